@@ -13,19 +13,19 @@ RUN apt-get update \
 
 USER mfg
 WORKDIR /opt/mfgpetsc
+ENV PATH=/opt/mfgpetsc/.venv/bin:$PATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# mpiexec passes SIGUSR1 on and waits for the checkpoint; after SIGTERM it does not wait.
+STOPSIGNAL SIGUSR1
+CMD ["scripts/run", "-n", "2", "doublewell", "-options_file", "options/doublewell.opts", "-mfg_output", "/results/doublewell.h5"]
 
 # The dependencies come first, so that a change to the source does not install them again.
 # --build-arg SETUP_OPTIONS=--no-dev leaves out the test tools.
 ARG SETUP_OPTIONS=
 COPY --chown=mfg:mfg pyproject.toml LICENSE ./
 COPY --chown=mfg:mfg scripts/setup scripts/
-RUN mkdir mfgpetsc && PIP_NO_CACHE_DIR=1 scripts/setup $SETUP_OPTIONS
+RUN mkdir mfgpetsc && touch mfgpetsc/__init__.py \
+    && PIP_NO_CACHE_DIR=1 scripts/setup $SETUP_OPTIONS
 
 COPY --chown=mfg:mfg . .
 # Under another user id, or Apptainer, Python cannot write its byte code here later.
 RUN .venv/bin/python -m compileall -q mfgpetsc
-
-ENV PATH=/opt/mfgpetsc/.venv/bin:$PATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-# mpiexec passes SIGUSR1 on and waits for the checkpoint; after SIGTERM it waits one second.
-STOPSIGNAL SIGUSR1
-CMD ["scripts/run", "-n", "2", "doublewell", "-options_file", "options/doublewell.opts", "-mfg_output", "/results/doublewell.h5"]
