@@ -1,0 +1,33 @@
+"""The array convention of the whole package.
+
+A field has the logical shape (time, x[, y[, z]]) and Fortran order. That is the shape of the
+output file and the memory layout of a DMDA whose degrees of freedom are the time steps.
+"""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def zeros(shape: tuple[int, ...]) -> Array:
+    return np.zeros(shape, order="F")
+
+
+def filled(values: Array | float, shape: tuple[int, ...]) -> Array:
+    """A new field of this shape, with `values` broadcast into it."""
+    field = np.empty(shape, order="F")
+    field[...] = values
+    return field
+
+
+def largest(values: Array) -> float:
+    """The largest absolute value; infinite if there is a NaN, which MPI's maximum could lose."""
+    if values.size == 0:
+        return 0.0
+    size = float(np.maximum(values.max(), -values.min()))
+    return np.inf if np.isnan(size) else size

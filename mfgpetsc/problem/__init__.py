@@ -1,0 +1,1 @@
+"""What the user states: the box, the game and its functions."""

@@ -1,0 +1,111 @@
+"""The state space: a box, the kind of each of its sides, and obstacles inside it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, suggestion
+from .numbers import count, finite, per_axis
+
+AXIS_NAMES = "xyz"
+MIN_CELLS = 3
+
+SpatialData: TypeAlias = Callable[..., Any] | Array | str | os.PathLike[str] | float
+
+
+@dataclass(frozen=True)
+class Dirichlet:
+    """A side on which u and m are given, each as a number or a function of (t, x)."""
+
+    u: Callable[..., Any] | float
+    m: Callable[..., Any] | float = 0.0
+
+
+@dataclass(frozen=True)
+class Exit:
+    """A wall that is open wherever `where(x)` holds. An agent who leaves pays `cost`.
+
+    `cost` is a number or a function of (t, x). Without `where` the whole side is open.
+    """
+
+    where: Callable[..., Any] | None = None
+    cost: Callable[..., Any] | float = 0.0
+
+
+Side: TypeAlias = str | Dirichlet | Exit
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """A box in one, two or three dimensions, cut into equal cells.
+
+    bounds: (lower, upper), or one such pair for each axis.
+    cells: the number of cells, one for all axes or one for each.
+    boundary: "periodic", "wall", a `Dirichlet` or an `Exit` for all sides, or a dict of them with
+        keys such as "x" (both sides), "x-" and "y+". A side that the dict leaves out is a wall.
+    obstacle: true where agents cannot go: a function of x, an array or a file.
+    """
+
+    bounds: Sequence[float] | Sequence[Sequence[float]]
+    cells: int | Sequence[int]
+    boundary: Side | Mapping[str, Side] = "wall"
+    obstacle: SpatialData | None = None
+
+    def __post_init__(self) -> None:
+        _ = self.shape, self.sides  # Reading them checks them.
+
+    @property
+    def intervals(self) -> tuple[tuple[float, float], ...]:
+        table = np.atleast_2d(np.array(self.bounds, dtype=object))
+        if table.ndim != 2 or table.shape[1] != 2 or not 1 <= len(table) <= len(AXIS_NAMES):
+            raise InputError(
+                f"bounds must be (lower, upper), or up to three such pairs, not {self.bounds!r}."
+            )
+        pairs = tuple((finite(low, "a bound"), finite(high, "a bound")) for low, high in table)
+        if any(low >= high for low, high in pairs):
+            raise InputError(f"Each lower bound must be below its upper bound: {self.bounds!r}.")
+        return pairs
+
+    @property
+    def dim(self) -> int:
+        return len(self.intervals)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of cells along each axis."""
+        return per_axis(
+            self.cells, self.dim, "cells (-mfg_n)", lambda n, name: count(n, name, MIN_CELLS)
+        )
+
+    @property
+    def sides(self) -> tuple[tuple[Side, Side], ...]:
+        """The lower and the upper side of each axis."""
+        names = AXIS_NAMES[: self.dim]
+        given = self.boundary
+        if not isinstance(given, Mapping):
+            given = dict.fromkeys(names, given)
+        known = [name + end for name in names for end in ("", "-", "+")]
+        for key, side in given.items():
+            if key not in known:
+                raise InputError(f"The box has no side {key!r}. Choose from: {', '.join(known)}.")
+            _check_side(side)
+        return tuple(_sides_of(name, given) for name in names)
+
+
+def _check_side(side: Side) -> None:
+    if not isinstance(side, Dirichlet | Exit) and side not in ("periodic", "wall"):
+        kinds = ["periodic", "wall", "Dirichlet(u, m)", "Exit(where, cost)"]
+        raise InputError(f"{side!r} is no kind of boundary. {suggestion(str(side), kinds)}")
+
+
+def _sides_of(axis: str, given: Mapping[str, Side]) -> tuple[Side, Side]:
+    low, high = (given.get(axis + end, given.get(axis, "wall")) for end in "-+")
+    if (low == "periodic") != (high == "periodic"):
+        raise InputError(f"The {axis} axis must be periodic on both sides or on neither.")
+    return low, high

@@ -1,0 +1,72 @@
+"""The user's H and g, called by argument name and differentiated on request."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError, suggestion
+
+# A derivative is named by its variables, innermost first: ("p", "m") is ∂²H/∂m∂p.
+Derivative = tuple[str, ...]
+
+
+class NamedCall:
+    """Calls a function with its leading arguments by position and the rest by name."""
+
+    def __init__(
+        self, function: Callable[..., Any], label: str, leading: str, optional: Sequence[str]
+    ) -> None:
+        self.function = function
+        parameters = list(inspect.signature(function).parameters.values())
+        kinds = {parameter.kind for parameter in parameters}
+        named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+        self.keywords = [p.name for p in named if p.name in optional]
+        if inspect.Parameter.VAR_KEYWORD in kinds:
+            self.keywords = list(optional)
+        others = [p for p in named if p.name not in optional]
+        required = [p.name for p in others if p.default is p.empty]
+        if len(required) > len(leading):
+            unknown = required[len(leading)]
+            hint = suggestion(unknown, optional) if optional else "Declare it in the Game."
+            raise InputError(f"{label} takes {unknown!r}, which is no coupling or field. {hint}")
+        # m is the one leading argument that a terminal cost may leave out.
+        self.leading = leading[:-1] if leading == "xm" and len(required) < 2 else leading
+        if len(others) < len(self.leading) and inspect.Parameter.VAR_POSITIONAL not in kinds:
+            raise InputError(f"{label} must take the arguments ({', '.join(self.leading)}).")
+
+    def takes(self, name: str) -> bool:
+        return name in self.keywords or name in list(self.leading)
+
+    def __call__(self, variables: Mapping[str, Any]) -> Any:
+        keywords = {name: variables[name] for name in self.keywords}
+        return self.function(*(variables[name] for name in self.leading), **keywords)
+
+
+class Differentiable:
+    """A pointwise function with its derivatives: the user's own if given, else autograd's."""
+
+    def __init__(self, value: NamedCall, by_hand: NamedCall | None) -> None:
+        self.value = value
+        self.by_hand = by_hand
+
+    def derivatives(
+        self, variables: Mapping[str, Any], wanted: Sequence[Derivative]
+    ) -> dict[Derivative, Any]:
+        """Those of the wanted derivatives that are not known to be zero."""
+        wanted = [names for names in wanted if all(map(self.value.takes, names))]
+        if not wanted:
+            return {}
+        if self.by_hand is not None:
+            given = self.by_hand(variables)
+            return {names: given["".join(names)] for names in wanted if "".join(names) in given}
+        return {names: self._automatic(names)(variables) for names in wanted}
+
+    def _automatic(self, names: Derivative) -> Callable[[Mapping[str, Any]], Any]:
+        from . import autodiff  # Late, so that a game with its own derivatives never loads it.
+
+        function = autodiff.traced(self.value)
+        for name in names:
+            function = autodiff.partial(function, name)
+        return function
