@@ -1,0 +1,1 @@
+"""The finite-difference scheme, on plain arrays and for any dimension."""

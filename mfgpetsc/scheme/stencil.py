@@ -1,0 +1,123 @@
+"""Sparse operators as arrays of coefficients, one for each neighbour."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array
+
+U, M = 0, 1
+
+# A displacement (time, x[, y[, z]]) in grid steps.
+Offset: TypeAlias = tuple[int, ...]
+
+
+class Entry(NamedTuple):
+    """The equation for `row` depends on the field `column` at `offset`."""
+
+    row: int
+    column: int
+    offset: Offset
+
+
+Stencil: TypeAlias = dict[Entry, Array]
+
+
+def centre(dim: int) -> Offset:
+    return (0,) * (dim + 1)
+
+
+def in_time(dim: int, step: int) -> Offset:
+    return (step, *[0] * dim)
+
+
+def neighbours(dim: int) -> list[Offset]:
+    """The 2d directions: x−, x+, y−, … The opposite of direction k is k ^ 1."""
+    return [
+        (0, *(sign * (other == axis) for other in range(dim)))
+        for axis in range(dim)
+        for sign in (-1, 1)
+    ]
+
+
+def star(dim: int) -> list[Offset]:
+    return [centre(dim), *neighbours(dim)]
+
+
+def diamond(dim: int) -> list[Offset]:
+    """The points within two steps in space."""
+    return sorted({added(a, b) for a in star(dim) for b in star(dim)})
+
+
+def added(first: Offset, second: Offset) -> Offset:
+    return tuple(a + b for a, b in zip(first, second, strict=True))
+
+
+def inner(field: Array, offset: Offset, width: int = 1) -> Array:
+    """The values at `offset` from each point that is `width` or more from the field's edge."""
+    sizes = field.shape[field.ndim - len(offset) + 1 :]
+    window = (slice(width + k, n - width + k) for k, n in zip(offset[1:], sizes, strict=True))
+    return field[(..., *window)]
+
+
+def accumulate(stencil: Stencil, entry: Entry, values: Array) -> None:
+    stencil[entry] = stencil[entry] + values if entry in stencil else values
+
+
+def merged_points(stencil: Stencil, axes: Sequence[int]) -> Stencil:
+    """The Galerkin operator of a star stencil when pairs of points merge along these axes."""
+    for axis in axes:
+        coarse: Stencil = {}
+        for entry, values in stencil.items():
+            first, second = _pairs(values, axis)
+            direction = entry.offset[axis]
+            if direction == 0:
+                accumulate(coarse, entry, _sum(first, second, axis))
+                continue
+            # One link of each pair leaves it; the other now joins the pair to itself.
+            alone = (*[slice(None)] * axis, slice(second.shape[axis], None))
+            paired = (*[slice(None)] * axis, slice(second.shape[axis]))
+            if direction < 0:
+                outward, inward = first, _sum(np.zeros_like(first), second, axis)
+            else:
+                outward, inward = first.copy(order="F"), first.copy(order="F")
+                outward[paired], inward[alone] = second, 0.0
+            coarse[entry] = outward
+            accumulate(coarse, entry._replace(offset=centre(len(entry.offset) - 1)), inward)
+        stencil = coarse
+    return stencil
+
+
+def merged_sum(values: Array, axes: Sequence[int]) -> Array:
+    for axis in axes:
+        values = _sum(*_pairs(values, axis), axis)
+    return values
+
+
+def _pairs(values: Array, axis: int) -> tuple[Array, Array]:
+    before = [slice(None)] * axis
+    return values[(*before, slice(0, None, 2))], values[(*before, slice(1, None, 2))]
+
+
+def _sum(first: Array, second: Array, axis: int) -> Array:
+    if first.shape == second.shape:
+        return first + second
+    total = first.copy(order="F")
+    total[(*[slice(None)] * axis, slice(second.shape[axis]))] += second
+    return total
+
+
+def joined(slabs: list[Stencil]) -> Stencil:
+    """One stencil from consecutive slabs, some of which may lack entries that are zero there."""
+    whole: Stencil = {}
+    shapes = [next(iter(slab.values())).shape for slab in slabs]
+    for entry in dict.fromkeys(entry for slab in slabs for entry in slab):
+        parts = [
+            slab.pop(entry) if entry in slab else np.zeros(shape, order="F")
+            for slab, shape in zip(slabs, shapes, strict=True)
+        ]
+        whole[entry] = np.concatenate(parts, axis=-1)
+    return whole
