@@ -1,0 +1,93 @@
+"""The DMDA: who owns which points, and the exchange of ghost values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel import Comm
+from ..petsc import PETSc
+from ..scheme.patch import HALO
+from .partition import Partition
+
+
+class Layout:
+    """A partitioned spatial grid. The leading axes of a field are the DMDA's degrees of freedom."""
+
+    def __init__(self, partition: Partition, periodic: Sequence[bool], comm: Comm) -> None:
+        self.partition, self.periodic, self.comm = partition, tuple(periodic), comm
+        self.block = partition.block(comm.rank)
+        self.shape = tuple(part.stop - part.start for part in self.block)
+        self.size = math.prod(self.shape)
+        self._exchanges: dict[int, tuple[Any, Any]] = {}
+
+    def padded(self, field: Array) -> Array:
+        """The field with two layers of ghost points, which are zero beyond the box."""
+        leading = field.shape[: field.ndim - len(self.shape)]
+        dmda, owned = self._exchange(math.prod(leading))
+        result = np.zeros((*leading, *(n + 2 * HALO for n in self.shape)), order="F")
+        local = PETSc.Vec().createWithArray(result.ravel(order="F"), comm=PETSc.COMM_SELF)
+        flat = field.ravel(order="F")
+        owned.placeArray(flat if flat.flags.writeable else flat.copy())
+        dmda.globalToLocal(owned, local)
+        owned.resetArray()
+        local.destroy()
+        return result
+
+    def _exchange(self, dof: int) -> tuple[Any, Any]:
+        if dof not in self._exchanges:
+            kinds = PETSc.DM.BoundaryType
+            dmda = PETSc.DMDA().create(
+                dof=dof,
+                sizes=self.partition.shape,
+                proc_sizes=self.partition.ranks,
+                ownership_ranges=self.partition.counts,
+                boundary_type=[
+                    kinds.PERIODIC if wraps else kinds.GHOSTED for wraps in self.periodic
+                ],
+                stencil_type=PETSc.DMDA.StencilType.BOX,
+                stencil_width=HALO,
+                comm=self.comm,
+            )
+            self._exchanges[dof] = dmda, dmda.createGlobalVec()
+        return self._exchanges[dof]
+
+    def numbers(self, offset: Sequence[int]) -> Array:
+        """The global number of the point at `offset` from each owned one; −1 beyond the box."""
+        shape = self.partition.shape
+        wanted = [np.arange(b.start, b.stop) + k for b, k in zip(self.block, offset, strict=True)]
+        numbers = self.partition.numbers([i % n for i, n in zip(wanted, shape, strict=True)])
+        for axis, index in enumerate(wanted):
+            if not self.periodic[axis]:
+                numbers[(*[slice(None)] * axis, (index < 0) | (index >= shape[axis]))] = -1
+        return numbers
+
+    def fetch(self, field: Array, indices: Sequence[Array]) -> Array:
+        """The field's values on a block of points, whichever ranks own them."""
+        leading = field.shape[: field.ndim - len(self.shape)]
+        dof = math.prod(leading)
+        numbers = self.partition.numbers(indices)
+        result = np.empty((*leading, *numbers.shape), order="F")
+        flat = np.array(field, order="F").ravel(order="F")
+        source = PETSc.Vec().createWithArray(flat, size=(flat.size, None), comm=self.comm)
+        target = PETSc.Vec().createWithArray(result.ravel(order="F"), comm=PETSc.COMM_SELF)
+        wanted = numbers.ravel(order="F").astype(PETSc.IntType)
+        index_set = PETSc.IS().createBlock(dof, wanted, comm=PETSc.COMM_SELF)
+        scatter = PETSc.Scatter().create(source, index_set, target, None)
+        scatter.scatter(source, target)
+        for item in (scatter, index_set, source, target):
+            item.destroy()
+        return result
+
+    def merged(self, axes: Sequence[int]) -> Layout:
+        return Layout(self.partition.merged(axes), self.periodic, self.comm)
+
+    def destroy(self) -> None:
+        for dmda, vector in self._exchanges.values():
+            vector.destroy()
+            dmda.destroy()
+        self._exchanges.clear()

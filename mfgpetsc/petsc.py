@@ -1,0 +1,48 @@
+"""PETSc itself, started once with the command line's options, and small helpers around it."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+from .options.startup import start_petsc
+
+PETSc: Any = start_petsc()
+
+
+@functools.cache
+def _event(name: str) -> Any:
+    return PETSc.Log.Event(name)
+
+
+@functools.cache
+def _stage(name: str) -> Any:
+    return PETSc.Log.Stage(name)
+
+
+@contextlib.contextmanager
+def timed(name: str) -> Iterator[None]:
+    """Show a block as an event in -log_view."""
+    _event(name).begin()
+    try:
+        yield
+    finally:
+        _event(name).end()
+
+
+@contextlib.contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Show a block as a stage in -log_view."""
+    _stage(name).push()
+    try:
+        yield
+    finally:
+        _stage(name).pop()
+
+
+def reason_name(reasons: Any, code: int) -> str:
+    """The name of a KSP or SNES reason; the codes and names differ between PETSc versions."""
+    names = [name for name, value in vars(reasons).items() if value == code and name.isupper()]
+    return names[0] if names else str(code)
