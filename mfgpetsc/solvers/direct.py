@@ -1,0 +1,18 @@
+"""Choose a direct solver among the packages that this PETSc has."""
+
+from __future__ import annotations
+
+from ..petsc import PETSc
+
+
+def direct_options(ranks: int, prefix: str = "", *, pivoting: bool = True) -> dict[str, object]:
+    """Options that make the PC with this prefix an LU factorisation."""
+    packages = ["mumps", "superlu_dist"] if ranks > 1 else ["mumps", "superlu"] * pivoting
+    package = next(filter(PETSc.Sys.hasExternalPackage, packages), "petsc")
+    options: dict[str, object] = {"pc_type": "lu", "pc_factor_mat_solver_type": package}
+    if package == "mumps":
+        # Pivoting can outgrow MUMPS's default allowance of a fifth above its own estimate.
+        options["mat_mumps_icntl_14"] = 200
+    elif package == "petsc" and ranks > 1:
+        options = {"pc_type": "redundant", "redundant_pc_type": "lu"}
+    return {prefix + name: value for name, value in options.items()}

@@ -1,0 +1,96 @@
+"""The space-time Jacobian, as the pair of PETSc matrices that SNES wants."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Protocol
+
+from ..grid.matrix import StencilMatrix
+from ..grid.system import Slab, State, System
+from ..petsc import PETSc, timed
+from ..scheme.equations import Equations
+from ..scheme.stencil import M, Offset, Stencil, U, diamond, in_time, star
+from .constraints import Constraints
+from .nonlocal_part import NonlocalPart, add_dense
+
+
+class StencilUser(Protocol):
+    """A preconditioner that is built from the Jacobian's star stencil."""
+
+    def add(self, stencil: Stencil) -> None: ...
+    def update(self) -> None: ...
+
+
+def is_wide(system: System) -> bool:
+    """Whether the exact Jacobian reaches beyond nearest neighbours."""
+    return not system.problem.quadratic or system.problem.lax_friedrichs_speed is not None
+
+
+def space_time(offsets: list[Offset], dim: int) -> list[Offset]:
+    return [*offsets, in_time(dim, -1), in_time(dim, 1)]
+
+
+class Jacobian:
+    """`operator` is the exact Jacobian. `assembled` is what the preconditioner is built from.
+
+    The two differ if couplings are applied matrix-free, or if `star_only` asks for a
+    nearest-neighbour matrix where the exact one is wider.
+    """
+
+    def __init__(self, system: System, kind: str, *, star_only: bool, dense: bool) -> None:
+        self.system, dim = system, system.mesh.dim
+        self.constraints = Constraints(system) if system.mesh.stationary else None
+        self.dense = dense and bool(system.couplings)
+        self.shares = {k: 0.0 if dense else c.local_share for k, c in system.couplings.items()}
+        offsets = space_time(diamond(dim) if is_wide(system) else star(dim), dim)
+        spare = math.prod(system.mesh.shape) * self.dense
+        self.exact = self._matrix(offsets, "aij" if self.dense else kind, spare)
+        self.assembled = self.exact
+        if star_only and (is_wide(system) or self.dense):
+            self.assembled = self._matrix(space_time(star(dim), dim), kind, 0)
+        self.operator = self.exact.mat
+        self.nonlocal_part = None
+        if system.couplings and not self.dense:
+            self.nonlocal_part = NonlocalPart(system, self.exact.mat, self.shares)
+            sizes = self.exact.mat.getSizes()
+            self.operator = PETSc.Mat().createPython(sizes, self.nonlocal_part, comm=system.comm)
+            self.operator.setUp()
+
+    def _matrix(self, offsets: list[Offset], kind: str, spare: int) -> StencilMatrix:
+        layout, steps, border = self.system.layout, self.system.mesh.steps, bool(self.constraints)
+        return StencilMatrix(layout, (U, M), steps, offsets, kind, spare, border)
+
+    def update(self, state: State, preconditioner: StencilUser | None = None) -> None:
+        matrices = list(dict.fromkeys([self.exact, self.assembled]))
+        responses: list[tuple[Slab, dict[str, Stencil]]] = []
+        if self.nonlocal_part:
+            self.nonlocal_part.responses = responses
+
+        def add_rows(slab: Slab, equations: Equations) -> None:
+            rows = equations.linearise(exact=is_wide(self.system), local_shares=self.shares)
+            for matrix, stencil in zip(matrices, (rows.exact, rows.star), strict=False):
+                matrix.add(stencil, slab.patch.free, slab.owned)
+            if preconditioner:
+                preconditioner.add(rows.star)
+            responses.append((slab, rows.couplings))
+
+        with timed("MFGJacobian"):
+            for matrix in matrices:
+                matrix.begin()
+            self.system.each_slab(state, add_rows)
+            if self.dense:
+                add_dense(self.exact, self.system, responses)
+            for matrix in matrices:
+                if self.constraints:
+                    self.constraints.add_to(matrix)
+                matrix.end()
+        if preconditioner:
+            with timed("MFGPrecondition"):
+                preconditioner.update()
+
+    def vector(self) -> Any:
+        return self.exact.mat.createVecRight()
+
+    def destroy(self) -> None:
+        for item in (self.operator, self.exact, self.assembled):
+            item.destroy()

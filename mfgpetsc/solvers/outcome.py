@@ -1,0 +1,48 @@
+"""The record that every solver returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..grid.system import State
+
+
+class Iterate(NamedTuple):
+    """The residual after one iteration. Picard adds its relative changes and HJB solves."""
+
+    residual: float
+    change_u: float = np.nan
+    change_m: float = np.nan
+    inner_iterations: int = 0
+
+
+@dataclass
+class Outcome:
+    """`rule` names the test that was met, and is empty after a `failure`."""
+
+    state: State
+    rule: str = ""
+    failure: str = ""
+    linear_failure: bool = False
+    linear_iterations: int = 0
+    iterates: list[Iterate] = field(default_factory=list)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.rule)
+
+    @property
+    def iterations(self) -> int:
+        return max(len(self.iterates) - 1, 0)
+
+    @property
+    def residual(self) -> float:
+        return self.iterates[-1].residual if self.iterates else np.inf
+
+
+# Asked on all ranks after each iteration; true stops the solver with the current iterate.
+Interrupt: TypeAlias = Callable[[], bool]
