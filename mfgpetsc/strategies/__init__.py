@@ -1,0 +1,1 @@
+"""Routes to the equilibrium: continuation, refinement, the hybrid and their fallbacks."""

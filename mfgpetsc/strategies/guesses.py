@@ -1,0 +1,60 @@
+"""First guesses for Newton."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+from ..grid.system import State, System
+from ..grid.transfer import Source, interpolated
+from ..scheme.stencil import M, U
+from ..scheme.upwind import Regime
+from ..solvers.step_solver import SweepFailure
+from ..solvers.sweeps import Sweeps
+from .run import Run
+
+
+@contextlib.contextmanager
+def _sweeps(run: Run, system: System) -> Iterator[Sweeps]:
+    """Sweeps that only improve a guess: if they break down, the guess stays as it was."""
+    run.release_solvers()
+    sweeps = Sweeps(system, run.settings.picard_solver)
+    try:
+        yield sweeps
+    except SweepFailure as failure:
+        run.journal.say(f"  could not improve the guess: {failure}")
+    sweeps.destroy()
+
+
+def _uniform(system: System) -> State:
+    return system.state(Regime(0.0), 0.0, ~system.obstacle * (system.mass / system.volume))
+
+
+def first_guess(run: Run, system: System, nu: float) -> State:
+    """The paper's U = g and M = m₀, with M lifted off zero if H cannot bear an empty place."""
+    guess = system.plain_guess(Regime(nu))
+    if math.isfinite(system.residual_norm(guess)):
+        return guess
+    m = (guess.values[M] + _uniform(system).values[M]) / 2
+    return system.state(guess.regime, system.terminal(system.seen(m, guess.regime)), m)
+
+
+def uncoupled_guess(run: Run, system: System, nu: float) -> State:
+    """The solution when agents take the density to be uniform, which two sweeps find."""
+    guess = _uniform(system).at(Regime(nu, strength=0.0))
+    if not system.mesh.stationary:
+        with _sweeps(run, system) as sweeps:
+            u = sweeps.best_response(guess.regime, guess.values[M])
+            guess = system.state(guess.regime, u, sweeps.flow(guess.regime, u, guess.values[M]))
+    return guess
+
+
+def refined_guess(run: Run, source: Source, system: System) -> State:
+    """Interpolate, and then solve HJB against that density: interpolated U is poor at kinks."""
+    guess = interpolated(source, system)
+    if source.mesh != system.mesh and not system.mesh.stationary:
+        with _sweeps(run, system) as sweeps:
+            u, m = guess.values
+            guess.values[U] = sweeps.best_response(guess.regime, m, u, tolerance=1.0)
+    return guess

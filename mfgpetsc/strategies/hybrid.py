@@ -1,0 +1,96 @@
+"""Picard with falling damping, alone or as the first phase of the hybrid."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..grid.system import State
+from ..scheme.upwind import Regime
+from ..solvers.linear import separator
+from .journal import Stopped
+from .run import Run
+from .viscosity import first_viscosity, newton_route, viscosities
+
+THETA_STEP = 0.1
+
+
+@dataclass
+class Descent:
+    """Picard's way down the viscosities. Its damping never rises again."""
+
+    run: Run
+    theta: float
+    state: State | None = None
+
+    def solve(self, nu: float, allowance: float = math.inf) -> bool:
+        """Try ever stronger damping at one viscosity, within an allowance of work."""
+        run, settings = self.run, self.run.settings
+        budget = run.picard_solver.work + allowance
+        while True:
+            guess = self.state if settings.adaptive else None
+            outcome = run.picard(Regime(nu), guess, self.theta, budget)
+            if outcome.converged:
+                self.state = outcome.state
+                return True
+            if self.theta <= settings.theta_min or run.picard_solver.work > budget:
+                return False
+            self.theta = max(round(self.theta - THETA_STEP, 12), settings.theta_min)
+
+
+def _remaining(run: Run, first: float, start: State | None, is_solution: bool) -> list[float]:
+    """The viscosities that a restart has left to do; the target is always among them."""
+    levels = list(viscosities(run, start.regime.nu if start else first))
+    return levels[1:] if is_solution and len(levels) > 1 else levels
+
+
+def picard_route(run: Run, start: State | None, theta: float, *, is_solution: bool) -> State:
+    descent = Descent(run, theta, start)
+    levels = [run.regime.nu]
+    if run.settings.nu_schedule:
+        levels = _remaining(run, first_viscosity(run), start, is_solution)
+    with run.phase("Picard"):
+        if not all(map(descent.solve, levels)):
+            raise Stopped
+    assert descent.state
+    return descent.state
+
+
+def newton_stage_work(run: Run) -> float:
+    """What Newton should need for one viscosity, in Picard's unit: one sweep of linear solves.
+
+    Work is counted, not timed, so that all ranks decide alike and every run repeats.
+    """
+    updates = 5
+    if run.linear in ("multigrid", "strong"):
+        return updates * 6.0
+    # A space-time factorisation grows with its separator, and a step's far more slowly.
+    return updates * max(6.0, separator(run.target.mesh) / 5)
+
+
+def hybrid_route(run: Run, start: State | None, theta: float, *, is_solution: bool) -> State:
+    """The paper's Algorithm 4."""
+    descent, journal = Descent(run, theta, start), run.journal
+    by_cost = run.settings.handoff == "cost"
+    with run.phase("1 Picard descent"):
+        for nu in _remaining(run, first_viscosity(run), start, is_solution):
+            attempts = len(journal.attempts)
+            # From a cold start Newton needs about twice the updates.
+            allowance = newton_stage_work(run) * (1 if descent.state else 2)
+            if not descent.solve(nu, allowance if by_cost else math.inf):
+                for attempt in journal.attempts[attempts:]:
+                    attempt.row["phase"] = "2 Picard failure"
+                break
+        else:
+            assert descent.state
+            return descent.state
+    if descent.state:
+        journal.say(f"  handing over to Newton at nu {descent.state.regime.nu:.4g}")
+    else:
+        journal.say("  Picard solved no viscosity, so Newton starts from its own guess")
+    return newton_phase(run, descent.state, is_solution=False)
+
+
+def newton_phase(run: Run, start: State | None, *, is_solution: bool) -> State:
+    with run.phase("3 Newton"):
+        return newton_route(run, start, is_solution=is_solution)

@@ -1,0 +1,117 @@
+"""The record of a solve: its attempts, its last good state, and what the user is told."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..files.layout import HISTORY, ITERATES
+from ..grid.system import State
+from ..parallel import Comm
+from ..solvers.outcome import Outcome
+from .signals import StopRequest
+
+
+class Stopped(Exception):
+    """The solve cannot or must not go on. All ranks raise it together."""
+
+
+@dataclass
+class Attempt:
+    """One run of Picard or Newton, without its fields."""
+
+    row: dict[str, object]
+    iterates: list[tuple]
+    summary: str
+
+
+class Journal:
+    def __init__(self, comm: Comm, quiet: bool) -> None:
+        self.comm, self.quiet = comm, quiet
+        self.attempts: list[Attempt] = []
+        self.good: Outcome | None = None
+        self.latest: Outcome | None = None
+        # The model parameter that is being continued, if any, and its present value.
+        self.parameter: tuple[str, float] | None = None
+        # Called with the last good outcome and, after a signal, the unfinished iterate.
+        self.checkpoint: Callable[[Outcome | None, State | None], None] | None = None
+        self.stop_request = StopRequest(comm)
+        self.clock = time.perf_counter()
+
+    def say(self, message: str) -> None:
+        if self.comm.rank == 0 and not self.quiet:
+            print(message, flush=True)
+
+    def warn(self, message: str) -> None:
+        if self.comm.rank == 0:
+            print(f"warning: {message}", file=sys.stderr, flush=True)
+
+    def interrupted(self) -> bool:
+        return bool(self.stop_request.name())
+
+    def record(self, outcome: Outcome, method: str, phase: str, theta: float = math.nan) -> None:
+        """Log an attempt, with all the time since the one before, and keep it if it succeeded."""
+        now = time.perf_counter()
+        seconds, self.clock = self.comm.bcast(now - self.clock), now
+        mesh, regime = outcome.state.system.mesh, outcome.state.regime
+        row: dict[str, object] = {
+            "method": method,
+            "nu": regime.nu,
+            "theta": theta,
+            "iterations": outcome.iterations,
+            "linear_iterations": outcome.linear_iterations,
+            "converged": outcome.converged,
+            "residual": outcome.residual,
+            "seconds": seconds,
+            **dict(zip(("nx", "ny", "nz"), (*mesh.cells, 0, 0), strict=False)),
+            "nt": 0 if mesh.stationary else mesh.steps,
+            "strength": regime.strength,
+            "parameter": self.parameter[1] if self.parameter else math.nan,
+            "phase": phase,
+            "rule": outcome.rule,
+        }
+        place = f"{method} on {mesh}, nu {regime.nu:.4g}{self._details(regime.strength, theta)}"
+        self.attempts.append(Attempt(row, list(outcome.iterates), place))
+        verdict = {"": f"FAILED: {outcome.failure}", "residual": "converged", "update": "accepted"}
+        self.say(
+            f"  {place:<46} {outcome.iterations:3d} its {outcome.linear_iterations:5d} linear  "
+            f"residual {outcome.residual:7.1e} {seconds:7.2f} s  "
+            + verdict.get(outcome.rule, f"stopped by the {outcome.rule} rule")
+        )
+        self._keep(outcome)
+
+    def _details(self, strength: float, theta: float) -> str:
+        shown = {"coupling": math.nan if strength == 1 else strength, "theta": theta}
+        shown |= dict([self.parameter] if self.parameter else [])
+        return "".join(f", {k} {v:.4g}" for k, v in shown.items() if not math.isnan(v))
+
+    def _keep(self, outcome: Outcome) -> None:
+        self.latest = outcome
+        if outcome.converged:
+            self.good = outcome
+            if self.checkpoint:
+                self.checkpoint(outcome, None)
+        elif outcome.failure == "interrupted":
+            assert self.checkpoint
+            self.checkpoint(self.good, outcome.state)
+            raise Stopped(self.stop_request.name())
+
+    def history(self) -> Array:
+        rows = [
+            tuple(attempt.row[name] for name in HISTORY.names or ()) for attempt in self.attempts
+        ]
+        return np.array(rows, dtype=HISTORY)
+
+    def iterates(self) -> Array:
+        rows = [
+            (number, iteration, *iterate)
+            for number, attempt in enumerate(self.attempts)
+            for iteration, iterate in enumerate(attempt.iterates)
+        ]
+        return np.array(rows, dtype=ITERATES)

@@ -1,0 +1,62 @@
+"""The `auto` method: continuation on a coarse grid, then refinement at the target viscosity."""
+
+from __future__ import annotations
+
+import math
+
+from ..grid.partition import fits
+from ..grid.system import State
+from ..grid.transfer import Source, as_source
+from ..problem.box import MIN_CELLS
+from ..problem.mesh import Mesh
+from .guesses import first_guess, refined_guess
+from .journal import Stopped
+from .run import Run
+from .viscosity import first_viscosity, reach_target
+
+# Coarser grids than these, by dimension, say too little about the next one.
+FEWEST_CELLS = {1: 24, 2: 14, 3: 8}
+FEWEST_STEPS = 8
+
+
+def ladder(run: Run) -> list[Mesh]:
+    """The meshes from coarsest to target, each about twice as fine as the one before."""
+    meshes = [run.problem.mesh]
+    while True:
+        mesh = meshes[0]
+        fewest = max(FEWEST_CELLS[mesh.dim], MIN_CELLS)
+        cells = [_halved(n, fewest) for n in mesh.cells]
+        coarse = Mesh.of(
+            run.problem.game.box, cells, _halved(mesh.steps, FEWEST_STEPS), mesh.horizon
+        )
+        if coarse.unknowns > 0.6 * mesh.unknowns or not fits(coarse.shape, run.ranks):
+            return meshes
+        meshes.insert(0, coarse)
+
+
+def _halved(count: int, fewest: int) -> int:
+    half = math.ceil(count / 2)
+    return half if half >= fewest else count
+
+
+def auto_route(run: Run, source: Source | None, *, is_solution: bool) -> State:
+    meshes = ladder(run)
+    if source:
+        meshes = [m for m in meshes[:-1] if m.unknowns >= source.mesh.unknowns] + meshes[-1:]
+    state = None
+    for mesh in meshes:
+        system = run.system(mesh)
+        if system is not run.target and not system.mass > 0:
+            continue  # This grid is too coarse to see the crowd.
+        is_fine = system is run.target
+        with run.phase("Target grid" if is_fine else "Refinement" if state else "Coarse grid"):
+            if source:
+                guess = refined_guess(run, source, system)
+            else:
+                guess = first_guess(run, system, first_viscosity(run))
+            is_solved = is_solution and source is not None and source.mesh == mesh
+            state = reach_target(run, guess, is_solution=is_solved and not run.is_final(guess))
+            source = as_source(state) if state else None
+    if state is None:
+        raise Stopped
+    return state

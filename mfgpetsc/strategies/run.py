@@ -1,0 +1,127 @@
+"""One problem being solved: its grids and solvers, through which every attempt passes."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+
+from ..grid.system import State, System
+from ..grid.transfer import Source, interpolated
+from ..options import database
+from ..options.settings import Settings
+from ..petsc import stage
+from ..problem.mesh import Mesh
+from ..problem.prepared import Problem
+from ..scheme.upwind import Regime
+from ..solvers.linear import direct_is_affordable, first_linear_solver
+from ..solvers.newton import Goal, Newton, Variant
+from ..solvers.outcome import Outcome
+from ..solvers.picard import Picard
+from .journal import Journal
+
+# A solve that only supplies the next one's guess may stop after an update of this relative size.
+WAYPOINT_UPDATE = 0.05
+
+
+class Run:
+    def __init__(
+        self, problem: Problem, settings: Settings, ranks: Sequence[int], journal: Journal
+    ) -> None:
+        self.problem, self.settings, self.ranks, self.journal = problem, settings, ranks, journal
+        self.target = System(problem, problem.mesh, ranks, journal.comm)
+        self.regime = Regime(problem.nu)
+        self.systems = {problem.mesh: self.target}
+        self.linear = first_linear_solver(settings, problem.mesh, database.current())
+        self.line_search = False
+        # An iterate that a signal cut short, to be taken up when its attempt comes again.
+        self.unfinished: Source | None = None
+        self.phase_name = ""
+        self._newton: Newton | None = None
+        self._picard: Picard | None = None
+
+    def system(self, mesh: Mesh) -> System:
+        if mesh not in self.systems:
+            self.systems[mesh] = System(self.problem, mesh, self.ranks, self.journal.comm)
+            # A coarse grid samples m₀ badly, but should at least carry the same crowd.
+            self.systems[mesh].scale_mass_to(self.target.mass)
+        return self.systems[mesh]
+
+    @contextlib.contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        before, self.phase_name = self.phase_name, name
+        try:
+            with stage(name):
+                yield
+        finally:
+            self.phase_name = before
+
+    def is_final(self, state: State) -> bool:
+        return state.system is self.target and state.regime == self.regime
+
+    def newton(self, guess: State) -> Outcome:
+        """One attempt, repeated with a stronger linear solver while that is what fails."""
+        guess = self._resumed(guess.system, guess.regime) or guess
+        loose = self.settings.method == "auto" and not self.is_final(guess)
+        limit = 30 if self.settings.fallbacks else 20
+        goal = Goal(self.settings.tol, WAYPOINT_UPDATE * loose, limit * (1 + self.line_search))
+        while True:
+            outcome = self._newton_for(guess.system).solve(guess, goal, self.journal.interrupted)
+            self.journal.record(outcome, "newton", self.phase_name)
+            if not (outcome.linear_failure and self._strengthen(guess.system)):
+                return outcome
+
+    def _newton_for(self, system: System) -> Newton:
+        if self.linear == "direct" and self._newton and self._newton.system is not system:
+            self.linear = first_linear_solver(self.settings, system.mesh, database.current())
+        variant = Variant(self.linear, self.line_search)
+        if not self._newton or (self._newton.system, self._newton.variant) != (system, variant):
+            self.release_solvers()
+            self._newton = Newton(system, self.settings, variant)
+        return self._newton
+
+    def _strengthen(self, system: System) -> bool:
+        if not self.settings.fallbacks:
+            return False
+        if self.linear == "multigrid":
+            self.linear = "strong"
+            self.journal.say("  falling back to stronger smoothing")
+        elif self.linear in ("strong", "sweep") and direct_is_affordable(system.mesh):
+            self.linear = "direct"
+            self.journal.say("  falling back to a direct solver")
+        else:
+            return False
+        return True
+
+    @property
+    def picard_solver(self) -> Picard:
+        if not self._picard:
+            self.release_solvers()
+            self._picard = Picard(self.target, self.settings)
+        return self._picard
+
+    def picard(
+        self, regime: Regime, guess: State | None, theta: float, budget: float = math.inf
+    ) -> Outcome:
+        guess = self._resumed(self.target, regime) or guess
+        outcome = self.picard_solver.solve(regime, guess, theta, budget, self.journal.interrupted)
+        self.journal.record(outcome, "picard", self.phase_name, theta)
+        return outcome
+
+    def _resumed(self, system: System, regime: Regime) -> State | None:
+        source = self.unfinished
+        if source is None or (source.mesh, source.regime) != (system.mesh, regime):
+            return None
+        self.unfinished = None
+        return interpolated(source, system)
+
+    def release_solvers(self) -> None:
+        for solver in (self._newton, self._picard):
+            if solver:
+                solver.destroy()
+        self._newton = self._picard = None
+
+    def destroy(self) -> None:
+        self.release_solvers()
+        for system in self.systems.values():
+            system.destroy()
