@@ -1,0 +1,36 @@
+"""Fast, verified mean field game equilibria with PETSc.
+
+The names listed here, and the models in `mfgpetsc.apps`, are the whole public API.
+"""
+
+import os
+
+__version__ = "0.1.0"
+
+# Ranks already fill the cores. BLAS reads this when it loads, hence before the imports.
+if any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")):
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+from .api import continue_in, solve
+from .app import run_app
+from .errors import ConvergenceError, InputError
+from .problem.box import Box, Dirichlet, Exit
+from .problem.couplings import Convolution, Moment
+from .problem.game import Game
+from .solution import Solution, load
+
+__all__ = [
+    "Box",
+    "ConvergenceError",
+    "Convolution",
+    "Dirichlet",
+    "Exit",
+    "Game",
+    "InputError",
+    "Moment",
+    "Solution",
+    "continue_in",
+    "load",
+    "run_app",
+    "solve",
+]

@@ -1,0 +1,7 @@
+"""`python -m mfgpetsc` is the `mfgpetsc` command."""
+
+import sys
+
+from .cli import main
+
+sys.exit(main())

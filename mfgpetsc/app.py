@@ -1,0 +1,65 @@
+"""Run a model as a command-line program."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Mapping, Sequence
+from typing import NoReturn
+
+from .errors import ConvergenceError, InputError, OutputError, describe
+from .options.help import help_text
+from .options.model import Model, ModelLike
+from .options.settings import Settings
+
+FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+
+
+def run_app(model: ModelLike, options: Mapping[str, object] | None = None) -> NoReturn:
+    """Solve a model as the command line asks, and exit with 0, 1, 2 or 3.
+
+    model: a function that returns a Game. Each argument becomes a -model_ option, described by a
+        line "name: text" in the docstring. `dim`, `nu` and `horizon` come from the -mfg_ options.
+    options: the app's own defaults, which the command line overrides.
+    """
+    sys.exit(exit_code(model, options, sys.argv[1:]))
+
+
+def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Sequence[str]) -> int:
+    try:
+        from . import driver
+    except ModuleNotFoundError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return FAILED
+    from .parallel import abort, is_shared
+
+    comm = driver.communicator(None)
+    try:
+        options = driver.read_options(defaults, words, comm, strict=True)
+        if "help" not in options:
+            driver.solve_all(model, options, comm, keep=lambda _: None)
+        elif comm.rank == 0:
+            print(_help(Model(model), options))
+        return 0
+    except ConvergenceError as error:
+        code, message = NOT_CONVERGED, str(error)
+    except InputError as error:
+        code, message = BAD_INPUT, f"error: {error}"
+    except OutputError as error:
+        code, message = FAILED, f"error: {error}"
+    except Exception as error:
+        code, message = FAILED, f"error: {describe(error)}"
+        if comm.size > 1 and not is_shared(error):
+            abort(lambda: print(message, file=sys.stderr))
+    if comm.rank == 0:
+        print(message, file=sys.stderr, flush=True)
+    # mpiexec ends all ranks when the first exits with an error, perhaps before rank 0 has spoken.
+    comm.Barrier()
+    return code
+
+
+def _help(model: Model, options: Mapping[str, str | None]) -> str:
+    game = None
+    with contextlib.suppress(InputError):
+        game = model.game(model.parameters({}), Settings(dim=Settings.read(options).dim))
+    return help_text(model, game)

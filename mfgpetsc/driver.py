@@ -1,0 +1,114 @@
+"""Surround a session with its options, and leave PETSc and MPI as they were."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from .errors import ConvergenceError, InputError, describe
+from .options import database
+from .options.model import Model, ModelLike
+from .options.parsing import parse_arguments, parse_mapping
+from .options.petsc_checks import check_petsc_options, parallel_packages
+from .options.startup import for_petsc
+from .options.values import OWN_PREFIXES
+from .parallel import MPI, Comm, abort, collectively, is_shared
+from .petsc import PETSc
+from .session import Session
+from .solution import Solution
+
+T = TypeVar("T")
+
+# PETSc reads these when it starts or ends, so they seem unused during a solve.
+PROCESS_OPTIONS = ("log_", "options_", "malloc_", "memory_view", "objects_dump", "citations")
+# SNES reads these, but "converged" has one meaning here.
+REPLACED_BY_TOL = ("snes_rtol", "snes_atol", "snes_stol")
+
+
+def communicator(comm: Any) -> Comm:
+    if comm is None:
+        return MPI.COMM_WORLD
+    comm = comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
+    if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+        raise InputError(f"comm must be an mpi4py or petsc4py communicator, not {comm!r}.")
+    return comm
+
+
+def read_options(
+    given: Mapping[str, object] | None, words: Sequence[str], comm: Comm, *, strict: bool
+) -> dict[str, str | None]:
+    """The dict's options, overridden by those of the command line."""
+    with collectively(comm):
+        return for_petsc(parse_mapping(given or {}) | parse_arguments(words, strict=strict))
+
+
+def solve_all(
+    model: ModelLike, options: dict[str, str | None], comm: Comm, keep: Callable[[Solution], T]
+) -> list[T]:
+    """What `keep` makes of each solution of the session."""
+    options = database.current() | options
+    theirs = {k: v for k, v in options.items() if not k.startswith(OWN_PREFIXES) and k != "help"}
+    with _never_alone(comm):
+        session = Session(Model(model), options, comm)
+        check_petsc_options(theirs, comm.size)
+        for name, package in parallel_packages(theirs, comm.size).items():
+            session.journal.warn(f"-{name} {theirs[name]} is for one rank; using {package}.")
+            theirs[name] = package
+        with database.overriding(theirs), _profiled(theirs, comm), _cleaned_up(session):
+            for name in options.keys() - theirs.keys():
+                PETSc.Options().hasName(name)  # Tells -options_left that we have read it.
+            try:
+                kept = [keep(solution) for solution in session.solutions()]
+            except ConvergenceError as error:
+                assert error.solution
+                keep(error.solution)
+                _warn_of_unused(session, theirs)
+                raise
+            _warn_of_unused(session, theirs)
+    return kept
+
+
+def _warn_of_unused(session: Session, options: Mapping[str, str | None]) -> None:
+    for name in database.unused(k for k in options if not k.startswith(PROCESS_OPTIONS)):
+        session.journal.warn(
+            f"the option -{name} was not used. Is it misspelt, or another method's?"
+        )
+    for name in options.keys() & REPLACED_BY_TOL:
+        session.journal.warn(f"-{name} has no effect: -mfg_tol decides when to stop.")
+
+
+@contextlib.contextmanager
+def _never_alone(comm: Comm) -> Iterator[None]:
+    """An error that the other ranks have not seen would leave them waiting for ever."""
+    try:
+        yield
+    except BaseException as error:
+        if comm.size > 1 and not is_shared(error):
+            message = f"error on rank {comm.rank}: {describe(error)}"
+            abort(lambda: print(message, file=sys.stderr))
+        raise
+
+
+@contextlib.contextmanager
+def _cleaned_up(session: Session) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        # Destroying is collective, so a rank that has failed alone must not begin it.
+        if session.comm.size == 1 or is_shared(error):
+            session.destroy()
+        raise
+    session.destroy()
+
+
+@contextlib.contextmanager
+def _profiled(options: Mapping[str, str | None], comm: Comm) -> Iterator[None]:
+    """Honour a -log_view that came too late for PETSc's start."""
+    is_late = "log_view" in options and "log_view" not in database.at_start
+    if is_late:
+        PETSc.Log.begin()
+    yield
+    if is_late:
+        PETSc.Log.view(PETSc.Viewer.STDOUT(comm))

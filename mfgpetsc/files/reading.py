@@ -1,0 +1,62 @@
+"""Open a result or a checkpoint."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..errors import InputError
+from .layout import COORDINATES, FIELDS, FORMAT_VERSION
+from .record import Record
+
+REQUIRED_ATTRIBUTES = ("converged", "residual", "nu", "model", "cells", "bounds", "boundary")
+
+
+@contextlib.contextmanager
+def opened(path: str | os.PathLike[str], label: str = "") -> Iterator[h5py.File]:
+    """The file, once its format is known to be ours. Damage found later is an InputError too."""
+    name = f"{label} {path}".strip()
+    if not os.path.isfile(path):
+        raise InputError(f"{name}: there is no such file.")
+    try:
+        # We only ever replace files whole, and some cluster file systems refuse locks.
+        with h5py.File(path, "r", locking=False) as file:
+            _check_format(file, name)
+            yield file
+    except (OSError, KeyError, RuntimeError) as error:
+        raise InputError(f"{name} is damaged, or is not an HDF5 result: {error}") from None
+
+
+def _check_format(file: h5py.File, name: str) -> None:
+    if "format_version" not in file.attrs:
+        raise InputError(f"{name} is not a result of mfgpetsc: it has no format_version.")
+    if (version := file.attrs["format_version"]) != FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format {version}, and this mfgpetsc reads up to {FORMAT_VERSION}. Upgrade."
+        )
+    missing = [key for key in REQUIRED_ATTRIBUTES if key not in file.attrs]
+    missing += [f"/{key}" for key in ("u", "m", "x", "history") if key not in file]
+    if missing:
+        raise InputError(f"{name} is damaged: it lacks {', '.join(missing)}.")
+    shape = tuple(len(file[axis]) for axis in ("t", *COORDINATES) if axis in file)
+    if not file["u"].shape == file["m"].shape == shape:
+        raise InputError(f"{name} is damaged: /u and /m do not match its coordinates.")
+
+
+def attributes_of(group: h5py.Group) -> dict[str, Any]:
+    return {k: v.item() if isinstance(v, np.generic) else v for k, v in group.attrs.items()}
+
+
+def read_record(group: h5py.Group) -> Record:
+    record = Record({}, {}, attributes_of(group))
+    for name, item in group.items():
+        if isinstance(item, h5py.Group):
+            record.groups[name] = read_record(item)
+        else:
+            (record.fields if name in FIELDS else record.tables)[name] = item[()]
+    return record

@@ -1,0 +1,229 @@
+"""One call of `solve`, from the options to the files."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from . import measures, report
+from .errors import ConvergenceError, InputError, suggestion
+from .files.layout import UNFINISHED
+from .files.record import Record
+from .grid.system import State
+from .grid.transfer import as_source
+from .options.model import Model
+from .options.settings import Settings
+from .parallel import Comm, collectively, global_largest
+from .petsc import stage
+from .preflight import check_paths, prepared_run
+from .results import add_measures, checkpoint_record, state_record
+from .scheme.stencil import M
+from .solution import Solution
+from .solvers.outcome import Outcome
+from .strategies.continuation import Point
+from .strategies.journal import Journal, Stopped
+from .strategies.parameter import continue_to
+from .strategies.routes import Start, find_equilibrium
+from .strategies.run import Run
+
+# The Lax-Friedrichs bound lies this far above the greatest speed of the Godunov solution.
+SPEED_MARGIN = 1.25
+
+
+class Session:
+    def __init__(self, model: Model, options: Mapping[str, str | None], comm: Comm) -> None:
+        self.model, self.comm, self.options = model, comm, options
+        self.settings = Settings.read(options)
+        self.parameters = model.parameters(options)
+        self.journal = Journal(comm, self.settings.quiet)
+        # The runs so far, by the value of the continued parameter; None if there is none.
+        self.runs: dict[float | None, Run] = {}
+        self.values: list[Any] = list(self.settings.continue_values or [None])
+        self.continued = self._continued_name()
+
+    def _continued_name(self) -> str | None:
+        name = self.settings.continue_in
+        if name is None:
+            return None
+        known = {key.lower(): key for key in (*self.model.own, "nu", "horizon")}
+        if (key := name.lower().removeprefix("model_")) not in known:
+            raise InputError(f"-mfg_continue_in {name} is no parameter. {suggestion(key, known)}")
+        return known[key]
+
+    def _inputs_at(self, value: float | None) -> tuple[dict[str, Any], Settings]:
+        if self.continued in ("nu", "horizon"):
+            change: dict[str, Any] = {self.continued: (value,) if self.continued == "nu" else value}
+            return self.parameters, replace(self.settings, **change)
+        return self.parameters | ({self.continued: value} if self.continued else {}), self.settings
+
+    def run_at(self, value: float | None) -> Run:
+        for other in self.runs.keys() - {value}:
+            self.runs[other].destroy()
+        if value not in self.runs:
+            parameters, settings = self._inputs_at(value)
+            with collectively(self.comm):
+                game = self.model.game(parameters, settings)
+            self.runs[value] = prepared_run(game, parameters, settings, self.journal)
+        if self.continued and value is not None:
+            self.journal.parameter = self.continued, value
+        return self.runs[value]
+
+    def solutions(self) -> Iterator[Solution]:
+        """One solution for each value of the continued parameter. The last goes to the files."""
+        check_paths(self.settings, self.comm)
+        with collectively(self.comm):
+            for value in self.values[1:]:
+                self.model.game(*self._inputs_at(value))
+        with contextlib.ExitStack() as stack:
+            if self.settings.checkpoint:
+                self.journal.checkpoint = self._write_checkpoint
+                stack.enter_context(self.journal.stop_request.listen())
+            try:
+                yield from self._follow_values()
+            except Stopped as stop:
+                message = report.failure(self.journal, self.settings, str(stop))
+                raise ConvergenceError(message, self._last_good()) from None
+
+    def _follow_values(self) -> Iterator[Solution]:
+        start = self._restart()
+        point = None
+        for number, value in enumerate(self.values, start=1):
+            run = self.run_at(value)
+            if point is None:
+                self.journal.say(report.opening(run))
+                state = find_equilibrium(run, self._with_speed(run, start))
+            else:
+                state = continue_to(point, value, self.run_at)
+            run.release_solvers()
+            point = Point(value, state)
+            yield self._finish(state, is_last=number == len(self.values))
+
+    def _restart(self) -> Start | None:
+        if not self.settings.restart:
+            return None
+        from .files.restart import read_restart, saved_value
+
+        if self.continued:
+            reached = saved_value(self.settings.restart, self.comm)
+            self.values = _remaining(self.values, reached)
+        run = self.run_at(self.values[0])
+        restart = read_restart(self.settings.restart, run.problem.game, self.comm)
+        differences = restart.differences(run.problem)
+        self.journal.say(
+            f"starting from {self.settings.restart}: {restart.source.mesh}, "
+            f"nu {restart.source.regime.nu:g}" + "".join(f", {text}" for text in differences)
+        )
+        if self.settings.hamiltonian == "lax_friedrichs" and not self.settings.lax_friedrichs_speed:
+            self._set_speed(run, restart.attributes.get("lax_friedrichs_speed"))
+        run.unfinished = None if differences else restart.unfinished
+        return Start(restart.source, restart.is_finished and not differences, restart.theta)
+
+    def _set_speed(self, run: Run, speed: float | None) -> None:
+        self.settings = replace(self.settings, lax_friedrichs_speed=speed)
+        run.problem.lax_friedrichs_speed = speed
+
+    def _with_speed(self, run: Run, start: Start | None) -> Start | None:
+        """Lax-Friedrichs needs a bound on the speed. Without one, ask Godunov's scheme first."""
+        if self.settings.hamiltonian == "godunov" or self.settings.lax_friedrichs_speed:
+            return start
+        settings, run.settings = (
+            run.settings,
+            replace(run.settings, method="auto", picard_rescale=False),
+        )
+        state = find_equilibrium(run, start)
+        run.release_solvers()
+        run.settings = settings
+        fastest = global_largest(self.comm, measures.motion(state)[0])
+        self._set_speed(run, float(f"{SPEED_MARGIN * fastest:.2g}") or 1.0)
+        self.journal.say(
+            f"  going on with -mfg_lax_friedrichs_speed {run.problem.lax_friedrichs_speed:g}"
+        )
+        return Start(as_source(state), theta=settings.theta)
+
+    def _record(self, state: State, rule: str, *, converged: bool) -> Record:
+        options = {f"mfg_{k}": v for k, v in dataclasses.asdict(self.settings).items()}
+        options |= {k: v for k, v in self.options.items() if k not in options}
+        return checkpoint_record(state, rule, converged, self.journal, options)
+
+    def _write_checkpoint(self, good: Outcome | None, unfinished: State | None) -> None:
+        from .files.writing import write_record
+
+        assert self.settings.checkpoint
+        with stage("Output"):
+            state = good.state if good else unfinished
+            assert state
+            record = self._record(state, good.rule if good else "", converged=False)
+            if good and unfinished:
+                record.groups[UNFINISHED] = state_record(unfinished)
+            write_record(record, self.settings.checkpoint)
+
+    def _solution(self, state: State, rule: str, *, converged: bool) -> Solution:
+        record = self._record(state, rule, converged=converged)
+        add_measures(record, state)
+        return Solution(record, state.system.problem.game)
+
+    def _finish(self, state: State, *, is_last: bool) -> Solution:
+        good = self.journal.good
+        assert good
+        with stage("Output"):
+            solution = self._solution(state, good.rule, converged=True)
+            self._verify(state, solution)
+            try:
+                self.journal.say(report.closing(solution, self.settings))
+            finally:
+                if is_last:
+                    self._write(solution, self.settings.checkpoint)
+        return solution
+
+    def _verify(self, state: State, solution: Solution) -> None:
+        """Check the claim of convergence on the very fields that the user gets."""
+        rule, lowest = (
+            solution.attributes["stop_rule"],
+            -global_largest(self.comm, state.values[M].clip(max=0)),
+        )
+        faults = {
+            "its residual is above the tolerance": rule in ("residual", "update")
+            and not solution.residual < self.settings.tol,
+            f"its density falls to {lowest:.1e}": lowest < -self.settings.tol,
+        }
+        for fault, is_found in faults.items():
+            if is_found:
+                assert self.journal.good
+                self.journal.latest = replace(self.journal.good, rule="", failure=fault)
+                raise Stopped
+
+    def _last_good(self) -> Solution:
+        """The last accepted state or, if there was none, the last iterate. It is saved as asked."""
+        outcome = self.journal.good or self.journal.latest
+        assert outcome
+        solution = self._solution(outcome.state, outcome.rule, converged=False)
+        self._write(solution, None)
+        return solution
+
+    def _write(self, solution: Solution, checkpoint: str | None) -> None:
+        from .files.writing import write_record
+
+        if self.settings.output:
+            solution.save(self.settings.output)
+            self.journal.say(f"wrote {self.settings.output}")
+        if checkpoint and checkpoint != self.settings.output:
+            write_record(solution._record, checkpoint)
+        if self.settings.plot:
+            solution.plot(self.settings.plot)
+            self.journal.say(f"wrote {self.settings.plot}")
+
+    def destroy(self) -> None:
+        for run in self.runs.values():
+            run.destroy()
+
+
+def _remaining(values: list[float], reached: float | None) -> list[float]:
+    """The values from where a restart stands, if that is on their path."""
+    for i in reversed(range(len(values))):
+        earlier = values[max(i - 1, 0)]
+        if reached is not None and min(earlier, values[i]) <= reached <= max(earlier, values[i]):
+            return list(dict.fromkeys([reached, *values[i:]]))
+    return values
