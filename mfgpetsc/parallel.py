@@ -36,7 +36,7 @@ def collectively(comm: Comm) -> Iterator[None]:
         return
     mine = failure if culprit == comm.rank else None
     shared = comm.bcast(mine and _portable(mine, comm.rank), root=int(culprit))
-    raised = mine or shared
+    raised: Any = mine or shared
     raised.raised_on_all_ranks = True
     raise raised
 

@@ -78,8 +78,8 @@ class Settings:
     preconditioner: str = option(
         "multigrid", choice("multigrid", "sweep", "direct"), "", NEWTON,
         "linear solver, unless -pc_type names one; stationary games use direct")
-    coarse_size: int = option(
-        2000, whole(1), "N", NEWTON, "unknowns below which multigrid solves directly")
+    coarse_points: int = option(
+        16, whole(1), "N", NEWTON, "points in space on multigrid's coarsest level, at most")
     jacobian: str = option(
         "matrix_free", choice("matrix_free", "assembled"), "", NEWTON,
         "form of the Jacobian's nonlocal part; the local part is always assembled")

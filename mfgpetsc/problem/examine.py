@@ -32,7 +32,7 @@ def examine(problem: Problem, x: Array, population: Mapping[str, Any]) -> list[s
     variables["m"] = filled(np.tile(DENSITIES, len(SLOPES)).reshape(column), shape)
     variables["p"] = filled(np.repeat(SLOPES, len(DENSITIES)).reshape(column), shape)
     variables["x"] = x
-    first = [(name,) for name in problem.densities]
+    first: list[Derivative] = [(name,) for name in problem.densities]
     with np.errstate(all="ignore"):
         if not problem.mesh.stationary:
             _Samples(problem.terminal, "terminal cost", variables, first).check()

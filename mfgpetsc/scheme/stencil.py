@@ -52,6 +52,11 @@ def diamond(dim: int) -> list[Offset]:
     return sorted({added(a, b) for a in star(dim) for b in star(dim)})
 
 
+def space_time(offsets: list[Offset]) -> list[Offset]:
+    """The offsets in space, with the step before and the step after."""
+    return [*offsets, *(in_time(len(offsets[0]) - 1, step) for step in (-1, 1))]
+
+
 def added(first: Offset, second: Offset) -> Offset:
     return tuple(a + b for a, b in zip(first, second, strict=True))
 
@@ -65,49 +70,6 @@ def inner(field: Array, offset: Offset, width: int = 1) -> Array:
 
 def accumulate(stencil: Stencil, entry: Entry, values: Array) -> None:
     stencil[entry] = stencil[entry] + values if entry in stencil else values
-
-
-def merged_points(stencil: Stencil, axes: Sequence[int]) -> Stencil:
-    """The Galerkin operator of a star stencil when pairs of points merge along these axes."""
-    for axis in axes:
-        coarse: Stencil = {}
-        for entry, values in stencil.items():
-            first, second = _pairs(values, axis)
-            direction = entry.offset[axis]
-            if direction == 0:
-                accumulate(coarse, entry, _sum(first, second, axis))
-                continue
-            # One link of each pair leaves it; the other now joins the pair to itself.
-            alone = (*[slice(None)] * axis, slice(second.shape[axis], None))
-            paired = (*[slice(None)] * axis, slice(second.shape[axis]))
-            if direction < 0:
-                outward, inward = first, _sum(np.zeros_like(first), second, axis)
-            else:
-                outward, inward = first.copy(order="F"), first.copy(order="F")
-                outward[paired], inward[alone] = second, 0.0
-            coarse[entry] = outward
-            accumulate(coarse, entry._replace(offset=centre(len(entry.offset) - 1)), inward)
-        stencil = coarse
-    return stencil
-
-
-def merged_sum(values: Array, axes: Sequence[int]) -> Array:
-    for axis in axes:
-        values = _sum(*_pairs(values, axis), axis)
-    return values
-
-
-def _pairs(values: Array, axis: int) -> tuple[Array, Array]:
-    before = [slice(None)] * axis
-    return values[(*before, slice(0, None, 2))], values[(*before, slice(1, None, 2))]
-
-
-def _sum(first: Array, second: Array, axis: int) -> Array:
-    if first.shape == second.shape:
-        return first + second
-    total = first.copy(order="F")
-    total[(*[slice(None)] * axis, slice(second.shape[axis]))] += second
-    return total
 
 
 def joined(slabs: list[Stencil]) -> Stencil:

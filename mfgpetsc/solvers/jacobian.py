@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from typing import Any, Protocol
 
+from ..grid.compiled_matrix import CompiledMatrix
 from ..grid.matrix import StencilMatrix
 from ..grid.system import Slab, State, System
 from ..petsc import PETSc, timed
 from ..scheme.equations import Equations
-from ..scheme.stencil import M, Offset, Stencil, U, diamond, in_time, star
+from ..scheme.stencil import M, Offset, Stencil, U, diamond, space_time, star
 from .constraints import Constraints
 from .nonlocal_part import NonlocalPart, add_dense
 
@@ -26,10 +27,6 @@ def is_wide(system: System) -> bool:
     return not system.problem.quadratic or system.problem.lax_friedrichs_speed is not None
 
 
-def space_time(offsets: list[Offset], dim: int) -> list[Offset]:
-    return [*offsets, in_time(dim, -1), in_time(dim, 1)]
-
-
 class Jacobian:
     """`operator` is the exact Jacobian. `assembled` is what the preconditioner is built from.
 
@@ -42,12 +39,14 @@ class Jacobian:
         self.constraints = Constraints(system) if system.mesh.stationary else None
         self.dense = dense and bool(system.couplings)
         self.shares = {k: 0.0 if dense else c.local_share for k, c in system.couplings.items()}
-        offsets = space_time(diamond(dim) if is_wide(system) else star(dim), dim)
-        spare = math.prod(system.mesh.shape) * self.dense
-        self.exact = self._matrix(offsets, "aij" if self.dense else kind, spare)
-        self.assembled = self.exact
-        if star_only and (is_wide(system) or self.dense):
-            self.assembled = self._matrix(space_time(star(dim), dim), kind, 0)
+        if is_wide(system) or self.dense:
+            offsets = diamond(dim) if is_wide(system) else star(dim)
+            spare = math.prod(system.mesh.shape) * self.dense
+            general = "aij" if self.dense else kind.replace("stencil", "baij")
+            self.exact = self._matrix(offsets, general, spare)
+            self.assembled = self._matrix(star(dim), kind) if star_only else self.exact
+        else:
+            self.exact = self.assembled = self._matrix(star(dim), kind)
         self.operator = self.exact.mat
         self.nonlocal_part = None
         if system.couplings and not self.dense:
@@ -56,9 +55,11 @@ class Jacobian:
             self.operator = PETSc.Mat().createPython(sizes, self.nonlocal_part, comm=system.comm)
             self.operator.setUp()
 
-    def _matrix(self, offsets: list[Offset], kind: str, spare: int) -> StencilMatrix:
-        layout, steps, border = self.system.layout, self.system.mesh.steps, bool(self.constraints)
-        return StencilMatrix(layout, (U, M), steps, offsets, kind, spare, border)
+    def _matrix(self, offsets: list[Offset], kind: str, spare: int = 0) -> Any:
+        layout, mesh, border = self.system.layout, self.system.mesh, bool(self.constraints)
+        if kind == "stencil":
+            return CompiledMatrix(layout, mesh.steps, self.system.free, mesh.inverse_dt)
+        return StencilMatrix(layout, (U, M), mesh.steps, space_time(offsets), kind, spare, border)
 
     def update(self, state: State, preconditioner: StencilUser | None = None) -> None:
         matrices = list(dict.fromkeys([self.exact, self.assembled]))

@@ -16,8 +16,8 @@ from ..parallel import global_largest
 from ..petsc import PETSc, reason_name
 from ..scheme.stencil import M, U
 from .jacobian import Jacobian
-from .linear import linear_options
-from .multigrid import Multigrid
+from .linear import MULTIGRIDS, linear_options, matrix_kind
+from .multigrid import CompiledMultigrid, Multigrid
 from .outcome import Interrupt, Iterate, Outcome
 from .rounding import is_at_rounding_floor
 from .sweep_preconditioner import SweepPreconditioner
@@ -58,18 +58,20 @@ class Newton:
         self.chooses_accuracy = not {"ksp_rtol", "snes_ksp_ew"} & given.keys()
         self.chooses_limit = "snes_max_it" not in given
         self.chooses_reuse = "snes_lag_preconditioner" not in given
-        self.options = linear_options(variant.linear, system, given)
+        kind = matrix_kind(variant.linear, settings, system.mesh, given)
+        self.options = linear_options(variant.linear, kind, system.comm.size, given)
         self.options["snes_linesearch_type"] = "bt" if variant.line_search else "basic"
         self.options["snes_max_funcs"] = 10**9
-        multigrid = variant.linear in ("multigrid", "strong")
-        kind = PETSc.Options().getString("mat_type", "baij" if multigrid else "aij")
+        multigrid = variant.linear in MULTIGRIDS
         star_only = multigrid or variant.linear == "sweep"
         dense = settings.jacobian == "assembled"
         self.jacobian = Jacobian(system, kind, star_only=star_only, dense=dense)
         self.preconditioner: Multigrid | SweepPreconditioner | None = None
-        if multigrid:
+        if kind == "stencil":
             fine = self.jacobian.assembled
-            self.preconditioner = Multigrid(system, fine, kind, settings.coarse_size)
+            self.preconditioner = CompiledMultigrid(system, fine, settings.coarse_points)
+        elif multigrid:
+            self.preconditioner = Multigrid(system, kind, settings.coarse_points)
         elif star_only:
             self.preconditioner = SweepPreconditioner(system)
         self.x, self.f = self.jacobian.vector(), self.jacobian.vector()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 import numpy as np
 
 from ..arrays import largest
@@ -28,6 +30,6 @@ def is_at_rounding_floor(state: State) -> bool:
 
     system.each_slab(state, measure)
     residual = system.residual(state)
-    floors = [4 * np.finfo(float).eps * global_largest(system.comm, s) for s in sensitivity]
+    floors = [4 * sys.float_info.epsilon * global_largest(system.comm, s) for s in sensitivity]
     sizes = [global_largest(system.comm, residual[row]) for row in (U, M)]
     return max(sizes) <= min(max(floors), HIGHEST_FLOOR)

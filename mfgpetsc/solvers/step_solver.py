@@ -7,9 +7,8 @@ from ..grid.matrix import StencilMatrix
 from ..grid.system import System
 from ..options import database
 from ..petsc import PETSc, reason_name
-from ..scheme.stencil import Stencil, star
+from ..scheme.stencil import Stencil, space_time, star
 from .direct import direct_options
-from .jacobian import space_time
 
 
 class SweepFailure(ArithmeticError):
@@ -30,7 +29,7 @@ class StepSolver:
     ) -> None:
         self.system, self.prefix, dim = system, prefix, system.mesh.dim
         self.shape = (steps, *system.layout.shape)
-        self.matrix = StencilMatrix(system.layout, [field], steps, space_time(star(dim), dim))
+        self.matrix = StencilMatrix(system.layout, [field], steps, space_time(star(dim)))
         self.x, self.b = self.matrix.mat.createVecs()
         self.options = step_options(system, prefix, method)
         self.chooses_accuracy = f"{prefix}ksp_rtol" not in database.current()

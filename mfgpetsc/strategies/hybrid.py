@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ..grid.system import State
 from ..scheme.upwind import Regime
-from ..solvers.linear import separator
+from ..solvers.linear import MULTIGRIDS, separator
 from .journal import Stopped
 from .run import Run
 from .viscosity import first_viscosity, newton_route, viscosities
@@ -62,7 +62,7 @@ def newton_stage_work(run: Run) -> float:
     Work is counted, not timed, so that all ranks decide alike and every run repeats.
     """
     updates = 5
-    if run.linear in ("multigrid", "strong"):
+    if run.linear in MULTIGRIDS:
         return updates * 6.0
     # A space-time factorisation grows with its separator, and a step's far more slowly.
     return updates * max(6.0, separator(run.target.mesh) / 5)

@@ -32,7 +32,7 @@ def find_equilibrium(run: Run, start: Start | None) -> State:
     is_solution = start is not None and start.is_solution
     if method == "auto":
         return auto_route(run, source, is_solution=is_solution)
-    state = source and refined_guess(run, source, run.target)
+    state = refined_guess(run, source, run.target) if source else None
     is_solution = is_solution and source is not None and source.mesh == run.target.mesh
     if method == "newton":
         with run.phase("Newton"):

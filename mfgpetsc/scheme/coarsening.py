@@ -1,0 +1,70 @@
+"""A star stencil on the grid whose points have merged in pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from .stencil import Entry, M, Stencil, U, accumulate, centre, neighbours
+
+# Summing rows keeps transport right, but doubles diffusion along each merged axis.
+DIFFUSION_RELIEF = 0.5
+
+
+def coarsened(stencil: Stencil, axes: Sequence[int]) -> Stencil:
+    """The coarse operator when points merge along these axes of space."""
+    stencil = _galerkin(stencil, [axis + 1 for axis in axes])
+    dim = len(next(iter(stencil)).offset) - 1
+    for side, direction in enumerate(neighbours(dim)):
+        if side // 2 in axes:
+            # What flows across a link in both directions is diffusion.
+            both_ways = np.maximum(*(stencil[Entry(f, f, direction)] for f in (U, M))).clip(max=0)
+            steering = stencil[Entry(M, U, direction)]
+            for fields, diffusive in (((U, U), both_ways), ((M, M), both_ways), ((M, U), steering)):
+                accumulate(stencil, Entry(*fields, direction), -DIFFUSION_RELIEF * diffusive)
+                accumulate(stencil, Entry(*fields, centre(dim)), DIFFUSION_RELIEF * diffusive)
+    return stencil
+
+
+def _galerkin(stencil: Stencil, axes: Sequence[int]) -> Stencil:
+    for axis in axes:
+        coarse: Stencil = {}
+        for entry, values in stencil.items():
+            first, second = _pairs(values, axis)
+            direction = entry.offset[axis]
+            if direction == 0:
+                accumulate(coarse, entry, _sum(first, second, axis))
+                continue
+            # One link of each pair leaves it; the other now joins the pair to itself.
+            alone = (*[slice(None)] * axis, slice(second.shape[axis], None))
+            paired = (*[slice(None)] * axis, slice(second.shape[axis]))
+            if direction < 0:
+                outward, inward = first, _sum(np.zeros_like(first), second, axis)
+            else:
+                outward, inward = first.copy(order="F"), first.copy(order="F")
+                outward[paired], inward[alone] = second, 0.0
+            coarse[entry] = outward
+            accumulate(coarse, entry._replace(offset=centre(len(entry.offset) - 1)), inward)
+        stencil = coarse
+    return stencil
+
+
+def merged_sum(values: Array, axes: Sequence[int]) -> Array:
+    for axis in axes:
+        values = _sum(*_pairs(values, axis), axis)
+    return values
+
+
+def _pairs(values: Array, axis: int) -> tuple[Array, Array]:
+    before = [slice(None)] * axis
+    return values[(*before, slice(0, None, 2))], values[(*before, slice(1, None, 2))]
+
+
+def _sum(first: Array, second: Array, axis: int) -> Array:
+    if first.shape == second.shape:
+        return first + second
+    total = first.copy(order="F")
+    total[(*[slice(None)] * axis, slice(second.shape[axis]))] += second
+    return total
