@@ -3,7 +3,8 @@
     H = |p|²/2 + ln m,   m = N(0, s²),   u = η|x|² + d(2νη + ½ ln 2πs²)/ρ,
     η = 1/(2ν) − ρ/2,    s² = ν/(2η)
 
-on the window [−2, 2]ᵈ. The closed form gives m₀, g and the Dirichlet data.
+on the window [−2, 2]ᵈ. The closed form gives m₀, g and the Dirichlet data. The game has other
+equilibria too, so, as in the paper, Newton starts from U = g and M = m₀.
 
     python apps/discounted.py -options_file options/discounted.opts
 
@@ -48,6 +49,7 @@ def discounted(
         derivatives=lambda t, x, m, p: {"p": p, "pp": 1, "m": 1 / m},
         initial=lambda x: m(0, x),
         terminal=lambda x: u(0, x),
+        guess=lambda t, x: {"u": u(t, x), "m": m(t, x)},
         exact=lambda t, x: {"u": u(t, x), "m": m(t, x)},
         discount=rho,
         nu=nu,

@@ -30,10 +30,11 @@ def ergodic(dim: int = 1, nu: float = 0.5, turnpike: bool = False) -> mfg.Game:
     constant = dim * (1 + np.log(2 * np.pi * nu**2) / 2)
 
     def u(t: Any, x: np.ndarray) -> np.ndarray:
-        return (x**2).sum(axis=0) / (2 * nu)
+        # The paper's turnpike run takes u with zero mean over the window.
+        return ((x**2).sum(axis=0) - turnpike * dim * 4 / 3) / (2 * nu)
 
     def m(t: Any, x: np.ndarray) -> np.ndarray:
-        return np.exp(-u(t, x) / nu) / (2 * np.pi * nu**2) ** (dim / 2)
+        return np.exp(-(x**2).sum(axis=0) / (2 * nu**2)) / (2 * np.pi * nu**2) ** (dim / 2)
 
     return mfg.Game(
         mfg.Box([(-2, 2)] * dim, {1: 200, 2: 64, 3: 24}[dim], mfg.Dirichlet(u, m)),
@@ -42,6 +43,7 @@ def ergodic(dim: int = 1, nu: float = 0.5, turnpike: bool = False) -> mfg.Game:
         initial=1.0 if turnpike else lambda x: m(0, x),
         normalize=turnpike,
         terminal=lambda x: u(0, x),
+        guess=None if turnpike else lambda t, x: {"u": u(t, x), "m": m(t, x)},
         exact=lambda t, x: {"u": u(t, x), "m": m(t, x), "ergodic_constant": constant},
         nu=nu,
         horizon=10 if turnpike else None,

@@ -103,7 +103,7 @@ class System:
     def with_data(self, which: int, field: Array) -> Array:
         """u or m at all steps, with the boundary data in place."""
         patch = self.whole.patch
-        if patch.all_free:
+        if not patch.has_data:
             return field
         padded = zeros((len(field), *(n + 2 * HALO for n in patch.shape)))
         patch.trim(padded, HALO)[...] = field

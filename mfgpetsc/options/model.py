@@ -60,11 +60,12 @@ class Model:
         for option, text in options.items():
             if option in names:
                 values[names[option]] = self.reader(names[option])(text, f"-{option}")
-            elif option.startswith("model"):
-                known = [*(f"-{name}" for name in names), *(f"-mfg_{name}" for name in SHARED)]
-                raise InputError(
-                    f"This model has no option -{option}. {suggestion(f'-{option}', known)}"
-                )
+            elif option in [f"model_{name}" for name in SHARED]:
+                meant = option.replace("model", "-mfg")
+                raise InputError(f"There is no option -{option}. Did you mean {meant}?")
+            elif readers.is_meant_for(option, "model", names):
+                hint = suggestion(f"-{option}", [f"-{name}" for name in names]) if names else ""
+                raise InputError(f"This model has no option -{option}. {hint}".strip())
         return values
 
     def game(self, parameters: Mapping[str, Any], settings: Settings) -> Game:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
+from .. import kernels
 from ..errors import InputError, suggestion
 from ..petsc import PETSc
 from . import database, readers
@@ -23,7 +24,9 @@ def check_petsc_options(options: Mapping[str, str | None], ranks: int) -> None:
             _require_package(name, readers.text(value, f"-{name}"))
         elif name == "mat_type":
             parallel = [("mpi" if ranks > 1 else "seq") + kind for kind in MATRIX_TYPES]
-            readers.choice(*MATRIX_TYPES, *parallel)(value, "-mat_type")
+            kind = readers.choice("stencil", *MATRIX_TYPES, *parallel)(value, "-mat_type")
+            if kind == "stencil" and not kernels.library():
+                raise InputError("-mat_type stencil needs the kernels: install with a C compiler.")
         elif (solver_option := SOLVER_OPTION.search(name)) and not re.search(
             "monitor|view|reason", name
         ):

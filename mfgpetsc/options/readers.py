@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any, TypeAlias
 
 from ..errors import InputError, suggestion
@@ -33,7 +34,7 @@ def flag(value: str | None, name: str) -> bool:
 def _comma_error(value: str, name: str) -> InputError:
     return InputError(
         f"{name} {value} seems to have a decimal comma. Write a point, as in 0.5; "
-        "commas separate the values of a list."
+        "if you mean a list, give its values points too, as in 1.0,5.0."
     )
 
 
@@ -93,7 +94,9 @@ def reals(read_item: Reader) -> Reader:
 
     def read(value: str | None, name: str) -> tuple:
         value = text(value, name)
-        if "." not in value and re.search(r"(^|,)(-?0,\d|0\d|\d+,\d+e-\d+$)", value.lower()):
+        if "." not in value and re.search(
+            r"^-?\d+,\d+$|(^|,)(-?0,\d|0\d|\d+,\d+e[-+]?\d+$)", value.lower()
+        ):
             raise _comma_error(value, name)
         return list_of(read_item)(value, name)
 
@@ -118,3 +121,10 @@ def anything(value: str | None, name: str) -> Any:
         return value
     number = real(value, name)
     return int(number) if value.lstrip("+-").isdigit() else number
+
+
+def is_meant_for(name: str, prefix: str, known: Container[str]) -> bool:
+    """Whether an option has this prefix, or is a known one with a slip in the prefix."""
+    head, _, tail = name.partition("_")
+    is_slip = f"{prefix}_{tail}" in known and difflib.get_close_matches(head, [prefix], cutoff=0.65)
+    return name.startswith(prefix) or bool(is_slip)

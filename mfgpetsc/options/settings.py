@@ -10,7 +10,18 @@ from typing import Any
 from ..errors import InputError, suggestion
 from ..problem.box import MIN_CELLS
 from . import readers
-from .readers import choice, flag, fraction, list_of, non_negative, positive, reals, text, whole
+from .readers import (
+    choice,
+    flag,
+    fraction,
+    is_meant_for,
+    list_of,
+    non_negative,
+    positive,
+    reals,
+    text,
+    whole,
+)
 
 
 def option(default: Any, read: readers.Reader, form: str, group: str, help: str) -> Any:
@@ -94,8 +105,8 @@ class Settings:
         "residual", choice("residual", "scaled_residual", "change"), "", PICARD,
         "what must fall below -mfg_tol; the last two are the paper's rules")
     picard_acceleration: str = option(
-        "anderson", choice("anderson", "adaptive", "none"), "", PICARD,
-        "Anderson mixing, adaptive damping, or the paper's fixed damping")
+        "adaptive", choice("adaptive", "anderson", "none"), "", PICARD,
+        "adaptive damping, Anderson mixing, or the paper's fixed damping")
     picard_solver: str = option(
         "auto", choice("auto", "lu", "ilu"), "", PICARD,
         "per-step solver; auto is lu in 1D on one rank, else ilu")
@@ -113,7 +124,7 @@ class Settings:
         readers = {f"mfg_{field.name}": field.metadata["read"] for field in dataclasses.fields(cls)}
         given = {}
         for name, value in options.items():
-            if name.startswith("mfg"):
+            if is_meant_for(name, "mfg", readers):
                 if name not in readers:
                     hint = suggestion(f"-{name}", [f"-{known}" for known in readers])
                     raise InputError(f"There is no option -{name}. {hint}")

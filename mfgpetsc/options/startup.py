@@ -50,7 +50,9 @@ def start_petsc() -> Any:
 
     start_mpi()
     if "petsc4py.PETSc" not in sys.modules:
-        petsc4py.init([sys.argv[0] or "mfgpetsc", *_petsc_words()])
+        petsc4py.init(
+            [sys.argv[0].lstrip("-") or "mfgpetsc", "-no_signal_handler", *_petsc_words()]
+        )
     return importlib.import_module("petsc4py.PETSc")
 
 

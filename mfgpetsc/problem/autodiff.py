@@ -1,4 +1,4 @@
-"""Exact derivatives of pointwise NumPy functions, by autograd's forward mode."""
+"""Exact derivatives of pointwise NumPy functions, by autograd."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-from autograd import make_jvp
-from autograd.extend import defjvp, primitive
+from autograd import make_vjp
+from autograd.extend import defvjp, primitive
 from autograd.tracer import getval
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
@@ -65,11 +65,11 @@ def _power(base: Any, exponent: Any) -> Any:
     return base**exponent
 
 
-def _power_slope(tangent: Any, _: Any, base: Any, exponent: Any) -> Any:
-    return tangent * exponent * (base if exponent == 2 else _power(base, exponent - 1))
+def _power_slope(_: Any, base: Any, exponent: Any) -> Callable[[Any], Any]:
+    return lambda seed: seed * exponent * (base if exponent == 2 else _power(base, exponent - 1))
 
 
-defjvp(_power, _power_slope)
+defvjp(_power, _power_slope)
 
 
 def _raise(base: Any, exponent: Any) -> Any:
@@ -110,13 +110,16 @@ def traced(function: Pointwise) -> Pointwise:
 
 
 def partial(function: Pointwise, name: str) -> Pointwise:
-    """The derivative of a traced pointwise function with respect to one variable."""
+    """The derivative of a traced pointwise function with respect to one variable.
+
+    It is the gradient of the sum, so the variable must have a value at every point.
+    """
 
     def derivative(variables: Mapping[str, Any]) -> Any:
         point = variables[name]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Output seems independent of input")
-            along = make_jvp(lambda value: 1.0 * function({**variables, name: value}))(point)
-            return along(np.ones_like(getval(point)))[1]
+            back, result = make_vjp(lambda v: 1.0 * function({**variables, name: v}))(point)
+            return back(np.ones_like(getval(result)))
 
     return derivative

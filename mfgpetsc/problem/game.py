@@ -39,6 +39,8 @@ class Game:
         the keys "p", "pp", "m", "pm", and NAME and "p" + NAME for each coupling. A missing key
         means zero. Without it, H is differentiated automatically.
     terminal_derivatives: the same for g, with the keys "m" and NAME.
+    guess: a function of (t, x) that returns a dict with "u" and "m" near the wanted equilibrium.
+        Newton tries it first, with no continuation. It chooses among several equilibria.
     exact: a known solution, exact(t, x), as a dict with any of the keys "u", "m" and
         "ergodic_constant". The run then reports its error.
     name: labels the results.
@@ -59,6 +61,7 @@ class Game:
     fields: Mapping[str, SpatialData] = field(default_factory=dict)
     derivatives: Callable[..., Mapping[str, Any]] | None = None
     terminal_derivatives: Callable[..., Mapping[str, Any]] | None = None
+    guess: Callable[..., Mapping[str, Any]] | None = None
     exact: Callable[..., Mapping[str, Any]] | None = None
     name: str = "game"
 
@@ -72,7 +75,14 @@ class Game:
             positive(self.horizon, "horizon (-mfg_horizon)")
         elif has_side(self, Exit) and not has_side(self, Dirichlet):
             raise InputError("A stationary game with exits has no inflow, so no agent is left.")
-        for name in ("hamiltonian", "drift", "derivatives", "terminal_derivatives", "exact"):
+        for name in (
+            "hamiltonian",
+            "drift",
+            "derivatives",
+            "terminal_derivatives",
+            "guess",
+            "exact",
+        ):
             value = getattr(self, name)
             if not callable(value) and (value is not None or name == "hamiltonian"):
                 raise InputError(f"{name} must be a function, not {value!r}.")

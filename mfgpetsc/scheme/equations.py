@@ -38,9 +38,10 @@ def seen_on_ring(patch: Patch, padded: Mapping[str, Array]) -> dict[str, Array]:
     seen = {name: patch.trim(values) for name, values in padded.items()}
     if not patch.all_free:
         # Where there is no one and nothing to solve for, a term like log m must stay finite.
-        empty = ~patch.trim(patch.padded_free) & (seen["m"] <= 0)
-        seen["m"] = filled(seen["m"], empty.shape)
-        seen["m"][empty] = 1.0
+        seen["m"] = m = seen["m"].copy(order="F")
+        m[patch.not_free_on_ring] = np.where(
+            m[patch.not_free_on_ring] > 0, m[patch.not_free_on_ring], 1.0
+        )
     return seen
 
 
@@ -56,13 +57,12 @@ def terminal_cost(patch: Patch, seen: Mapping[str, Array]) -> Array:
 
 def on_free_points(patch: Patch, stencil: Stencil, *, columns: bool = True) -> Stencil:
     """Drop the rows of points that hold data and, as their values never change, their columns."""
-    if patch.all_free:
+    if not patch.has_data:
         return stencil
     kept = {}
     for entry, values in stencil.items():
-        keep = patch.free & inner(patch.padded_free, entry.offset, HALO) if columns else patch.free
-        kept[entry] = values = filled(values, values.shape)
-        values[:, ~keep] = 0.0
+        kept[entry] = values.copy(order="F")
+        kept[entry][patch.touching_data(entry.offset if columns else patch.centre)] = 0.0
     return kept
 
 
@@ -106,22 +106,26 @@ class Equations:
             out[U] = hjb + (u - change) * patch.mesh.inverse_dt
             change[1:], change[0] = m[:-1], initial
             out[M] = fokker_planck + (m - change) * patch.mesh.inverse_dt
-        if not patch.all_free:
-            fixed = ~patch.free
-            out[U][:, fixed] = state[U][:, fixed] - u[:, fixed]
-            out[M][:, fixed] = state[M][:, fixed] - m[:, fixed]
+        if patch.has_data:
+            fixed = patch.touching_data(patch.centre)
+            out[U][fixed], out[M][fixed] = state[U][fixed] - u[fixed], state[M][fixed] - m[fixed]
 
     def outflow(self) -> Array:
         """The net flux at each step from free points to exits and Dirichlet nodes."""
         patch, net = self.patch, np.zeros(len(self.m))
-        for k, direction in enumerate(() if patch.all_free else patch.directions):
+        for k, direction in enumerate(patch.directions if patch.has_data else ()):
             edge = patch.free & ~inner(patch.padded_free, direction, HALO)
             out, back = (self.upwind.rates[j] * self.m for j in (k, k ^ 1))
             net += (patch.trim(out) - inner(back, direction))[:, edge].sum(axis=1)
         return net
 
-    def linearise(self, *, exact: bool, local_shares: Mapping[str, float]) -> Linearisation:
-        """`local_shares` says how much of each coupling the local stencils treat as m itself."""
+    def linearise(
+        self, *, exact: bool, local_shares: Mapping[str, float], inertia: float = 0.0
+    ) -> Linearisation:
+        """`local_shares` says how much of each coupling the local stencils treat as m itself.
+
+        `inertia` makes agents expect that much more cost for each unit of added density.
+        """
         patch, upwind = self.patch, self.upwind
         star = with_time_derivative(patch, U, upwind.hjb_stencil())
         star |= with_time_derivative(patch, M, upwind.balance_stencil(upwind.rates))
@@ -130,6 +134,8 @@ class Equations:
             for entry, values in couplings[name].items() if share else ():
                 accumulate(star, entry, values if share == 1 else share * values)
         del couplings["m"]
+        if inertia:
+            star[Entry(U, M, patch.centre)] = star[Entry(U, M, patch.centre)] - inertia
         result = on_free_points(patch, star | block(M, U, upwind.steering_star(self.m)))
         wide = result
         if exact:

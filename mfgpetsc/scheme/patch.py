@@ -14,7 +14,7 @@ from ..problem.box import AXIS_NAMES, Dirichlet, Exit
 from ..problem.mesh import Mesh
 from ..problem.prepared import Problem
 from ..problem.sampling import at_times, checked
-from .stencil import M, U, centre, inner, neighbours
+from .stencil import M, Offset, U, centre, inner, neighbours
 
 # The flux into a point needs the gradient at its neighbours, and so values two points away.
 HALO = 2
@@ -38,6 +38,7 @@ class Patch:
         self.fields = {name: field(self.x) for name, field in problem.fields.items()}
         self.times = mesh.times[:-1].reshape(-1, *[1] * mesh.dim)
         self._data: list[tuple[int, tuple[Array, ...], Array]] = []
+        self._exits: list[tuple[tuple[Array, ...], Array]] = []
         self.exit_sides: set[str] = set()
         self._classify_points()
         self.drift_speeds = self._upwind_drift()
@@ -61,13 +62,24 @@ class Patch:
                     reachable |= self._add_exit(side, axis, end, present)
         self.free = self.trim(self.padded_free, HALO)
         self.all_free = bool(self.padded_free.all())
-        self._not_free = np.nonzero(~self.padded_free)
+        # Plain walls close their links, which is all that they need.
+        self.has_data = bool(self._data or self._exits or (inside & ~present).any())
+        self._not_free = (slice(None), *np.nonzero(~self.padded_free))
+        self.not_free_on_ring = (slice(None), *np.nonzero(~self.trim(self.padded_free)))
+        self._touching: dict[Offset, tuple] = {}
         # 1/h where agents can cross to the neighbour, else 0.
         self.links: list[Any] = []
         for k, direction in enumerate(self.directions):
             is_open = self.trim(present) & inner(reachable, direction)
             weight = 1 / self.mesh.axes[k // 2].spacing
             self.links.append(weight if is_open.all() else weight * is_open)
+
+    def touching_data(self, offset: Offset) -> tuple:
+        """An index for the owned points that are not free, or whose neighbour at `offset` is not."""
+        if offset not in self._touching:
+            both_free = self.free & inner(self.padded_free, offset, HALO)
+            self._touching[offset] = (slice(None), *np.nonzero(~both_free))
+        return self._touching[offset]
 
     def _along(self, axis: int, line: Array) -> Array:
         return line.reshape([-1 if other == axis else 1 for other in range(self.mesh.dim)])
@@ -98,7 +110,7 @@ class Patch:
         if doors.any():
             times = self.mesh.times[:-1]
             cost = at_times(side.cost, times, on_wall[:, doors], "exit cost", "number")
-            self._data.append((U, np.nonzero(doors), cost))
+            self._exits.append((np.nonzero(doors), cost))
             self.exit_sides.add(AXIS_NAMES[axis] + "-+"[end])
         return doors
 
@@ -119,9 +131,15 @@ class Patch:
     def with_data(self, field: int, padded: Array, steps: slice) -> Array:
         """A compact copy of a padded u or m in which the points that are not free hold data."""
         padded = padded.copy(order="F")
-        if not self.all_free:
-            padded[(slice(None), *self._not_free)] = 0.0
+        if self.has_data:
+            padded[self._not_free] = 0.0
             for which, where, values in self._data:
                 if which == field:
                     padded[(slice(None), *where)] = values[steps]
+        if field == U:
+            self.put_exit_costs(padded, steps)
         return padded
+
+    def put_exit_costs(self, u: Array, steps: slice) -> None:
+        for where, costs in self._exits:
+            u[(slice(None), *where)] = costs[steps]

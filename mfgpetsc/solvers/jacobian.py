@@ -61,14 +61,18 @@ class Jacobian:
             return CompiledMatrix(layout, mesh.steps, self.system.free, mesh.inverse_dt)
         return StencilMatrix(layout, (U, M), mesh.steps, space_time(offsets), kind, spare, border)
 
-    def update(self, state: State, preconditioner: StencilUser | None = None) -> None:
+    def update(
+        self, state: State, preconditioner: StencilUser | None = None, inertia: float = 0.0
+    ) -> None:
         matrices = list(dict.fromkeys([self.exact, self.assembled]))
         responses: list[tuple[Slab, dict[str, Stencil]]] = []
         if self.nonlocal_part:
             self.nonlocal_part.responses = responses
 
         def add_rows(slab: Slab, equations: Equations) -> None:
-            rows = equations.linearise(exact=is_wide(self.system), local_shares=self.shares)
+            rows = equations.linearise(
+                exact=is_wide(self.system), local_shares=self.shares, inertia=inertia
+            )
             for matrix, stencil in zip(matrices, (rows.exact, rows.star), strict=False):
                 matrix.add(stencil, slab.patch.free, slab.owned)
             if preconditioner:

@@ -14,7 +14,10 @@ from .direct import direct_options
 Given: TypeAlias = Mapping[str, str | None]
 
 MULTIGRIDS = ("multigrid", "strong")
-KRYLOV = {"ksp_type": "fgmres", "ksp_max_it": 60, "ksp_gmres_restart": 30}
+# PETSc's ILU with fill is the stronger smoother, but takes a kilobyte for each unknown.
+MAX_STRONG_UNKNOWNS = 1_500_000
+MAX_KRYLOV_VALUES = 50_000_000
+KRYLOV = {"ksp_type": "fgmres", "ksp_max_it": 100, "ksp_gmres_restart": 40}
 
 
 def first_linear_solver(settings: Settings, mesh: Mesh, given: Given) -> str:
@@ -26,13 +29,20 @@ def first_linear_solver(settings: Settings, mesh: Mesh, given: Given) -> str:
     return "multigrid" if "pc_type" in given else settings.preconditioner
 
 
-def matrix_kind(name: str, settings: Settings, mesh: Mesh, given: Given) -> str:
+def coarsest_points(name: str, settings: Settings) -> int:
+    # A game that draws agents together is indefinite, and may need a finer coarsest grid.
+    return settings.coarse_points * (4 if name == "strong" else 1)
+
+
+def matrix_kind(name: str, settings: Settings, mesh: Mesh, ranks: int, given: Given) -> str:
     """The format of the Jacobian: "aij", "baij", or the compiled kernels' "stencil"."""
     asked = (given.get("mat_type") or "").removeprefix("seq").removeprefix("mpi")
-    if name not in MULTIGRIDS or math.prod(mesh.shape) <= settings.coarse_points:
+    if name not in MULTIGRIDS or math.prod(mesh.shape) <= coarsest_points(name, settings):
         return "baij" if asked == "baij" else "aij"
     own_smoother = any(key.startswith("mg_levels_") and "pc_" in key for key in given)
-    compiled = settings.method == "auto" and kernels.library() and not own_smoother
+    compiled = kernels.library() and not own_smoother
+    if name == "strong" and mesh.unknowns < MAX_STRONG_UNKNOWNS * ranks:
+        compiled = False
     return asked or ("stencil" if compiled else "baij")
 
 
@@ -43,7 +53,11 @@ def _multigrid_options(kind: str, ranks: int, *, strong: bool) -> dict[str, obje
         "mg_coarse_pc_type": "redundant" if ranks > 1 else "lu",
     }
     if kind == "stencil" and not strong:
-        return options | {"mg_levels_ksp_type": "richardson", "mg_levels_ksp_max_it": 1}
+        return options | {
+            "ksp_max_it": 40,
+            "mg_levels_ksp_type": "richardson",
+            "mg_levels_ksp_max_it": 1,
+        }
     # GMRES keeps a smoother stable where plain steps diverge: many time steps, low ν.
     options |= {"mg_levels_ksp_type": "gmres", "mg_levels_ksp_max_it": 4 if strong else 2}
     if kind == "stencil":
@@ -57,6 +71,19 @@ def linear_options(name: str, kind: str, ranks: int, given: Given) -> dict[str, 
     if name == "direct" or given.get("pc_type") == "lu":
         return KRYLOV | direct_options(ranks)
     return KRYLOV | {"ksp_max_it": 1000, "ksp_gmres_restart": 100}
+
+
+def nonlocal_options(mesh: Mesh, ranks: int) -> dict[str, object]:
+    """A strong coupling leaves many outlying eigenvalues, which a restart must find again.
+
+    The last of them cost the most and matter the least, so Newton goes on from an unfinished solve.
+    """
+    return {
+        "ksp_max_it": 200,
+        "ksp_converged_maxits": True,
+        "ksp_gmres_restart": min(max(MAX_KRYLOV_VALUES * ranks // mesh.unknowns, 40), 200),
+        "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
+    }
 
 
 def separator(mesh: Mesh) -> int:

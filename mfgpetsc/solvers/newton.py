@@ -12,11 +12,12 @@ from ..arrays import Array
 from ..grid.system import State, System
 from ..options import database
 from ..options.settings import Settings
-from ..parallel import global_largest
+from ..parallel import global_largest, global_sum
 from ..petsc import PETSc, reason_name
 from ..scheme.stencil import M, U
+from .inertia import Inertia
 from .jacobian import Jacobian
-from .linear import MULTIGRIDS, linear_options, matrix_kind
+from .linear import MULTIGRIDS, coarsest_points, linear_options, matrix_kind, nonlocal_options
 from .multigrid import CompiledMultigrid, Multigrid
 from .outcome import Interrupt, Iterate, Outcome
 from .rounding import is_at_rounding_floor
@@ -29,24 +30,28 @@ LARGEST_CUT = 0.9
 HOPELESS_GROWTH = 1e8
 # Relative sizes of an update: after one below the first, the Jacobian has hardly changed and the
 # preconditioner is kept; one below the second changes nothing but the last digits.
-SMALL_UPDATE, NEGLIGIBLE_UPDATE = 0.02, 1e-9
+SMALL_UPDATE, NEGLIGIBLE_UPDATE = 0.005, 1e-9
 
 
 @dataclass(frozen=True)
 class Variant:
-    """The linear solver's name (see `linear_options`), and whether to search along each update."""
+    """The linear solver's name (see `linear_options`), and "line_search", "inertia" or nothing."""
 
     linear: str
-    line_search: bool = False
+    safeguard: str = ""
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Stop below this residual, or, on the way to another solve, after so small an update."""
+    """Stop below this residual, or, on the way to another solve, after so small an update.
+
+    Give up after `patience` updates with no new best residual; 0 never does.
+    """
 
     residual: float
     update: float = 0.0
     max_iterations: int = 20
+    patience: int = 0
 
 
 class Newton:
@@ -58,24 +63,30 @@ class Newton:
         self.chooses_accuracy = not {"ksp_rtol", "snes_ksp_ew"} & given.keys()
         self.chooses_limit = "snes_max_it" not in given
         self.chooses_reuse = "snes_lag_preconditioner" not in given
-        kind = matrix_kind(variant.linear, settings, system.mesh, given)
+        kind = matrix_kind(variant.linear, settings, system.mesh, system.comm.size, given)
+        PETSc.Options().hasName("mat_type")  # Tells PETSc that it has been read.
         self.options = linear_options(variant.linear, kind, system.comm.size, given)
-        self.options["snes_linesearch_type"] = "bt" if variant.line_search else "basic"
+        if system.couplings:
+            self.options |= nonlocal_options(system.mesh, system.comm.size)
+        self.options["snes_linesearch_type"] = (
+            "bt" if variant.safeguard == "line_search" else "basic"
+        )
         self.options["snes_max_funcs"] = 10**9
         multigrid = variant.linear in MULTIGRIDS
         star_only = multigrid or variant.linear == "sweep"
         dense = settings.jacobian == "assembled"
         self.jacobian = Jacobian(system, kind, star_only=star_only, dense=dense)
         self.preconditioner: Multigrid | SweepPreconditioner | None = None
+        coarsest = coarsest_points(variant.linear, settings)
         if kind == "stencil":
             fine = self.jacobian.assembled
-            self.preconditioner = CompiledMultigrid(system, fine, settings.coarse_points)
+            self.preconditioner = CompiledMultigrid(system, fine, coarsest)
         elif multigrid:
-            self.preconditioner = Multigrid(system, kind, settings.coarse_points)
+            self.preconditioner = Multigrid(system, kind, coarsest)
         elif star_only:
             self.preconditioner = SweepPreconditioner(system)
         self.x, self.f = self.jacobian.vector(), self.jacobian.vector()
-        self.snes = self._create_snes()
+        self.snes, self.is_cut_short = self._create_snes(), False
 
     def _create_snes(self) -> Any:
         snes = PETSc.SNES().create(self.system.comm)
@@ -91,13 +102,21 @@ class Newton:
 
     def solve(self, guess: State, goal: Goal, interrupt: Interrupt) -> Outcome:
         self.goal, self.interrupt, self.outcome = goal, interrupt, Outcome(guess)
-        self.update_size, self.last_linear_iterations = np.inf, 0
+        self.update_size, self.is_in_ksp = np.inf, False
+        self.inertia = Inertia(guess) if self.variant.safeguard == "inertia" else None
         self._fields(self.x.array)[...] = guess.values
         self._extras(self.x.array)[:1] = guess.constant
         if self.chooses_limit:
             self.snes.setTolerances(max_it=goal.max_iterations)
-        with database.defaults(self.options):
-            self.snes.solve(None, self.x)
+        try:
+            with database.defaults(self.options):
+                self.snes.solve(None, self.x)
+        except BaseException:
+            self.is_cut_short = self.is_in_ksp
+            if self.is_cut_short:
+                # Cut short by Ctrl-C, PCMG holds borrowed vectors, and destroying it would crash.
+                self.snes.incRef()
+            raise
         outcome, last = self.outcome, self._state(self.x)
         outcome.state = State(self.system, guess.regime, last.values.copy("F"), last.constant)
         outcome.linear_iterations = self.snes.getLinearSolveIterations()
@@ -139,51 +158,76 @@ class Newton:
     def _linearise(self, snes: Any, x: Any, *_: Any) -> None:
         keep = False
         if isinstance(self.preconditioner, Multigrid) and self.chooses_reuse:
-            keep = self.update_size < SMALL_UPDATE and snes.getKSP().getIterationNumber() < 12
+            is_steady = self.update_size < SMALL_UPDATE and not self.inertia
+            keep = is_steady and snes.getKSP().getIterationNumber() < 8
             self.preconditioner.keep_smoothers(keep)
-        self.jacobian.update(self._state(x), None if keep else self.preconditioner)
+        inertia = self.inertia.value if self.inertia else 0.0
+        self.jacobian.update(self._state(x), None if keep else self.preconditioner, inertia)
         if self.chooses_accuracy:
             snes.getKSP().setTolerances(rtol=self._linear_accuracy())
+        self.is_in_ksp = True
 
     def _linear_accuracy(self) -> float:
         """Loose while the linearisation is poor, and never much tighter than the goal needs."""
-        wanted = float(np.clip(self.update_size, 1e-3, 1e-2))
+        # Without the couplings the preconditioner misses slow modes, and a loose solve skips them.
+        loosest = 1e-3 if self.system.couplings else 1e-2
+        wanted = float(np.clip(self.update_size, 1e-3, loosest))
         return min(max(wanted, 0.1 * self.goal.residual / self.outcome.residual), 0.1)
 
     def _limit_update(self, x: Any, y: Any) -> bool:
         """SNES steps from x to x − y."""
         fields, update = self._fields(x.array_r), self._fields(y.array)
-        update[:, :, ~self.system.free] = 0.0
+        patch = self.system.whole.patch
+        update[(slice(None), *patch.touching_data(patch.centre))] = 0.0
         self._extras(y.array)[1:] = 0.0
-        comm = self.system.comm
-        self.update_size = max(
-            global_largest(comm, update[k]) / (global_largest(comm, fields[k]) or 1.0)
-            for k in (U, M)
-        )
+        sizes = self._relative_sizes(update, fields)
+        self.update_size, self.is_in_ksp = float(sizes.max()), False
+        if self.inertia:
+            self.inertia.adapt(update, sizes[M])
         if self.settings.positivity:
             np.minimum(update[M], LARGEST_CUT * fields[M], out=update[M])
         return True
 
-    def _test(self, snes: Any, iteration: int, _: Any) -> int:
+    def _relative_sizes(self, update: Array, fields: Array) -> Array:
+        """For U and for M, in the 1-norm, which one spike in the density cannot dominate."""
+        sums = [np.abs(values[k]).sum() for values in (update, fields) for k in (U, M)]
+        change, size = global_sum(self.system.comm, np.array(sums)).reshape(2, 2)
+        return change / np.where(size > 0, size, 1.0)
+
+    def _test(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
         outcome, goal = self.outcome, self.goal
         before, residual = outcome.residual, global_largest(self.system.comm, self.f.array_r)
         outcome.iterates.append(Iterate(residual))
-        stuck = residual > before / 2 and self.update_size < NEGLIGIBLE_UPDATE
+        is_stuck = residual > before / 2 and self.update_size < NEGLIGIBLE_UPDATE
         if residual < goal.residual:
             outcome.rule = "residual"
-        elif self.update_size < goal.update:
-            outcome.rule = "update"
-        elif stuck and is_at_rounding_floor(self._state(self.x)):
+        elif is_stuck and is_at_rounding_floor(self._state(self.x)):
             outcome.rule = "rounding"
+        elif iteration and self._got_nowhere(snes.getKSP()):
+            outcome.failure, outcome.linear_failure = "the linear solve got nowhere", True
+        elif self.update_size < goal.update and (not self.inertia or self.inertia.has_faded):
+            outcome.rule = "update"
         elif residual > HOPELESS_GROWTH * max(outcome.iterates[0].residual, 1.0):
             outcome.failure = "the residual blew up"
+        elif 0 < goal.patience <= outcome.iterations_since_best:
+            outcome.failure = "stalled"
         elif self.interrupt():
             outcome.failure = "interrupted"
+        self.last_norm = norms[2]
         if outcome.converged:
             return REASON.CONVERGED_FNORM_ABS
         return REASON.DIVERGED_DTOL if outcome.failure else REASON.ITERATING
 
+    def _got_nowhere(self, ksp: Any) -> bool:
+        """A linear solve may be allowed to end unfinished, but not with so little done."""
+        ran_out = ksp.getIterationNumber() >= max(ksp.getTolerances()[-1], 2)
+        return ran_out and ksp.getResidualNorm() > 0.9 * self.last_norm
+
     def destroy(self) -> None:
+        if not self.is_cut_short:
+            # A traceback can keep the SNES alive until Python ends, too late for its Python parts.
+            self.snes.reset()
+            self.snes.getKSP().getPC().setType("none")
         for item in (self.snes, self.preconditioner, self.jacobian, self.x, self.f):
             if item is not None:
                 item.destroy()

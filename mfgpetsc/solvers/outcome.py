@@ -40,6 +40,12 @@ class Outcome:
         return max(len(self.iterates) - 1, 0)
 
     @property
+    def iterations_since_best(self) -> int:
+        """The guess does not count: a residual may well rise at first."""
+        residuals = [iterate.residual for iterate in self.iterates[1:]]
+        return len(residuals) - 1 - int(np.argmin(residuals)) if residuals else 0
+
+    @property
     def residual(self) -> float:
         return self.iterates[-1].residual if self.iterates else np.inf
 

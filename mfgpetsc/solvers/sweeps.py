@@ -39,7 +39,8 @@ class Sweeps:
     def _upwind(
         self, regime: Regime, steps: slice, u: Array, seen: Mapping[str, Array]
     ) -> Iterator[Upwind]:
-        padded = self.patch.with_data(U, self.system.layout.padded(u), steps)
+        padded = self.system.layout.padded(u)
+        self.patch.put_exit_costs(padded, steps)
         with collectively(self.system.comm), np.errstate(all="ignore"):
             now = seen_on_ring(self.patch, {k: values[steps] for k, values in seen.items()})
             yield Upwind(self.patch, regime, steps, padded, now)
@@ -49,11 +50,12 @@ class Sweeps:
     ) -> Array:
         """The value against the density m. Without a guess, each step starts from the next."""
         seen = self.system.seen(m, regime)
-        later, u = self.system.terminal(seen), zeros(m.shape)
+        later, u = self.system.terminal(seen), self.system.with_data(U, zeros(m.shape))
         tolerance = tolerance or HJB_TOLERANCE * self.rate
         with timed("MFGSweepHJB"):
             for steps in reversed(self.hjb_parts):
-                start = filled(later if guess is None else guess[steps], u[steps].shape)
+                start = u[steps].copy(order="F")
+                np.copyto(start, later if guess is None else guess[steps], where=self.patch.free)
                 u[steps] = self._solve_hjb(regime, steps, start, later, seen, tolerance)
                 later = u[steps][0]
         return u
@@ -70,7 +72,7 @@ class Sweeps:
         comm, change = self.system.comm, np.inf
         for _ in range(MAX_HJB_ITERATIONS):
             with self._upwind(regime, steps, u, seen) as upwind:
-                u, later = self.patch.trim(upwind.u), np.empty_like(u)
+                later = np.empty_like(u)
                 later[:-1], later[-1] = u[1:], last
                 residual = np.where(self.patch.free, upwind.hjb() + (u - later) * self.rate, 0.0)
                 stencil = with_time_derivative(self.patch, U, upwind.hjb_stencil())
@@ -81,7 +83,7 @@ class Sweeps:
                 return u
             self.hjb_solver.set_operator(on_free_points(self.patch, stencil))
             update = self.hjb_solver.solve(residual, min(max(0.1 * tolerance / size, 1e-6), 1e-2))
-            u, change = u - update, global_largest(comm, update)
+            u, change = u - update * self.patch.free, global_largest(comm, update)
             self.hjb_solves += 1
         raise SweepFailure("Newton's method for HJB did not converge")
 
@@ -106,7 +108,7 @@ class Sweeps:
                         upwind.mobility = np.zeros_like(upwind.p)
                     stencil = with_time_derivative(patch, M, upwind.balance_stencil(upwind.rates))
                     right, data = earlier * self.rate, patch.with_data(M, no_one, step)
-                    if not patch.all_free:
+                    if patch.has_data:
                         inflow = -upwind.fokker_planck(patch.trim(data))
                         right = np.where(patch.free, right + inflow, 0.0)
                 self.fp_solver.set_operator(on_free_points(patch, stencil))

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
+from ..errors import InputError
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
+from ..parallel import collectively
+from ..problem.sampling import at_times
 from ..scheme.stencil import M, U
 from ..scheme.upwind import Regime
 from ..solvers.step_solver import SweepFailure
@@ -38,6 +42,35 @@ def first_guess(run: Run, system: System, nu: float) -> State:
         return guess
     m = (guess.values[M] + _uniform(system).values[M]) / 2
     return system.state(guess.regime, system.terminal(system.seen(m, guess.regime)), m)
+
+
+def given_guess(run: Run) -> State | None:
+    """The game's own guess, on the target grid."""
+    system, guess = run.target, run.problem.game.guess
+    if guess is None:
+        return None
+    with collectively(system.comm):
+        u = at_times(
+            lambda t, x: _part(guess(t, x), "u"),
+            system.mesh.times[:-1],
+            system.x,
+            "guess of u",
+            "number",
+        )
+        m = at_times(
+            lambda t, x: _part(guess(t, x), "m"),
+            system.mesh.times[1:],
+            system.x,
+            "guess of m",
+            "density",
+        )
+    return system.state(run.regime, u, m)
+
+
+def _part(guess: Any, name: str) -> Any:
+    if not isinstance(guess, Mapping) or name not in guess:
+        raise InputError('The guess must return a dict with the keys "u" and "m".')
+    return guess[name]
 
 
 def uncoupled_guess(run: Run, system: System, nu: float) -> State:

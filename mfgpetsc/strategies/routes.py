@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..grid.system import State
 from ..grid.transfer import Source
-from .guesses import refined_guess
+from .guesses import given_guess, refined_guess
 from .hybrid import hybrid_route, newton_phase, picard_route
 from .refinement import auto_route
 from .run import Run
@@ -26,10 +26,24 @@ class Start:
     theta: float | None = None
 
 
+def _from_given_guess(run: Run) -> State | None:
+    guess = None if run.settings.nu_schedule else given_guess(run)
+    if guess is None:
+        return None
+    with run.phase("Newton"):
+        outcome = run.newton(guess)
+    if outcome.converged:
+        return outcome.state
+    run.journal.say("  falling back to continuation, without the game's guess")
+    return None
+
+
 def find_equilibrium(run: Run, start: Start | None) -> State:
     """The solution on the target grid at the target viscosity. Raises `Stopped` otherwise."""
     method, source = run.settings.method, start.source if start else None
     is_solution = start is not None and start.is_solution
+    if not start and method in ("auto", "newton") and (state := _from_given_guess(run)):
+        return state
     if method == "auto":
         return auto_route(run, source, is_solution=is_solution)
     state = refined_guess(run, source, run.target) if source else None

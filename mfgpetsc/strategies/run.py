@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
@@ -21,7 +22,7 @@ from ..solvers.picard import Picard
 from .journal import Journal
 
 # A solve that only supplies the next one's guess may stop after an update of this relative size.
-WAYPOINT_UPDATE = 0.05
+WAYPOINT_UPDATE = 0.02
 
 
 class Run:
@@ -32,8 +33,10 @@ class Run:
         self.target = System(problem, problem.mesh, ranks, journal.comm)
         self.regime = Regime(problem.nu)
         self.systems = {problem.mesh: self.target}
-        self.linear = first_linear_solver(settings, problem.mesh, database.current())
-        self.line_search = False
+        self.linear = self.first_linear = first_linear_solver(
+            settings, problem.mesh, database.current()
+        )
+        self.safeguard = ""
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
         self.phase_name = ""
@@ -62,19 +65,28 @@ class Run:
     def newton(self, guess: State) -> Outcome:
         """One attempt, repeated with a stronger linear solver while that is what fails."""
         guess = self._resumed(guess.system, guess.regime) or guess
-        loose = self.settings.method == "auto" and not self.is_final(guess)
-        limit = 30 if self.settings.fallbacks else 20
-        goal = Goal(self.settings.tol, WAYPOINT_UPDATE * loose, limit * (1 + self.line_search))
         while True:
-            outcome = self._newton_for(guess.system).solve(guess, goal, self.journal.interrupted)
+            solver = self._newton_for(guess.system)
+            outcome = solver.solve(guess, self._goal(guess), self.journal.interrupted)
             self.journal.record(outcome, "newton", self.phase_name)
-            if not (outcome.linear_failure and self._strengthen(guess.system)):
+            has_gained = (
+                outcome.residual <= outcome.iterates[0].residual if outcome.iterates else False
+            )
+            if not (outcome.linear_failure and has_gained and self._strengthen(guess.system)):
                 return outcome
+            guess = outcome.state
+
+    def _goal(self, guess: State) -> Goal:
+        is_waypoint = self.settings.method == "auto" and not self.is_final(guess)
+        goal = Goal(self.settings.tol, WAYPOINT_UPDATE * is_waypoint)
+        if self.safeguard == "inertia":
+            return replace(goal, max_iterations=200, patience=60)
+        return replace(goal, max_iterations=60, patience=6) if self.settings.fallbacks else goal
 
     def _newton_for(self, system: System) -> Newton:
-        if self.linear == "direct" and self._newton and self._newton.system is not system:
-            self.linear = first_linear_solver(self.settings, system.mesh, database.current())
-        variant = Variant(self.linear, self.line_search)
+        if self.linear == "direct" != self.first_linear and not direct_is_affordable(system.mesh):
+            self.linear = "strong"
+        variant = Variant(self.linear, self.safeguard)
         if not self._newton or (self._newton.system, self._newton.variant) != (system, variant):
             self.release_solvers()
             self._newton = Newton(system, self.settings, variant)

@@ -87,38 +87,48 @@ def _from_uncoupled(run: Run, system: System, nu: float) -> State | None:
     return _couple(run, outcome.state) if outcome.converged else None
 
 
+def _safeguard(run: Run, name: str) -> None:
+    """Once a problem has needed a safeguard, it will need it on the finer grids too."""
+    run.safeguard = name
+    descriptions = {"inertia": "damped updates", "line_search": "a line search", "": "full updates"}
+    run.journal.say(f"  falling back to {descriptions[name]}")
+
+
 def _foothold(run: Run, guess: State) -> State | None:
     """A solution on the guess's grid: at its viscosity if possible, else at a higher one."""
-    nu = guess.regime.nu
-    for climb in range(CLIMBS + 1):
-        if climb:
+    outcome, nu = run.newton(guess), guess.regime.nu
+    if not outcome.converged and run.settings.fallbacks and run.safeguard != "inertia":
+        _safeguard(run, "inertia")
+        outcome = run.newton(guess)
+    for _ in range(CLIMBS * run.settings.fallbacks):
+        if not outcome.converged:
             nu = max(CLIMB_FACTOR * nu, float(f"{_cell_size(guess.system):.2g}"))
             run.journal.say("  falling back to a higher viscosity")
-        outcome = run.newton(guess.at(replace(guess.regime, nu=nu)))
-        if outcome.converged:
-            return outcome.state
-        if not run.settings.fallbacks:
-            return None
-    return _from_uncoupled(run, guess.system, max(first_viscosity(run), guess.regime.nu))
+            outcome = run.newton(guess.at(replace(guess.regime, nu=nu)))
+    return outcome.state if outcome.converged else None
 
 
 def reach_target(run: Run, start: State, *, is_solution: bool) -> State | None:
     """Solve at the target viscosity on the grid of `start`, by whatever it takes."""
+    fallbacks, system = run.settings.fallbacks, start.system
     state = start if is_solution else _foothold(run, start)
     if state and state.regime.strength != 1:
         state = _couple(run, state)
-    if state:
-        state = descend(run, state)
-    if (state and state.regime == run.regime) or not run.settings.fallbacks:
-        return state if state and state.regime == run.regime else None
-    if state:
-        run.journal.say("  falling back to a line search")
-        run.line_search = True
-        state = descend(run, state)
-        run.line_search = False
-        if state.regime == run.regime:
-            return state
-    return _from_uncoupled(run, start.system, run.regime.nu)
+    if not state and fallbacks:
+        state = _from_uncoupled(run, system, max(first_viscosity(run), start.regime.nu))
+    if not state:
+        return None
+    state = descend(run, state)
+    for name in ("inertia", "line_search") if fallbacks else ():
+        if state.regime != run.regime and run.safeguard != name:
+            _safeguard(run, name)
+            state = descend(run, state)
+    if state.regime == run.regime:
+        return state
+    if not fallbacks:
+        return None
+    _safeguard(run, "")
+    return _from_uncoupled(run, system, run.regime.nu)
 
 
 def newton_route(run: Run, start: State | None, *, is_solution: bool = False) -> State:

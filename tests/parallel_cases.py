@@ -1,0 +1,51 @@
+"""Solves many games in one launch, and saves each to the folder named first."""
+
+import sys
+from pathlib import Path
+
+from games import small_game, solve
+from mfgpetsc.apps.congestion import congestion
+from mfgpetsc.apps.doublewell import doublewell
+from mfgpetsc.apps.ergodic import ergodic
+
+WELL = {"mfg_n": "31,29", "mfg_nt": 5, "mfg_nu": 0.01}
+TINY = {"mfg_n": "11,9", "mfg_nt": 3}
+CASES = {
+    "auto": (doublewell, WELL),
+    "newton": (doublewell, WELL | {"mfg_method": "newton"}),
+    "picard": (doublewell, TINY | {"mfg_method": "picard"}),
+    "hybrid": (doublewell, TINY | {"mfg_method": "hybrid", "mfg_nu": 0.01}),
+    "sweep": (doublewell, TINY | {"mfg_preconditioner": "sweep", "mfg_nu": 1}),
+    "mumps": (
+        doublewell,
+        TINY | {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"},
+    ),
+    "superlu": (
+        doublewell,
+        TINY | {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "superlu"},
+    ),
+    "merged_ranks": (doublewell, WELL | {"mfg_coarse_points": 1}),
+    "merged_ranks_aij": (doublewell, WELL | {"mfg_coarse_points": 1, "mat_type": "aij"}),
+    "cube": (small_game("room", "cubic", "moment", (6, 9, 5)), {}),
+    "mixed": (
+        small_game("mixed", "congested", "convolution", (13, 11), steps=2),
+        {"mfg_exploitability": True},
+    ),
+    "dense": (
+        small_game("dirichlet", "relativistic", "convolution", (19,)),
+        {"mfg_jacobian": "assembled"},
+    ),
+    "lax_friedrichs": (congestion, {"mfg_n": 53, "mfg_nt": 7, "mfg_hamiltonian": "lax_friedrichs"}),
+    "window": (ergodic, {"mfg_dim": 2, "mfg_n": 15, "mfg_nu": 1}),
+    "closed": (congestion, {"mfg_n": 31, "mfg_stationary": True, "mfg_nu": 0.1}),
+    "continued": (
+        doublewell,
+        TINY | {"mfg_continue_in": "tilt", "mfg_continue_values": "0.1,-0.5"},
+    ),
+}
+
+if __name__ == "__main__":
+    for name, (model, options) in CASES.items():
+        solution = solve(model, **options, mfg_tol=1e-9)
+        solution.save(Path(sys.argv[1], f"{name}.h5"))
+    print(solve(doublewell, **TINY).m.sum(), flush=True)

@@ -1,0 +1,53 @@
+"""Iteration counts that do not grow with the grid, for every kind of game."""
+
+import numpy as np
+import pytest
+from games import prepared, random_state, small_game, solve
+from mfgpetsc.apps.congestion import congestion
+from mfgpetsc.apps.discounted import discounted
+from mfgpetsc.apps.doublewell import doublewell
+from mfgpetsc.apps.evacuation import evacuation
+from mfgpetsc.apps.trafficlight import trafficlight
+
+from mfgpetsc.solvers.newton import Newton, Variant
+
+
+def iterations_per_update(solution):
+    assert solution.history["converged"].all()
+    return solution.history["linear_iterations"][-1] / solution.history["iterations"][-1]
+
+
+@pytest.mark.parametrize("kind", ["stencil", "baij"])
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (doublewell, {"mfg_n": 67, "mfg_nu": 1e-4}),
+        (doublewell, {"mfg_n": "97,13", "mfg_nu": 1}),
+        (doublewell, {"mfg_n": 23, "mfg_nt": 60, "mfg_nu": 0}),
+        (doublewell, {"mfg_dim": 3, "mfg_n": "13,11,17", "mfg_nt": 5}),
+        (trafficlight, {"mfg_n": 211}),
+        (congestion, {"mfg_dim": 2, "mfg_n": 37, "mfg_nt": 10}),
+        (discounted, {"mfg_dim": 2, "mfg_n": 31, "mfg_nt": 10, "mfg_nu": 1.5}),
+        (evacuation, {"mfg_n": 41, "mfg_nt": 10}),
+        (small_game("mixed", "cubic", "local", (41, 37)), {}),
+    ],
+)
+def test_few_iterations(model, options, kind):
+    assert iterations_per_update(solve(model, **options, mat_type=kind)) <= 12
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "dirichlet", "room"])
+@pytest.mark.parametrize("cells", [(37,), (13, 22), (5, 7, 6)])
+def test_compiled_coarse_operators_equal_those_of_numpy(boundary, cells):
+    from mfgpetsc.options import database
+
+    coarse = []
+    with prepared(small_game(boundary, "quadratic", "local", cells)) as run:
+        for kind in ("stencil", "baij"):
+            with database.overriding({"mat_type": kind}):
+                newton = Newton(run.target, run.settings, Variant("multigrid"))
+            newton.jacobian.update(random_state(run), newton.preconditioner)
+            matrix = newton.preconditioner.matrices[-1].mat
+            coarse.append(matrix.getValues(*[range(matrix.getSize()[0])] * 2))
+            newton.destroy()
+    assert np.abs(coarse[0] - coarse[1]).max() < 1e-6 * np.abs(coarse[1]).max()

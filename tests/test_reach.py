@@ -1,0 +1,44 @@
+"""Problems of the kinds that need a fallback, small enough to be quick."""
+
+import pytest
+from benchmarks.reach import problems
+from games import solve
+from mfgpetsc.apps.congestion import congestion
+from mfgpetsc.apps.doublewell import doublewell
+from mfgpetsc.apps.trafficlight import trafficlight
+
+NAMES = ("mfg_dim", "mfg_n", "mfg_nt", "mfg_nu", "mfg_horizon")
+
+
+@pytest.mark.parametrize(
+    ("model", "grid", "parameters"),
+    [
+        # Sharp fronts and long steps defeat the coarse grids of multigrid.
+        (trafficlight, (2, "79,21", 11, 0, 2.57), {"kappa": 1.83, "alpha": 2.94}),
+        (trafficlight, (2, "31,25", 29, 0, 3.74), {"kappa": 6.14, "alpha": 1.06}),
+        (trafficlight, (1, 307, 73, 3.8e-5, 3.73), {"kappa": 9.27, "alpha": 2.94}),
+        (doublewell, (2, "77,63", 21, 5.1e-5, 3.45), {"kappa": 7.15, "alpha": 1.33}),
+        # A strong kernel takes GMRES far beyond the usual restart.
+        (congestion, (1, 115, 81, 0, 1.88), {"zeta": 1.5, "radius": 0.08, "beta": 0.9}),
+        (congestion, (1, 175, 87, 0, 3.73), {"zeta": 1.76, "radius": 0.1, "beta": 1.73}),
+        # A wide kernel lets the crowd form spikes, and full Newton updates never settle.
+        (congestion, (1, 57, 73, 0, 2.16), {"zeta": 8.74, "radius": 0.23, "beta": 0.94}),
+        (congestion, (1, 37, 30, 0, 4.19), {"zeta": 4.96, "radius": 0.26, "beta": 0.87}),
+    ],
+)
+def test_hard_problems(model, grid, parameters):
+    options = dict(zip(NAMES, grid, strict=True)) | {f"model_{k}": v for k, v in parameters.items()}
+    solution = solve(model, **options)
+    assert solution.residual < 1e-6 and solution.m.min() >= 0
+
+
+@pytest.mark.parametrize(("model", "options"), list(problems(seed=0, count=12)))
+def test_the_start_of_the_sweep(model, options):
+    assert solve(model, **options).residual < 1e-6
+
+
+def test_a_crowd_that_coarse_grids_cannot_see():
+    from dataclasses import replace
+
+    game = replace(trafficlight(), initial=lambda x: abs(x[0] - 0.1025) < 1e-3)
+    assert solve(game, mfg_nt=10).mass == pytest.approx(1, abs=1e-6)
