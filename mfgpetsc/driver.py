@@ -15,7 +15,7 @@ from .options.petsc_checks import check_petsc_options, parallel_packages
 from .options.startup import for_petsc
 from .options.values import OWN_PREFIXES
 from .parallel import MPI, Comm, abort, collectively, is_shared
-from .petsc import PETSc
+from .petsc import PETSc, hold_communicator
 from .session import Session
 from .solution import Solution
 
@@ -51,6 +51,7 @@ def solve_all(
     options = database.current() | options
     theirs = {k: v for k, v in options.items() if not k.startswith(OWN_PREFIXES) and k != "help"}
     with _never_alone(comm):
+        hold_communicator(comm)
         session = Session(Model(model), options, comm)
         check_petsc_options(theirs, comm.size)
         for name, package in parallel_packages(theirs, comm.size).items():

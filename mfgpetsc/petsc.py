@@ -12,6 +12,23 @@ from .options.startup import start_petsc
 PETSc: Any = start_petsc()
 
 
+def hold_communicator(comm: Any) -> None:
+    """Keep PETSc's inner copy of a communicator alive. Collective.
+
+    PETSc frees that copy with the last object on it, and makes a new one, collectively, when it
+    next needs it. If Python collects an object on one rank sooner than on another, they hang.
+    """
+    if not comm.Get_attr(_held_key(type(comm))):
+        anchor = PETSc.Vec().create(comm)
+        anchor.incRef()  # Never freed, not even as Python ends.
+        comm.Set_attr(_held_key(type(comm)), True)
+
+
+@functools.cache
+def _held_key(kind: Any) -> int:
+    return kind.Create_keyval()
+
+
 @functools.cache
 def _event(name: str) -> Any:
     return PETSc.Log.Event(name)

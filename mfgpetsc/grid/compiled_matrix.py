@@ -12,7 +12,7 @@ from ..petsc import PETSc
 from ..scheme.stencil import Stencil, neighbours
 from .layout import Layout
 
-SMOOTHER_DAMPING = 0.05
+SMOOTHER_DAMPING = 0.1
 
 
 class CompiledMatrix:

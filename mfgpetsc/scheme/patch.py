@@ -75,7 +75,7 @@ class Patch:
             self.links.append(weight if is_open.all() else weight * is_open)
 
     def touching_data(self, offset: Offset) -> tuple:
-        """An index for the owned points that are not free, or whose neighbour at `offset` is not."""
+        """An index of the owned points that are not free, or whose neighbour at `offset` is not."""
         if offset not in self._touching:
             both_free = self.free & inner(self.padded_free, offset, HALO)
             self._touching[offset] = (slice(None), *np.nonzero(~both_free))

@@ -55,8 +55,10 @@ def _multigrid_options(kind: str, ranks: int, *, strong: bool) -> dict[str, obje
     if kind == "stencil" and not strong:
         return options | {
             "ksp_max_it": 40,
+            "ksp_gmres_restart": 20,
             "mg_levels_ksp_type": "richardson",
             "mg_levels_ksp_max_it": 1,
+            "mg_levels_ksp_richardson_scale": 0.9,
         }
     # GMRES keeps a smoother stable where plain steps diverge: many time steps, low ν.
     options |= {"mg_levels_ksp_type": "gmres", "mg_levels_ksp_max_it": 4 if strong else 2}

@@ -72,7 +72,7 @@ class Multigrid:
         self._smoother(0).getPC().setReusePreconditioner(keep)
 
     def destroy(self) -> None:
-        for item in (self.hierarchy, *self.across_ranks, *self.matrices):
+        for item in (self.pc, self.hierarchy, *self.across_ranks, *self.matrices):
             if item is not None:
                 item.destroy()
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import traceback
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,7 +88,7 @@ class Newton:
         elif star_only:
             self.preconditioner = SweepPreconditioner(system)
         self.x, self.f = self.jacobian.vector(), self.jacobian.vector()
-        self.snes, self.is_cut_short = self._create_snes(), False
+        self.snes = self._create_snes()
 
     def _create_snes(self) -> Any:
         snes = PETSc.SNES().create(self.system.comm)
@@ -111,9 +113,9 @@ class Newton:
         try:
             with database.defaults(self.options):
                 self.snes.solve(None, self.x)
-        except BaseException:
-            self.is_cut_short = self.is_in_ksp
-            if self.is_cut_short:
+        except BaseException as error:
+            _release_callback_arguments(error)
+            if self.is_in_ksp:
                 # Cut short by Ctrl-C, PCMG holds borrowed vectors, and destroying it would crash.
                 self.snes.incRef()
             raise
@@ -224,10 +226,16 @@ class Newton:
         return ran_out and ksp.getResidualNorm() > 0.9 * self.last_norm
 
     def destroy(self) -> None:
-        if not self.is_cut_short:
-            # A traceback can keep the SNES alive until Python ends, too late for its Python parts.
-            self.snes.reset()
-            self.snes.getKSP().getPC().setType("none")
         for item in (self.snes, self.preconditioner, self.jacobian, self.x, self.f):
             if item is not None:
                 item.destroy()
+
+
+def _release_callback_arguments(error: BaseException | None) -> None:
+    """A traceback would keep PETSc objects alive until Python ends, too late to destroy them."""
+    while error:
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if frame.f_code.co_filename == __file__:
+                with contextlib.suppress(RuntimeError):  # A frame that is still running.
+                    frame.clear()
+        error = error.__cause__

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..arrays import Array, filled, zeros
+from ..arrays import Array, zeros
 from ..grid.system import System
 from ..parallel import collectively, global_largest
 from ..petsc import timed
@@ -46,31 +46,37 @@ class Sweeps:
             yield Upwind(self.patch, regime, steps, padded, now)
 
     def best_response(
-        self, regime: Regime, m: Array, guess: Array | None = None, tolerance: float | None = None
+        self,
+        regime: Regime,
+        m: Array,
+        guess: Array | None = None,
+        tolerance: float | None = None,
+        updates: int | None = None,
     ) -> Array:
-        """The value against the density m. Without a guess, each step starts from the next."""
+        """The value against the density m. Without a guess, each step starts from the next.
+
+        `updates` asks for no more Newton updates than that at each step, converged or not.
+        """
         seen = self.system.seen(m, regime)
         later, u = self.system.terminal(seen), self.system.with_data(U, zeros(m.shape))
-        tolerance = tolerance or HJB_TOLERANCE * self.rate
+        self.tolerance, self.updates = tolerance or HJB_TOLERANCE * self.rate, updates
+        correction: Array | float = 0.0
         with timed("MFGSweepHJB"):
             for steps in reversed(self.hjb_parts):
                 start = u[steps].copy(order="F")
-                np.copyto(start, later if guess is None else guess[steps], where=self.patch.free)
-                u[steps] = self._solve_hjb(regime, steps, start, later, seen, tolerance)
+                expected = later if guess is None else guess[steps] + correction
+                np.copyto(start, expected, where=self.patch.free)
+                u[steps] = self._solve_hjb(regime, steps, start, later, seen)
                 later = u[steps][0]
+                # A guess is wrong in much the same way at neighbouring steps.
+                correction = 0.0 if guess is None else later - guess[steps][0]
         return u
 
     def _solve_hjb(
-        self,
-        regime: Regime,
-        steps: slice,
-        u: Array,
-        last: Array,
-        seen: Mapping[str, Array],
-        tolerance: float,
+        self, regime: Regime, steps: slice, u: Array, last: Array, seen: Mapping[str, Array]
     ) -> Array:
-        comm, change = self.system.comm, np.inf
-        for _ in range(MAX_HJB_ITERATIONS):
+        comm, change, tolerance = self.system.comm, np.inf, self.tolerance
+        for count in range(1, MAX_HJB_ITERATIONS):
             with self._upwind(regime, steps, u, seen) as upwind:
                 later = np.empty_like(u)
                 later[:-1], later[-1] = u[1:], last
@@ -82,9 +88,12 @@ class Sweeps:
             if size < tolerance or change <= 1e-13 * global_largest(comm, u):
                 return u
             self.hjb_solver.set_operator(on_free_points(self.patch, stencil))
-            update = self.hjb_solver.solve(residual, min(max(0.1 * tolerance / size, 1e-6), 1e-2))
+            accuracy = 1e-2 if self.updates else min(max(0.1 * tolerance / size, 1e-6), 1e-2)
+            update = self.hjb_solver.solve(residual, accuracy)
             u, change = u - update * self.patch.free, global_largest(comm, update)
             self.hjb_solves += 1
+            if count == self.updates:
+                return u
         raise SweepFailure("Newton's method for HJB did not converge")
 
     def flow(

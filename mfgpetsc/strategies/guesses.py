@@ -89,5 +89,5 @@ def refined_guess(run: Run, source: Source, system: System) -> State:
     if source.mesh != system.mesh and not system.mesh.stationary:
         with _sweeps(run, system) as sweeps:
             u, m = guess.values
-            guess.values[U] = sweeps.best_response(guess.regime, m, u, tolerance=1.0)
+            guess.values[U] = sweeps.best_response(guess.regime, m, u, updates=3)
     return guess

@@ -70,7 +70,8 @@ def main() -> int:
             )
     print(
         f"{len(seconds) - failures} of {len(seconds)} converged, {rescued} after a fallback; "
-        f"median {np.median(seconds):.2f} s, longest {max(seconds):.1f} s, total {sum(seconds):.0f} s"
+        f"median {np.median(seconds):.2f} s, longest {max(seconds):.1f} s, "
+        f"total {sum(seconds):.0f} s"
     )
     return int(failures > 0)
 
