@@ -6,7 +6,8 @@ FROM debian:trixie
 
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends \
-        ca-certificates git libopenblas0-pthread openmpi-bin python3-petsc4py python3-venv \
+        ca-certificates gcc git libc6-dev libopenblas0-pthread openmpi-bin \
+        python3-petsc4py python3-venv \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 mfg \
     && install -d -o mfg -g mfg /opt/mfgpetsc /results
@@ -18,14 +19,9 @@ ENV PATH=/opt/mfgpetsc/.venv/bin:$PATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 STOPSIGNAL SIGUSR1
 CMD ["scripts/run", "-n", "2", "doublewell", "-options_file", "options/doublewell.opts", "-mfg_output", "/results/doublewell.h5"]
 
-# The dependencies come first, so that a change to the source does not install them again.
+COPY --chown=mfg:mfg . .
 # --build-arg SETUP_OPTIONS=--no-dev leaves out the test tools.
 ARG SETUP_OPTIONS=
-COPY --chown=mfg:mfg pyproject.toml LICENSE ./
-COPY --chown=mfg:mfg scripts/setup scripts/
-RUN mkdir mfgpetsc && touch mfgpetsc/__init__.py \
-    && PIP_NO_CACHE_DIR=1 scripts/setup $SETUP_OPTIONS
-
-COPY --chown=mfg:mfg . .
 # Under another user id, or Apptainer, Python cannot write its byte code here later.
-RUN .venv/bin/python -m compileall -q mfgpetsc
+RUN PIP_NO_CACHE_DIR=1 scripts/setup $SETUP_OPTIONS \
+    && .venv/bin/python -m compileall -q mfgpetsc apps

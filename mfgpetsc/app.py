@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import sys
 from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
 from .errors import ConvergenceError, InputError, OutputError, describe
-from .options.help import help_text
-from .options.model import Model, ModelLike
-from .options.settings import Settings
+from .options.model import ModelLike
 
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
@@ -36,10 +33,7 @@ def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Se
     comm = driver.communicator(None)
     try:
         options = driver.read_options(defaults, words, comm, strict=True)
-        if "help" not in options:
-            driver.solve_all(model, options, comm, keep=lambda _: None)
-        elif comm.rank == 0:
-            print(_help(Model(model), options))
+        driver.solve_all(model, options, comm, keep=lambda _: None)
         return 0
     except ConvergenceError as error:
         code, message = NOT_CONVERGED, str(error)
@@ -56,10 +50,3 @@ def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Se
     # mpiexec ends all ranks when the first exits with an error, perhaps before rank 0 has spoken.
     comm.Barrier()
     return code
-
-
-def _help(model: Model, options: Mapping[str, str | None]) -> str:
-    game = None
-    with contextlib.suppress(InputError):
-        game = model.game(model.parameters({}), Settings(dim=Settings.read(options).dim))
-    return help_text(model, game)

@@ -15,12 +15,12 @@ from .options.settings import Settings
 from .parallel import MPI, Comm
 from .petsc import PETSc
 from .problem.mesh import Mesh
-from .solvers.linear import first_linear_solver, separator
+from .solvers.linear import first_linear_solver, matrix_kind, separator
 
 GB = 1e9
 BYTES_PER_RANK = 0.12 * GB
-# Peak bytes for each unknown, by dimension; see the performance page.
-MULTIGRID_BYTES = {1: 600, 2: 700, 3: 850}
+# Peak bytes for each unknown, by matrix format, as measured in 2D.
+MULTIGRID_BYTES = {"stencil": 520, "baij": 1100, "aij": 1600}
 PICARD_BYTES = 250
 # A dense entry stands in the matrix, in its factors and in the solver's copy.
 DENSE_BYTES = 12 * 3
@@ -30,13 +30,17 @@ FACTOR_ENTRIES = {1: 14, 2: 26, 3: 42}
 
 def memory_estimate(mesh: Mesh, settings: Settings, ranks: int) -> float:
     """Bytes over all ranks, without dense coupling blocks."""
-    per_unknown: float = PICARD_BYTES
-    if settings.method != "picard":
-        per_unknown = MULTIGRID_BYTES[mesh.dim]
-        given = database.current()
-        if given.get("pc_type") == "lu" or first_linear_solver(settings, mesh, given) == "direct":
-            # Nested dissection fills in about in proportion to the side of its separator.
-            per_unknown += 1000 + 150 * math.sqrt(separator(mesh))
+    given = database.current()
+    solver = first_linear_solver(settings, mesh, given)
+    kind = matrix_kind(solver, settings, mesh, ranks, given)
+    per_unknown: float = MULTIGRID_BYTES[kind]
+    if settings.method == "picard":
+        per_unknown = PICARD_BYTES
+    elif solver == "direct" or given.get("pc_type") == "lu":
+        # Nested dissection fills in about in proportion to the side of its separator.
+        per_unknown += 150 * math.sqrt(separator(mesh))
+    elif kind != "stencil":
+        per_unknown *= FACTOR_ENTRIES[mesh.dim] / FACTOR_ENTRIES[2]
     return per_unknown * mesh.unknowns + BYTES_PER_RANK * ranks
 
 

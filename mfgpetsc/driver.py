@@ -9,9 +9,11 @@ from typing import Any, TypeVar
 
 from .errors import ConvergenceError, InputError, describe
 from .options import database
+from .options.help import help_text
 from .options.model import Model, ModelLike
 from .options.parsing import parse_arguments, parse_mapping
 from .options.petsc_checks import check_petsc_options, parallel_packages
+from .options.settings import Settings
 from .options.startup import for_petsc
 from .options.values import OWN_PREFIXES
 from .parallel import MPI, Comm, abort, collectively, is_shared
@@ -48,6 +50,11 @@ def solve_all(
     model: ModelLike, options: dict[str, str | None], comm: Comm, keep: Callable[[Solution], T]
 ) -> list[T]:
     """What `keep` makes of each solution of the session."""
+    if "help" in options:
+        text = help_text(Model(model), Settings.read(options).dim)
+        if comm.rank == 0:
+            print(text, flush=True)
+        sys.exit(0)
     options = database.current() | options
     theirs = {k: v for k, v in options.items() if not k.startswith(OWN_PREFIXES) and k != "help"}
     with _never_alone(comm):

@@ -7,9 +7,10 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
-from .options.startup import start_petsc
+from .options.startup import start_mpi, start_petsc
 
 PETSc: Any = start_petsc()
+_HELD = start_mpi().Comm.Create_keyval()
 
 
 def hold_communicator(comm: Any) -> None:
@@ -18,15 +19,10 @@ def hold_communicator(comm: Any) -> None:
     PETSc frees that copy with the last object on it, and makes a new one, collectively, when it
     next needs it. If Python collects an object on one rank sooner than on another, they hang.
     """
-    if not comm.Get_attr(_held_key(type(comm))):
+    if not comm.Get_attr(_HELD):
         anchor = PETSc.Vec().create(comm)
         anchor.incRef()  # Never freed, not even as Python ends.
-        comm.Set_attr(_held_key(type(comm)), True)
-
-
-@functools.cache
-def _held_key(kind: Any) -> int:
-    return kind.Create_keyval()
+        comm.Set_attr(_HELD, True)
 
 
 @functools.cache

@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from . import measures, report
 from .errors import ConvergenceError, InputError, suggestion
-from .files.layout import UNFINISHED
-from .files.record import Record
-from .grid.system import State
 from .grid.transfer import as_source
 from .options.model import Model
 from .options.settings import Settings
+from .outputs import Outputs
 from .parallel import Comm, collectively, global_largest
-from .petsc import stage
 from .preflight import check_paths, prepared_run
-from .results import add_measures, checkpoint_record, state_record
-from .scheme.stencil import M
 from .solution import Solution
-from .solvers.outcome import Outcome
 from .strategies.continuation import Point
 from .strategies.journal import Journal, Stopped
 from .strategies.parameter import continue_to
@@ -35,10 +28,11 @@ SPEED_MARGIN = 1.25
 
 class Session:
     def __init__(self, model: Model, options: Mapping[str, str | None], comm: Comm) -> None:
-        self.model, self.comm, self.options = model, comm, options
+        self.model, self.comm = model, comm
         self.settings = Settings.read(options)
         self.parameters = model.parameters(options)
         self.journal = Journal(comm, self.settings.quiet)
+        self.outputs = Outputs(self.settings, options, self.journal)
         # The runs so far, by the value of the continued parameter; None if there is none.
         self.runs: dict[float | None, Run] = {}
         self.values: list[Any] = list(self.settings.continue_values or [None])
@@ -79,13 +73,13 @@ class Session:
                 self.model.game(*self._inputs_at(value))
         with contextlib.ExitStack() as stack:
             if self.settings.checkpoint:
-                self.journal.checkpoint = self._write_checkpoint
+                self.journal.checkpoint = self.outputs.checkpoint
                 stack.enter_context(self.journal.stop_request.listen())
             try:
                 yield from self._follow_values()
             except Stopped as stop:
                 message = report.failure(self.journal, self.settings, str(stop))
-                raise ConvergenceError(message, self._last_good()) from None
+                raise ConvergenceError(message, self.outputs.last_good()) from None
 
     def _follow_values(self) -> Iterator[Solution]:
         start = self._restart()
@@ -99,7 +93,7 @@ class Session:
                 state = continue_to(point, value, self.run_at)
             run.release_solvers()
             point = Point(value, state)
-            yield self._finish(state, is_last=number == len(self.values))
+            yield self.outputs.solution(is_last=number == len(self.values))
 
     def _restart(self) -> Start | None:
         if not self.settings.restart:
@@ -142,78 +136,6 @@ class Session:
             f"  going on with -mfg_lax_friedrichs_speed {run.problem.lax_friedrichs_speed:g}"
         )
         return Start(as_source(state), theta=settings.theta)
-
-    def _record(self, state: State, rule: str, *, converged: bool) -> Record:
-        options = {f"mfg_{k}": v for k, v in dataclasses.asdict(self.settings).items()}
-        options |= {k: v for k, v in self.options.items() if k not in options}
-        return checkpoint_record(state, rule, converged, self.journal, options)
-
-    def _write_checkpoint(self, good: Outcome | None, unfinished: State | None) -> None:
-        from .files.writing import write_record
-
-        assert self.settings.checkpoint
-        with stage("Output"):
-            state = good.state if good else unfinished
-            assert state
-            record = self._record(state, good.rule if good else "", converged=False)
-            if good and unfinished:
-                record.groups[UNFINISHED] = state_record(unfinished)
-            write_record(record, self.settings.checkpoint)
-
-    def _solution(self, state: State, rule: str, *, converged: bool) -> Solution:
-        record = self._record(state, rule, converged=converged)
-        add_measures(record, state)
-        return Solution(record, state.system.problem.game)
-
-    def _finish(self, state: State, *, is_last: bool) -> Solution:
-        good = self.journal.good
-        assert good
-        with stage("Output"):
-            solution = self._solution(state, good.rule, converged=True)
-            self._verify(state, solution)
-            try:
-                self.journal.say(report.closing(solution, self.settings))
-            finally:
-                if is_last:
-                    self._write(solution, self.settings.checkpoint)
-        return solution
-
-    def _verify(self, state: State, solution: Solution) -> None:
-        """Check the claim of convergence on the very fields that the user gets."""
-        rule, lowest = (
-            solution.attributes["stop_rule"],
-            -global_largest(self.comm, state.values[M].clip(max=0)),
-        )
-        faults = {
-            "its residual is above the tolerance": rule in ("residual", "update")
-            and not solution.residual < self.settings.tol,
-            f"its density falls to {lowest:.1e}": lowest < -self.settings.tol,
-        }
-        for fault, is_found in faults.items():
-            if is_found:
-                assert self.journal.good
-                self.journal.latest = replace(self.journal.good, rule="", failure=fault)
-                raise Stopped
-
-    def _last_good(self) -> Solution:
-        """The last accepted state or, if there was none, the last iterate. It is saved as asked."""
-        outcome = self.journal.good or self.journal.latest
-        assert outcome
-        solution = self._solution(outcome.state, outcome.rule, converged=False)
-        self._write(solution, None)
-        return solution
-
-    def _write(self, solution: Solution, checkpoint: str | None) -> None:
-        from .files.writing import write_record
-
-        if self.settings.output:
-            solution.save(self.settings.output)
-            self.journal.say(f"wrote {self.settings.output}")
-        if checkpoint and checkpoint != self.settings.output:
-            write_record(solution._record, checkpoint)
-        if self.settings.plot:
-            solution.plot(self.settings.plot)
-            self.journal.say(f"wrote {self.settings.plot}")
 
     def destroy(self) -> None:
         for run in self.runs.values():

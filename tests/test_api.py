@@ -134,7 +134,8 @@ def test_a_function_becomes_an_app(capsys):
             nu=nu,
         )
 
-    assert exit_code(street, None, ["-help"]) == 0
+    with pytest.raises(SystemExit, match="0"):
+        exit_code(street, None, ["-help"])
     shown = " ".join(capsys.readouterr().out.split())
     assert "-model_Rent X what a crowd costs [1]" in shown and "or for each [0.3]" in shown
     assert exit_code(street, {"model_lanes": 3}, ["-model_rent", "0.5", "-model_lit"]) == 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,6 +14,19 @@ from ..errors import InputError, OutputError
 def _draft_of(target: Path) -> Path:
     # The suffix stays because writers choose their format by it.
     return target.with_name(f".{target.stem}.{os.getpid()}.partial{target.suffix}")
+
+
+def _remove_abandoned_drafts(target: Path) -> None:
+    """A killed job cannot remove its draft, which is as large as the file."""
+    pattern = rf"\.{re.escape(target.stem)}\.(\d+)\.partial{re.escape(target.suffix)}"
+    for path in target.parent.glob(".*.partial*"):
+        if draft := re.fullmatch(pattern, path.name):
+            try:
+                os.kill(int(draft[1]), 0)
+            except ProcessLookupError:
+                path.unlink(missing_ok=True)
+            except (PermissionError, OverflowError):
+                continue
 
 
 @contextlib.contextmanager
@@ -41,6 +55,7 @@ def require_writable(path: str | os.PathLike[str], option: str) -> None:
             raise InputError(f"{option} {path}: this is not a regular file. Name a file.")
         if not target.parent.is_dir():
             raise InputError(f"{option} {path}: the folder {target.parent} does not exist.")
+        _remove_abandoned_drafts(target)
         _draft_of(target).touch()
         _draft_of(target).unlink()
     except OSError as error:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import os
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 import h5py
 
-from ..errors import OutputError
+from ..errors import InputError, OutputError
 from ..parallel import MPI, collectively
 from .atomic import replacing
 from .layout import COORDINATES
@@ -26,11 +27,18 @@ def write_record(record: Record, path: str | os.PathLike[str], *, xdmf: bool = F
             if comm.rank == 0:
                 _write(record, path, batches)
                 if xdmf:
-                    write_xdmf(path)
+                    _write_side_file(path)
         finally:
             # Even after a failure, rank 0 must take what the others are sending.
             for _ in batches:
                 pass
+
+
+def _write_side_file(path: str | os.PathLike[str]) -> None:
+    try:
+        write_xdmf(path)
+    except InputError as error:
+        print(f"warning: {path} has no XDMF file. {error}", file=sys.stderr)
 
 
 def _all_batches(record: Record, prefix: str) -> Iterator[tuple[str, slice, Any]]:

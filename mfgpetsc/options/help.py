@@ -6,7 +6,7 @@ import dataclasses
 import itertools
 import textwrap
 
-from ..problem.game import Game
+from ..errors import InputError
 from .model import Model
 from .settings import Settings
 
@@ -43,8 +43,16 @@ def _line(option: str, text: str, default: object) -> str:
     return f"  {option}\n{body}" if len(option) > 30 else f"  {option:<32}{body.lstrip()}"
 
 
-def help_text(model: Model, game: Game | None) -> str:
-    """`game` supplies the defaults of the options that describe the problem."""
+def _problem_defaults(model: Model, dim: int | None) -> dict[str, object]:
+    try:
+        game = model.game(model.parameters({}), Settings(dim=dim))
+    except InputError:  # A parameter without a default.
+        return {}
+    sizes = {"dim": game.box.dim, "n": game.box.shape, "nt": game.steps}
+    return sizes | {"nu": game.nu, "horizon": game.horizon, "stationary": game.horizon is None}
+
+
+def help_text(model: Model, dim: int | None = None) -> str:
     lines = [model.doc.split("\n\n")[0], "", "Defaults are in brackets."]
     if model.own:
         lines += ["", "Model:"]
@@ -52,10 +60,7 @@ def help_text(model: Model, game: Game | None) -> str:
         default = "required" if argument.default is argument.empty else argument.default
         form = "" if isinstance(default, bool) else " X"
         lines.append(_line(f"-model_{name}{form}", model.help_for(name), default))
-    defaults: dict[str, object] = {}
-    if game:
-        defaults = {"dim": game.box.dim, "n": game.box.shape, "nt": game.steps, "nu": game.nu}
-        defaults |= {"horizon": game.horizon, "stationary": game.horizon is None}
+    defaults = _problem_defaults(model, dim)
     for group, fields in itertools.groupby(
         dataclasses.fields(Settings), lambda f: f.metadata["group"]
     ):

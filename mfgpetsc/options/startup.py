@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import importlib.util
+import importlib
 import os
 import re
 import sys
@@ -44,9 +44,10 @@ def start_mpi() -> Any:
 
 
 def start_petsc() -> Any:
-    if importlib.util.find_spec("petsc4py") is None:
-        raise ModuleNotFoundError(MISSING_PETSC4PY, name="petsc4py")
-    import petsc4py
+    try:
+        import petsc4py
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError(MISSING_PETSC4PY, name="petsc4py") from None
 
     start_mpi()
     if "petsc4py.PETSc" not in sys.modules:

@@ -21,7 +21,7 @@ from .inertia import Inertia
 from .jacobian import Jacobian
 from .linear import MULTIGRIDS, coarsest_points, linear_options, matrix_kind, nonlocal_options
 from .multigrid import CompiledMultigrid, Multigrid
-from .outcome import Interrupt, Iterate, Outcome
+from .outcome import Interrupt, Iterate, Outcome, since_best
 from .rounding import is_at_rounding_floor
 from .sweep_preconditioner import SweepPreconditioner
 
@@ -211,7 +211,7 @@ class Newton:
             outcome.rule = "update"
         elif residual > HOPELESS_GROWTH * max(outcome.iterates[0].residual, 1.0):
             outcome.failure = "the residual blew up"
-        elif 0 < goal.patience <= outcome.iterations_since_best:
+        elif 0 < goal.patience <= since_best([i.residual for i in outcome.iterates[1:]]):
             outcome.failure = "stalled"
         elif self.interrupt():
             outcome.failure = "interrupted"

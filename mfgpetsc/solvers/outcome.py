@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -40,14 +40,13 @@ class Outcome:
         return max(len(self.iterates) - 1, 0)
 
     @property
-    def iterations_since_best(self) -> int:
-        """The guess does not count: a residual may well rise at first."""
-        residuals = [iterate.residual for iterate in self.iterates[1:]]
-        return len(residuals) - 1 - int(np.argmin(residuals)) if residuals else 0
-
-    @property
     def residual(self) -> float:
         return self.iterates[-1].residual if self.iterates else np.inf
+
+
+def since_best(residuals: Sequence[float]) -> int:
+    """How many iterations have passed without a new lowest residual."""
+    return len(residuals) - 1 - int(np.argmin(residuals)) if residuals else 0
 
 
 # Asked on all ranks after each iteration; true stops the solver with the current iterate.

@@ -16,7 +16,7 @@ from ..parallel import global_largest, global_norm
 from ..scheme.stencil import M, U
 from ..scheme.upwind import Regime
 from .mixing import AdaptiveDamping, Anderson
-from .outcome import Interrupt, Iterate, Outcome
+from .outcome import Interrupt, Iterate, Outcome, since_best
 from .rounding import is_at_rounding_floor
 from .step_solver import SweepFailure
 from .sweeps import HJB_TOLERANCE, Sweeps
@@ -43,6 +43,7 @@ class Picard:
         self, regime: Regime, guess: State | None, theta: float, budget: float, interrupt: Interrupt
     ) -> Outcome:
         """Iterate from the guess, if there is one, until converged or `work` passes `budget`."""
+        self.progress: list[float] = []
         self.regime, self.budget, self.interrupt = regime, budget, interrupt
         outcome = Outcome((guess or self.system.plain_guess(regime)).at(regime))
         iterations_before = self.sweeps.linear_iterations
@@ -123,7 +124,8 @@ class Picard:
 
     def _judge(self, outcome: Outcome, before: _Fields, now: _Fields) -> None:
         settings, measure = self.settings, self._measure(outcome, before, now)
-        stalled = 0 < settings.picard_stall <= outcome.iterations_since_best
+        self.progress.append(outcome.residual if settings.picard_stop == "change" else measure)
+        stalled = 0 < settings.picard_stall <= since_best(self.progress)
         if measure < settings.tol:
             outcome.rule = "residual" if outcome.residual < settings.tol else settings.picard_stop
         elif (

@@ -13,6 +13,8 @@ from .run import Run
 from .viscosity import first_viscosity, newton_route, viscosities
 
 THETA_STEP = 0.1
+UPDATES_PER_STAGE = 5
+MULTIGRID_UPDATE_WORK = 2.0
 
 
 @dataclass
@@ -61,11 +63,10 @@ def newton_stage_work(run: Run) -> float:
 
     Work is counted, not timed, so that all ranks decide alike and every run repeats.
     """
-    updates = 5
     if run.linear in MULTIGRIDS:
-        return updates * 6.0
-    # A space-time factorisation grows with its separator, and a step's far more slowly.
-    return updates * max(6.0, separator(run.target.mesh) / 5)
+        return UPDATES_PER_STAGE * MULTIGRID_UPDATE_WORK
+    # A space-time factorisation grows with its separator, and a step's solve does not.
+    return UPDATES_PER_STAGE * max(MULTIGRID_UPDATE_WORK, separator(run.target.mesh) / 5)
 
 
 def hybrid_route(run: Run, start: State | None, theta: float, *, is_solution: bool) -> State:
@@ -75,9 +76,9 @@ def hybrid_route(run: Run, start: State | None, theta: float, *, is_solution: bo
     with run.phase("1 Picard descent"):
         for nu in _remaining(run, first_viscosity(run), start, is_solution):
             attempts = len(journal.attempts)
-            # From a cold start Newton needs about twice the updates.
-            allowance = newton_stage_work(run) * (1 if descent.state else 2)
-            if not descent.solve(nu, allowance if by_cost else math.inf):
+            # Picard always gets the first viscosity, where Newton has no good guess.
+            allowance = newton_stage_work(run) if by_cost and descent.state else math.inf
+            if not descent.solve(nu, allowance):
                 for attempt in journal.attempts[attempts:]:
                     attempt.row["phase"] = "2 Picard failure"
                 break

@@ -55,6 +55,8 @@ def auto_route(run: Run, source: Source | None, *, is_solution: bool) -> State:
             else:
                 guess = first_guess(run, system, first_viscosity(run))
             is_solved = is_solution and source is not None and source.mesh == mesh
+            if is_solved:
+                run.adopt(guess)
             state = reach_target(run, guess, is_solution=is_solved and not run.is_final(guess))
             source = as_source(state) if state else None
     if state is None:

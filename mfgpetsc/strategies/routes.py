@@ -48,6 +48,8 @@ def find_equilibrium(run: Run, start: Start | None) -> State:
         return auto_route(run, source, is_solution=is_solution)
     state = refined_guess(run, source, run.target) if source else None
     is_solution = is_solution and source is not None and source.mesh == run.target.mesh
+    if state and is_solution:
+        run.adopt(state)
     if method == "newton":
         with run.phase("Newton"):
             return newton_route(run, state, is_solution=is_solution)

@@ -62,6 +62,10 @@ class Run:
     def is_final(self, state: State) -> bool:
         return state.system is self.target and state.regime == self.regime
 
+    def adopt(self, state: State) -> None:
+        """Take a restart's finished stage as the last good state, so that no failure loses it."""
+        self.journal.good = Outcome(state, rule="restart")
+
     def newton(self, guess: State) -> Outcome:
         """One attempt, repeated with a stronger linear solver while that is what fails."""
         guess = self._resumed(guess.system, guess.regime) or guess

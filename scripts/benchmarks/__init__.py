@@ -1,1 +1,1 @@
-"""The solvers that mfgpetsc is timed against. They share no code with it."""
+"""Timings of mfgpetsc, and the solvers that it is timed against, which share no code with it."""

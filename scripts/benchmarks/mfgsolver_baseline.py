@@ -12,7 +12,7 @@ from .double_well import HALF_WIDTH, HORIZON, Array, DoubleWell
 try:
     import mfgsolver
 except ModuleNotFoundError:
-    raise SystemExit("mfgsolver is missing. Install it: pip install -e '.[benchmark]'") from None
+    raise SystemExit("mfgsolver is missing. Install it: pip install --no-deps mfgsolver") from None
 
 DAMPING = 0.5
 MAX_ITERATIONS = 500

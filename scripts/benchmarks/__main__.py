@@ -1,0 +1,127 @@
+"""The parts of scripts/benchmark. Every run goes to the residual 1e-6."""
+
+from __future__ import annotations
+
+import importlib.util
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from .timing import SCRIPTS, Timing, baseline, ours, table
+
+Rows = Iterator[tuple[object, ...]]
+HEADLINE = "-mfg_nu 1e-4"
+
+
+def _against(name: str, module: str, dim: int, n: int, steps: int, nu: float) -> tuple[object, ...]:
+    theirs = baseline(module, f"--dim {dim} --n {n} --nt {steps} --nu {nu}")
+    options = f"-mfg_dim {dim} -mfg_n {n} -mfg_nt {steps} -mfg_nu {nu}"
+    run = ours("doublewell", options, repeats=7)
+    if abs(run.cost / theirs["cost"] - 1) > 1e-5:
+        raise RuntimeError(f"The costs differ: {run.cost} and {name}'s {theirs['cost']}.")
+    times = f"{theirs['seconds']:.1f} s", f"{run.seconds:.2f} s"
+    grid = "x".join([str(n)] * dim + [str(steps)])
+    return f"{grid}, ν {nu:g}", name, *times, f"{theirs['seconds'] / run.seconds:.0f}×"
+
+
+def _baseline_rows() -> Rows:
+    yield _against("sweep baseline", "sweep_baseline", 2, 128, 10, 1e-4)
+    if not importlib.util.find_spec("mfgsolver"):
+        # Its own pin on NumPy is left out, since petsc4py needs the NumPy that it has.
+        install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "mfgsolver==0.4.4"]
+        subprocess.run(install, check=True)
+    yield _against("mfgsolver 0.4.4", "mfgsolver_baseline", 2, 64, 10, 0.1)
+    yield _against("mfgsolver 0.4.4", "mfgsolver_baseline", 1, 500, 100, 0.1)
+
+
+def baselines() -> None:
+    header = ("Double well", "Alternative", "Its time", "Ours", "Ratio")
+    table("Against the alternatives", header, _baseline_rows())
+
+
+# The app, its options, the ranks and the repeats.
+TARGETS = [
+    ("doublewell", HEADLINE, 2, 7),
+    ("doublewell", f"{HEADLINE} -mfg_n 127 -mfg_nt 11", 2, 3),
+    ("doublewell", "-mfg_nu 0 -mfg_n 131,123 -model_kappa 2 -model_alpha 1.5", 2, 3),
+    ("doublewell", f"{HEADLINE} -mfg_n 286 -mfg_nt 20", 2, 3),
+    ("doublewell", f"{HEADLINE} -mfg_n 200 -mfg_nt 100", 2, 1),
+    ("doublewell", "-mfg_dim 3 -mfg_n 64 -mfg_nt 20 -mfg_nu 0.01", 2, 1),
+    ("congestion", "-mfg_dim 2 -mfg_n 200 -mfg_nt 20", 2, 3),
+    ("evacuation", "-mfg_n 128 -mfg_nt 50", 2, 1),
+    ("doublewell", "-mfg_dim 1", 1, 3),
+    ("trafficlight", "", 1, 3),
+    ("congestion", "", 1, 3),
+    ("congestion", "-model_radius 0", 1, 3),
+    ("discounted", "", 1, 3),
+    ("ergodic", "", 1, 3),
+    ("doublewell", f"{HEADLINE} -mfg_n 256 -mfg_nt 20", 1, 3),
+    ("doublewell", f"{HEADLINE} -mfg_n 256 -mfg_nt 20", 2, 3),
+    ("doublewell", HEADLINE, 1, 3),
+    ("doublewell", HEADLINE, 16, 1),
+]
+
+
+def _target_rows() -> Rows:
+    for app, options, ranks, repeats in TARGETS:
+        run = ours(app, options, ranks, repeats)
+        usage = f"{run.seconds:.2f} s", f"{run.gigabytes:.2f} GB"
+        yield f"`{app} {options}`".replace(" `", "`"), ranks, *usage, run.updates, run.krylov
+
+
+def targets() -> None:
+    header = ("Run", "Ranks", "Time", "Memory", "Updates", "Krylov iterations")
+    table("Default options", header, _target_rows())
+
+
+NEWTON, PICARD = "-mfg_method newton", "-mfg_method picard"
+SMALL, MILD = f"{HEADLINE} -mfg_n 64", "-mfg_n 64 -mfg_nu 0.03"
+VARIANTS = {
+    (HEADLINE, 2): [
+        "-mfg_method auto",
+        "-mat_type baij",
+        NEWTON,
+        f"{NEWTON} -mat_type baij",
+        f"{NEWTON} -mat_type aij",
+        "-mfg_method hybrid",
+        "-mfg_method hybrid -mfg_handoff failure",
+        f"-options_file {SCRIPTS.parent}/options/paper-hybrid.opts",
+    ],
+    (SMALL, 1): [f"-mfg_preconditioner {name}" for name in ("multigrid", "sweep", "direct")],
+    (MILD, 1): [
+        "-mfg_method auto",
+        PICARD,
+        f"{PICARD} -mfg_picard_acceleration anderson",
+        f"{PICARD} -mfg_picard_acceleration none",
+        f"{PICARD} -mfg_picard_solver lu",
+        f"{PICARD} -mfg_picard_hjb global",
+    ],
+}
+
+
+def _variant_row(variant: str, run: Timing) -> tuple[object, ...]:
+    updates = run.total("iterations", "newton")
+    krylov = f"{run.total('linear_iterations', 'newton') / updates:.1f}" if updates else ""
+    shown = variant.replace(f"{SCRIPTS.parent}/", "")
+    return f"`{shown}`", f"{run.seconds:.1f} s", run.total("iterations", "picard"), updates, krylov
+
+
+def variants() -> None:
+    header = ("Options", "Time", "Picard iterations", "Newton updates", "Krylov an update")
+    for (problem, ranks), choices in VARIANTS.items():
+        rows = (_variant_row(v, ours("doublewell", f"{problem} {v}", ranks)) for v in choices)
+        table(f"`doublewell {problem}` on {ranks} rank{'s' * (ranks > 1)}", header, rows)
+
+
+def reach() -> None:
+    print("\n### Reach\n", flush=True)
+    subprocess.run([sys.executable, "-m", "benchmarks.reach"], cwd=SCRIPTS, check=True)
+
+
+PARTS = {part.__name__: part for part in (baselines, targets, variants, reach)}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= PARTS.keys():
+        sys.exit(f"usage: scripts/benchmark [{'] ['.join(PARTS)}]")
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
