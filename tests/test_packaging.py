@@ -41,7 +41,7 @@ def test_install_and_run(has_compiler, tmp_path):
 
 
 def test_a_missing_petsc4py_gets_advice():
-    hidden = "import sys; sys.modules['petsc4py'] = None; from mfgpetsc.cli import main; sys.exit(main())"
+    hidden = "import sys, runpy; sys.modules['petsc4py'] = None; runpy.run_module('mfgpetsc')"
     done = execute([sys.executable, "-c", hidden, "doublewell"], expect=1)
     assert "conda install" in done.stderr and "Traceback" not in done.stderr
 
