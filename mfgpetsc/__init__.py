@@ -17,7 +17,7 @@ from .errors import ConvergenceError, InputError
 from .problem.box import Box, Dirichlet, Exit
 from .problem.couplings import Convolution, Moment
 from .problem.game import Game
-from .solution import Solution, load
+from .results.solution import Solution, load
 
 __all__ = [
     "Box",

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .options.model import ModelLike
-from .solution import Solution
+from .results.solution import Solution
 
 # Up to this many values in a field, every rank gets a whole copy of the solution.
 GATHER_LIMIT = 2**21
@@ -45,7 +45,7 @@ def continue_in(
 
 
 def _solutions(model: ModelLike, given: Mapping[str, object] | None, comm: Any) -> list[Solution]:
-    from . import driver
+    from .runner import driver
 
     comm = driver.communicator(comm)
     options = driver.read_options(given, sys.argv[1:], comm, strict=False)

@@ -24,7 +24,7 @@ def run_app(model: ModelLike, options: Mapping[str, object] | None = None) -> No
 
 def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Sequence[str]) -> int:
     try:
-        from . import driver
+        from .runner import driver
     except ModuleNotFoundError as error:
         print(f"error: {error}", file=sys.stderr)
         return FAILED

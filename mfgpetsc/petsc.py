@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-from collections.abc import Iterator
 from typing import Any
 
 from .options.startup import start_mpi, start_petsc
@@ -26,33 +24,15 @@ def hold_communicator(comm: Any) -> None:
 
 
 @functools.cache
-def _event(name: str) -> Any:
+def timed(name: str) -> Any:
+    """A context that shows a block as an event in -log_view."""
     return PETSc.Log.Event(name)
 
 
 @functools.cache
-def _stage(name: str) -> Any:
+def stage(name: str) -> Any:
+    """A context that shows a block as a stage in -log_view."""
     return PETSc.Log.Stage(name)
-
-
-@contextlib.contextmanager
-def timed(name: str) -> Iterator[None]:
-    """Show a block as an event in -log_view."""
-    _event(name).begin()
-    try:
-        yield
-    finally:
-        _event(name).end()
-
-
-@contextlib.contextmanager
-def stage(name: str) -> Iterator[None]:
-    """Show a block as a stage in -log_view."""
-    _stage(name).push()
-    try:
-        yield
-    finally:
-        _stage(name).pop()
 
 
 def reason_name(reasons: Any, code: int) -> str:

@@ -70,7 +70,7 @@ def prepared(game, **options):
     from mfgpetsc.options.model import Model
     from mfgpetsc.options.parsing import parse_mapping
     from mfgpetsc.parallel import MPI
-    from mfgpetsc.session import Session
+    from mfgpetsc.runner.session import Session
 
     session = Session(Model(game), parse_mapping({"mfg_quiet": True, **options}), MPI.COMM_WORLD)
     try:

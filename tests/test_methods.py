@@ -94,6 +94,12 @@ def test_assembled_couplings(extra):
     )
 
 
+def test_a_direct_solver_with_matrix_free_couplings_gets_a_krylov_method(capsys):
+    solution = solve(congestion, mfg_n=40, mfg_nt=10, options_file=options_file("mumps"))
+    assert solution.history["converged"].all()
+    assert capsys.readouterr().err.count("warning") == 1
+
+
 def test_lax_friedrichs_finds_its_own_speed():
     options = {"mfg_n": 200, "mfg_nt": 20, "mfg_nu": 0.05}
     godunov = solve(congestion, **options)

@@ -21,6 +21,8 @@ at_start = current()
 def overriding(options: Mapping[str, object]) -> Iterator[None]:
     database, before = PETSc.Options(), current()
     changed = {k: v for k, v in options.items() if k not in before or before[k] != v}
+    replaced = [name for name in changed if name in before]
+    read = set(replaced) - set(unused(replaced))
     for name, value in changed.items():
         database.setValue(name, value)
     try:
@@ -29,6 +31,8 @@ def overriding(options: Mapping[str, object]) -> Iterator[None]:
         for name in changed:
             if name in before:
                 database.setValue(name, before[name])
+                if name in read:
+                    database.hasName(name)  # Setting it has made PETSc forget that.
             else:
                 database.delValue(name)
 

@@ -8,6 +8,8 @@ from typing import TypeAlias
 
 from .. import kernels
 from ..options.settings import Settings
+from ..petsc import PETSc
+from ..problem.game import Game
 from ..problem.mesh import Mesh
 from .direct import direct_options
 
@@ -86,6 +88,12 @@ def nonlocal_options(mesh: Mesh, ranks: int) -> dict[str, object]:
         "ksp_gmres_restart": min(max(MAX_KRYLOV_VALUES * ranks // mesh.unknowns, 40), 200),
         "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
     }
+
+
+def factors_only_a_part(game: Game, settings: Settings) -> bool:
+    """Whether the options ask for a bare direct solve, which would leave out the couplings."""
+    is_matrix_free = bool(game.couplings) and settings.jacobian == "matrix_free"
+    return is_matrix_free and PETSc.Options().getString("ksp_type", "") == "preonly"
 
 
 def separator(mesh: Mesh) -> int:

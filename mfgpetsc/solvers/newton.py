@@ -19,20 +19,25 @@ from ..petsc import PETSc, reason_name
 from ..scheme.stencil import M, U
 from .inertia import Inertia
 from .jacobian import Jacobian
-from .linear import MULTIGRIDS, coarsest_points, linear_options, matrix_kind, nonlocal_options
+from .linear import (
+    MULTIGRIDS,
+    coarsest_points,
+    factors_only_a_part,
+    linear_options,
+    matrix_kind,
+    nonlocal_options,
+)
 from .multigrid import CompiledMultigrid, Multigrid
-from .outcome import Interrupt, Iterate, Outcome, since_best
+from .outcome import Interrupt, Iterate, Outcome
 from .rounding import is_at_rounding_floor
+from .stopping import Goal
 from .sweep_preconditioner import SweepPreconditioner
 
 REASON = PETSc.SNES.ConvergedReason
 # An update may take no more than this share of the density at a point.
 LARGEST_CUT = 0.9
-# A residual often rises on the way to a solution, but not by this much.
-HOPELESS_GROWTH = 1e8
-# Relative sizes of an update: after one below the first, the Jacobian has hardly changed and the
-# preconditioner is kept; one below the second changes nothing but the last digits.
-SMALL_UPDATE, NEGLIGIBLE_UPDATE = 0.005, 1e-9
+# After an update of this relative size the Jacobian has hardly changed, so its factors are kept.
+SMALL_UPDATE = 0.005
 
 
 @dataclass(frozen=True)
@@ -41,19 +46,6 @@ class Variant:
 
     linear: str
     safeguard: str = ""
-
-
-@dataclass(frozen=True)
-class Goal:
-    """Stop below this residual, or, on the way to another solve, after so small an update.
-
-    Give up after `patience` updates with no new best residual; 0 never does.
-    """
-
-    residual: float
-    update: float = 0.0
-    max_iterations: int = 20
-    patience: int = 0
 
 
 class Newton:
@@ -70,10 +62,8 @@ class Newton:
         self.options = linear_options(variant.linear, kind, system.comm.size, given)
         if system.couplings:
             self.options |= nonlocal_options(system.mesh, system.comm.size)
-        self.options["snes_linesearch_type"] = (
-            "bt" if variant.safeguard == "line_search" else "basic"
-        )
-        self.options["snes_max_funcs"] = 10**9
+        search = "bt" if variant.safeguard == "line_search" else "basic"
+        self.options |= {"snes_linesearch_type": search, "snes_max_funcs": 10**9}
         multigrid = variant.linear in MULTIGRIDS
         star_only = multigrid or variant.linear == "sweep"
         dense = settings.jacobian == "assembled"
@@ -98,7 +88,9 @@ class Newton:
         snes.setLineSearchPreCheck(self._limit_update)
         if self.preconditioner:
             self.preconditioner.attach(snes.getKSP().getPC())
-        with database.defaults(self.options):
+        is_partial = factors_only_a_part(self.system.problem.game, self.settings)
+        krylov = {"ksp_type": "fgmres"} if is_partial else {}
+        with database.defaults(self.options), database.overriding(krylov):
             snes.setFromOptions()
         return snes
 
@@ -197,24 +189,19 @@ class Newton:
         return change / np.where(size > 0, size, 1.0)
 
     def _test(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
-        outcome, goal = self.outcome, self.goal
-        before, residual = outcome.residual, global_largest(self.system.comm, self.f.array_r)
-        outcome.iterates.append(Iterate(residual))
-        is_stuck = residual > before / 2 and self.update_size < NEGLIGIBLE_UPDATE
-        if residual < goal.residual:
-            outcome.rule = "residual"
-        elif is_stuck and is_at_rounding_floor(self._state(self.x)):
-            outcome.rule = "rounding"
-        elif iteration and self._got_nowhere(snes.getKSP()):
-            outcome.failure, outcome.linear_failure = "the linear solve got nowhere", True
-        elif self.update_size < goal.update and (not self.inertia or self.inertia.has_faded):
-            outcome.rule = "update"
-        elif residual > HOPELESS_GROWTH * max(outcome.iterates[0].residual, 1.0):
-            outcome.failure = "the residual blew up"
-        elif 0 < goal.patience <= since_best([i.residual for i in outcome.iterates[1:]]):
-            outcome.failure = "stalled"
-        elif self.interrupt():
-            outcome.failure = "interrupted"
+        outcome = self.outcome
+        outcome.iterates.append(Iterate(global_largest(self.system.comm, self.f.array_r)))
+        # A damped update is short by design, and says nothing of the distance to the solution.
+        size = np.inf if self.inertia and not self.inertia.has_faded else self.update_size
+        outcome.rule = self.goal.rule_met(
+            outcome, size, lambda: is_at_rounding_floor(self._state(self.x))
+        )
+        if outcome.rule in ("", "update") and iteration and self._got_nowhere(snes.getKSP()):
+            outcome.rule, outcome.failure = "", "the linear solve got nowhere"
+            outcome.linear_failure = True
+        elif not outcome.converged:
+            stop = "interrupted" if self.interrupt() else ""
+            outcome.failure = self.goal.reason_to_give_up(outcome) or stop
         self.last_norm = norms[2]
         if outcome.converged:
             return REASON.CONVERGED_FNORM_ABS

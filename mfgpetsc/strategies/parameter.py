@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from ..grid.system import State
 from ..grid.transfer import as_source, interpolated
-from ..scheme.stencil import M, U
+from ..scheme.stencil import M
 from ..solvers.outcome import Outcome
 from .continuation import AdaptiveSteps, Point, follow
 from .journal import Stopped
@@ -20,8 +20,8 @@ def _carried_over(state: State, run: Run) -> State:
     guess = interpolated(as_source(state), run.target).at(run.regime)
     if state.system.mesh.shape == run.target.mesh.shape:
         old, new = (s.system.terminal(s.system.seen(s.values[M], s.regime)) for s in (state, guess))
-        moved = state.values[U] if state.values.shape == guess.values.shape else guess.values[U]
-        guess = run.target.state(run.regime, moved + new - old, guess.values[M], guess.constant)
+        u, m = guess.values
+        guess = run.target.state(run.regime, u + new - old, m, guess.constant)
     return guess
 
 

@@ -16,9 +16,10 @@ from ..problem.mesh import Mesh
 from ..problem.prepared import Problem
 from ..scheme.upwind import Regime
 from ..solvers.linear import direct_is_affordable, first_linear_solver
-from ..solvers.newton import Goal, Newton, Variant
+from ..solvers.newton import Newton, Variant
 from ..solvers.outcome import Outcome
 from ..solvers.picard import Picard
+from ..solvers.stopping import Goal
 from .journal import Journal
 
 # A solve that only supplies the next one's guess may stop after an update of this relative size.
@@ -33,9 +34,8 @@ class Run:
         self.target = System(problem, problem.mesh, ranks, journal.comm)
         self.regime = Regime(problem.nu)
         self.systems = {problem.mesh: self.target}
-        self.linear = self.first_linear = first_linear_solver(
-            settings, problem.mesh, database.current()
-        )
+        self.first_linear = first_linear_solver(settings, problem.mesh, database.current())
+        self.linear = self.first_linear
         self.safeguard = ""
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
@@ -73,9 +73,8 @@ class Run:
             solver = self._newton_for(guess.system)
             outcome = solver.solve(guess, self._goal(guess), self.journal.interrupted)
             self.journal.record(outcome, "newton", self.phase_name)
-            has_gained = (
-                outcome.residual <= outcome.iterates[0].residual if outcome.iterates else False
-            )
+            # Once the iterate has strayed, a better linear solver will not bring it back.
+            has_gained = outcome.iterates and outcome.residual <= outcome.iterates[0].residual
             if not (outcome.linear_failure and has_gained and self._strengthen(guess.system)):
                 return outcome
             guess = outcome.state

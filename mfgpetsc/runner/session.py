@@ -7,20 +7,21 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from . import measures, report
-from .errors import ConvergenceError, InputError, suggestion
-from .grid.transfer import as_source
-from .options.model import Model
-from .options.settings import Settings
+from ..errors import ConvergenceError, InputError, suggestion
+from ..grid.transfer import as_source
+from ..options.model import Model
+from ..options.settings import Settings
+from ..parallel import Comm, collectively, global_largest
+from ..results import measures
+from ..results.solution import Solution
+from ..strategies.continuation import Point
+from ..strategies.journal import Journal, Stopped
+from ..strategies.parameter import continue_to
+from ..strategies.routes import Start, find_equilibrium
+from ..strategies.run import Run
+from . import report
 from .outputs import Outputs
-from .parallel import Comm, collectively, global_largest
 from .preflight import check_paths, prepared_run
-from .solution import Solution
-from .strategies.continuation import Point
-from .strategies.journal import Journal, Stopped
-from .strategies.parameter import continue_to
-from .strategies.routes import Start, find_equilibrium
-from .strategies.run import Run
 
 # The Lax-Friedrichs bound lies this far above the greatest speed of the Godunov solution.
 SPEED_MARGIN = 1.25
@@ -98,7 +99,7 @@ class Session:
     def _restart(self) -> Start | None:
         if not self.settings.restart:
             return None
-        from .files.restart import read_restart, saved_value
+        from ..files.restart import read_restart, saved_value
 
         if self.continued:
             reached = saved_value(self.settings.restart, self.comm)
@@ -123,10 +124,8 @@ class Session:
         """Lax-Friedrichs needs a bound on the speed. Without one, ask Godunov's scheme first."""
         if self.settings.hamiltonian == "godunov" or self.settings.lax_friedrichs_speed:
             return start
-        settings, run.settings = (
-            run.settings,
-            replace(run.settings, method="auto", picard_rescale=False),
-        )
+        settings = run.settings
+        run.settings = replace(settings, method="auto", picard_rescale=False)
         state = find_equilibrium(run, start)
         run.release_solvers()
         run.settings = settings

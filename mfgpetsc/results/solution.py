@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
-from .arrays import Array
-from .errors import InputError
-from .files.layout import COORDINATES
-from .files.record import Record
-from .problem.game import Game
+from ..arrays import Array
+from ..errors import InputError
+from ..files.layout import COORDINATES
+from ..files.record import Record
+from ..problem.game import Game
 from .spectrum import PicardSpectrum
 
 if TYPE_CHECKING:
@@ -155,7 +155,7 @@ class Solution:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file, and an XDMF file beside it for ParaView."""
-        from .files.writing import write_record
+        from ..files.writing import write_record
 
         write_record(self._record, path, xdmf=True)
 
@@ -164,7 +164,7 @@ class Solution:
 
         Returns the figure on rank 0.
         """
-        from .files.pictures import plot_record
+        from ..files.pictures import plot_record
 
         return plot_record(self._record, path)
 
@@ -179,7 +179,7 @@ class Solution:
 
 def load(path: str | os.PathLike[str], game: Game | None = None) -> Solution:
     """Read a result or a checkpoint. Its `game` is needed only for further analysis."""
-    from .files.reading import opened, read_record
+    from ..files.reading import opened, read_record
 
     with opened(path) as file:
         return Solution(read_record(file), game)

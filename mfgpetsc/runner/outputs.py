@@ -5,19 +5,19 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
-from .errors import OutputError
-from .files.layout import UNFINISHED
-from .files.record import Record
-from .grid.system import State
-from .options.settings import Settings
-from .parallel import global_largest
-from .petsc import stage
+from ..errors import OutputError
+from ..files.layout import UNFINISHED
+from ..files.record import Record
+from ..grid.system import State
+from ..options.settings import Settings
+from ..parallel import global_largest
+from ..petsc import stage
+from ..results.records import add_measures, checkpoint_record, state_record
+from ..results.solution import Solution
+from ..scheme.stencil import M
+from ..solvers.outcome import Outcome
+from ..strategies.journal import Journal, Stopped
 from .report import closing
-from .results import add_measures, checkpoint_record, state_record
-from .scheme.stencil import M
-from .solution import Solution
-from .solvers.outcome import Outcome
-from .strategies.journal import Journal, Stopped
 
 
 class Outputs:
@@ -30,7 +30,7 @@ class Outputs:
         return checkpoint_record(state, rule, converged, self.journal, self.options)
 
     def _keep(self, record: Record) -> None:
-        from .files.writing import write_record  # Late: h5py is slow to import.
+        from ..files.writing import write_record  # Late: h5py is slow to import.
 
         assert self.settings.checkpoint
         write_record(record, self.settings.checkpoint)

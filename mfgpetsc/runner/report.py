@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 
-from .options.settings import Settings
-from .solution import Solution
-from .strategies.journal import Journal
-from .strategies.run import Run
+from ..options.settings import Settings
+from ..results.solution import Solution
+from ..strategies.journal import Journal
+from ..strategies.run import Run
 
 PAPER_RULES = {"scaled_residual": "dt times the residual", "change": "the relative change"}
 

@@ -7,19 +7,19 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from .errors import ConvergenceError, InputError, describe
-from .options import database
-from .options.help import help_text
-from .options.model import Model, ModelLike
-from .options.parsing import parse_arguments, parse_mapping
-from .options.petsc_checks import check_petsc_options, parallel_packages
-from .options.settings import Settings
-from .options.startup import for_petsc
-from .options.values import OWN_PREFIXES
-from .parallel import MPI, Comm, abort, collectively, is_shared
-from .petsc import PETSc, hold_communicator
+from ..errors import ConvergenceError, InputError, describe
+from ..options import database
+from ..options.help import help_text
+from ..options.model import Model, ModelLike
+from ..options.parsing import parse_arguments, parse_mapping
+from ..options.petsc_checks import check_petsc_options, parallel_packages
+from ..options.settings import Settings
+from ..options.startup import for_petsc
+from ..options.values import OWN_PREFIXES
+from ..parallel import MPI, Comm, abort, collectively, is_shared
+from ..petsc import PETSc, hold_communicator
+from ..results.solution import Solution
 from .session import Session
-from .solution import Solution
 
 T = TypeVar("T")
 

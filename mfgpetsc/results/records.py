@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from . import __version__, measures
-from .files.identity import identity
-from .files.layout import COORDINATES, FORMAT_VERSION
-from .files.record import Record
-from .grid.system import State
-from .grid.transfer import with_given_levels
-from .parallel import MPI, global_largest
-from .petsc import PETSc
-from .strategies.journal import Journal
+from .. import __version__
+from ..files.identity import identity
+from ..files.layout import COORDINATES, FORMAT_VERSION
+from ..files.record import Record
+from ..grid.system import State
+from ..grid.transfer import with_given_levels
+from ..parallel import MPI, global_largest
+from ..petsc import PETSc
+from ..strategies.journal import Journal
+from . import measures
 
 
 def state_record(state: State) -> Record:

@@ -8,23 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..files.atomic import require_writable
+from ..grid.partition import rank_grid
+from ..grid.system import System
+from ..options import readers
+from ..options.settings import Settings
+from ..parallel import MPI, Comm, collectively
+from ..petsc import PETSc
+from ..plotting import PICTURE_SUFFIXES
+from ..problem.box import AXIS_NAMES, Dirichlet, Exit
+from ..problem.examine import examine
+from ..problem.game import Game, has_side, target_mesh
+from ..problem.prepared import Problem
+from ..scheme.patch import HALO
+from ..solvers.linear import factors_only_a_part
+from ..strategies.journal import Journal
+from ..strategies.run import Run
 from .capacity import require_capacity
-from .errors import InputError
-from .files.atomic import require_writable
-from .grid.partition import rank_grid
-from .grid.system import System
-from .options import readers
-from .options.settings import Settings
-from .parallel import MPI, Comm, collectively
-from .petsc import PETSc
-from .plotting import PICTURE_SUFFIXES
-from .problem.box import AXIS_NAMES, Dirichlet, Exit
-from .problem.examine import examine
-from .problem.game import Game, has_side, target_mesh
-from .problem.prepared import Problem
-from .scheme.patch import HALO
-from .strategies.journal import Journal
-from .strategies.run import Run
 
 
 def check_paths(settings: Settings, comm: Comm) -> None:
@@ -69,6 +70,11 @@ def prepared_run(
     comm, mesh = journal.comm, target_mesh(game)
     if mesh.stationary:
         _check_stationary(settings)
+    if settings.method != "picard" and factors_only_a_part(game, settings):
+        journal.warn(
+            "-ksp_type preonly would leave out the couplings, so FGMRES runs around the "
+            "preconditioner. -mfg_jacobian assembled factorises the whole Jacobian."
+        )
     ranks = _ranks(game, comm)
     require_capacity(mesh, bool(game.couplings), settings, comm)
     with collectively(comm):

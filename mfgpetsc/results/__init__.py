@@ -1,0 +1,1 @@
+"""The solution that users get, and what is derived from it."""
