@@ -132,3 +132,38 @@ def test_interpolation_is_exact_for_linear_fields(seed):
         u, m = interpolated(as_source(state), other).values
     assert u == pytest.approx(fields[1][:-1], abs=1e-12)
     assert m == pytest.approx(fields[1][1:], abs=1e-12)
+
+
+@pytest.mark.parametrize("method", ["auto", "picard"])
+@pytest.mark.parametrize(("length", "time", "money"), [(1e4, 86400 * 30, 1), (1, 1, 1e-7)])
+def test_the_units_do_not_change_the_equilibrium(length, time, money, method):
+    def game(length, time, money):
+        return mfg.Game(
+            mfg.Box((0, length), 24),
+            hamiltonian=lambda t, x, m, p: (
+                ((length * p) ** 2 / (2 * money) - money * length * m / 5) / time
+            ),
+            initial=lambda x: np.exp(-((x[0] / length - 0.2) ** 2) / 0.02),
+            terminal=lambda x: money * (x[0] / length - 0.8) ** 2,
+            nu=0.05 * length**2 / time,
+            horizon=time,
+            steps=8,
+            normalize=True,
+        )
+
+    plain, scaled = solve(game(1, 1, 1)), solve(game(length, time, money), mfg_method=method)
+    assert scaled.m * length == pytest.approx(plain.m, abs=1e-3)
+    assert scaled.cost[0] / money == pytest.approx(plain.cost[0], rel=1e-4)
+
+
+def test_a_singular_factorisation_is_a_failed_attempt_and_no_crash():
+    game = mfg.Game(
+        mfg.Box((0, 1), 24),
+        hamiltonian=lambda t, x, m, p: p**2 / 2 - m - np.sin(2 * np.pi * x[0]),
+        initial=lambda x: np.exp(-((x[0] - 0.2) ** 2) / 0.02),
+        normalize=True,
+        nu=0,
+        horizon=None,
+    )
+    solution = solve(game)
+    assert solution.m == pytest.approx(1 - np.sin(2 * np.pi * solution.x[0]), abs=1e-3)

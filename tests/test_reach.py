@@ -1,11 +1,16 @@
 """Problems of the kinds that need a fallback, small enough to be quick."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from benchmarks.reach import problems
 from games import solve
 from mfgpetsc.apps.congestion import congestion
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.trafficlight import trafficlight
+
+import mfgpetsc as mfg
 
 NAMES = ("mfg_dim", "mfg_n", "mfg_nt", "mfg_nu", "mfg_horizon")
 
@@ -37,8 +42,20 @@ def test_the_start_of_the_sweep(model, options):
     assert solve(model, **options).residual < 1e-6
 
 
-def test_a_crowd_that_coarse_grids_cannot_see():
-    from dataclasses import replace
+@pytest.mark.parametrize(("power", "dim", "cells", "nu"), [(1.3, 1, 200, 0.01), (1.5, 2, 30, 0)])
+def test_powers_below_two_need_no_fallback(power, dim, cells, nu):
+    game = mfg.Game(
+        mfg.Box([(0, 1)] * dim, cells),
+        hamiltonian=lambda t, x, m, p: p**power / power - m,
+        initial=lambda x: np.exp(-((x[0] - 0.2) ** 2) / 0.02),
+        terminal=lambda x: ((x - 0.8) ** 2).sum(axis=0),
+        normalize=True,
+        nu=nu,
+        steps=8,
+    )
+    assert solve(game).history["iterations"].sum() < 60
 
+
+def test_a_crowd_that_coarse_grids_cannot_see():
     game = replace(trafficlight(), initial=lambda x: abs(x[0] - 0.1025) < 1e-3)
     assert solve(game, mfg_nt=10).mass == pytest.approx(1, abs=1e-6)

@@ -1,5 +1,6 @@
 """Bad input is refused before solving, with a message that names the cause."""
 
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -60,6 +61,9 @@ BAD_OPTIONS = [
     ("-snes_max_it 2.5", "-snes_max_it 2.5"),
     ("-snes_linesearch_type armijo", "-snes_linesearch_type armijo"),
     ("-hjb_ksp_rtol nan", "-hjb_ksp_rtol"),
+    ("-pc_mg_levels 2", "-mfg_coarse_points"),
+    ("-snes_mf_operator", "-snes_mf_operator is not supported"),
+    ("-pc_mg_type foo", "-pc_mg_type foo"),
     ("-mat_type dense", "-mat_type"),
     ("-da_processors_x 2", "-da_processors"),
     ("-mfg_n 2000 -mfg_memory 8", "GB of memory; there are 8.0 GB"),
@@ -71,7 +75,7 @@ CASES = [(doublewell, *case) for case in BAD_OPTIONS] + [
     (congestion, "-mfg_dim 2 -mfg_n 200 -mfg_jacobian assembled", "GB of memory for the"),
     (congestion, "-model_radius -1", "-model_radius"),
     (discounted, "-model_rho 2", "product below 1"),
-    (ergodic, "-mfg_nt 5", "-mfg_nt needs time steps"),
+    (ergodic, "-mfg_spectrum", "-mfg_spectrum needs time steps"),
     (evacuation, "-mfg_dim 3", "has only 2D"),
     (evacuation, "-model_door 0.001", "opens no cell"),
     (evacuation, "-model_obstacle plan.csv", "plan.csv"),
@@ -152,6 +156,23 @@ BAD_GAMES = [
     ({"initial": np.ones((6, 5))}, "shape"),
     ({"terminal": lambda x: np.where(x[1] > 0.9, np.inf, 0)}, "terminal cost is inf"),
     ({"drift": lambda t, x: (1, 2, 3)}, "2 components"),
+    ({"hamiltonian": lambda t, x, m, p: p**2 - np.linalg.norm(x)}, "Hamiltonian must act on x"),
+    ({"initial": lambda x: np.exp(-np.sum(x**2))}, "initial density must act on x"),
+    ({"terminal": lambda x: x[0] - x[0].mean()}, "terminal cost must act on x"),
+    ({"drift": lambda t, x: x / np.linalg.norm(x)}, "drift must act on x"),
+    ({"hamiltonian": lambda x, t, m, p: p**2}, "(t, x, m, p), in that order"),
+    ({"terminal": lambda x, t: t}, "(x, m), in that order"),
+    ({"drift": lambda x, t: x}, "(t, x), in that order"),
+    ({"drift": lambda t, x: x[0]}, "2 components"),
+    ({"initial": lambda x, y: x}, "must take the arguments (x)"),
+    ({"hamiltonian": lambda t, x, m, p: p**2 - max(m, 1)}, "np.maximum"),
+    ({"hamiltonian": lambda t, x, m, p: p**2 - math.sin(t)}, "t included, are arrays"),
+    ({"hamiltonian": lambda t, x, m, p: p**2 - np.ones((6, 6))}, "one of its `fields`"),
+    ({"hamiltonian": lambda t, x, m, p: p[0] ** 2 + p[1] ** 2}, "p is |∇u|"),
+    (
+        {"box": mfg.Box((0, 1), 9, obstacle=lambda x: abs(x[0] - 0.5) < 0.1), "horizon": None},
+        "2 rooms",
+    ),
     ({"guess": lambda t, x: 1}, 'keys "u" and "m"'),
     ({"nu": (0.1, 0.1, 0.1)}, "has 3 values"),
     ({"steps": 2.5}, "whole number"),
@@ -185,5 +206,7 @@ def test_bad_boxes(arguments, message):
 def test_nothing_is_dropped_in_silence(capsys):
     solve(replace(GAME, box=mfg.Box((0, 1), 8, obstacle=lambda x: x[0] < 0.25)))
     assert "25% of the initial density lies inside obstacles" in capsys.readouterr().err
+    solve(replace(GAME, box=mfg.Box((0, 1), 8, obstacle=lambda x: abs(x[0] - 0.5) < 0.01)))
+    assert "covers no grid point" in capsys.readouterr().err
     with prepared(replace(GAME, hamiltonian=lambda t, x, m, p: p - m)):
         assert "corner at p = 0" in capsys.readouterr().err

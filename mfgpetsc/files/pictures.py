@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..errors import InputError
 from ..parallel import MPI, collectively
 from ..plotting import plot_file
 from .record import Record
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 def plot_record(record: Record, picture: str | os.PathLike[str] | None) -> Figure | None:
     """Goes through a scratch file, from which rank 0 reads only the slices that it draws."""
+    if "t" not in record.tables and os.fspath(picture or "").lower().endswith(".gif"):
+        raise InputError(f"{picture}: a stationary solution has no time to animate.")
     comm, scratch = record.comm or MPI.COMM_SELF, ""
     with contextlib.ExitStack() as cleanup:
         with collectively(comm):

@@ -62,5 +62,6 @@ class Record:
         space = self.partition.shape
         result = np.empty(blocks[0].shape[: -len(space)] + space, blocks[0].dtype)
         for rank, block in enumerate(blocks):
-            result[(..., *self.partition.block(rank))] = block
+            place: Any = (..., *self.partition.block(rank))
+            result[place] = block
         return result

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..parallel import collectively, global_sum
 from ..problem.couplings import Convolution, Coupling, Moment
 from ..problem.mesh import Mesh, stacked_grid
-from ..problem.sampling import checked
+from ..problem.sampling import sampled
 from ..scheme.patch import HALO
 from .layout import Layout
 from .partition import Partition
@@ -45,7 +45,7 @@ class MomentOperator:
 
     def _on(self, indices: Sequence[Array]) -> Array:
         x = self.mesh.coordinates(indices)
-        weight = checked(self.moment.weight(x), x, f"weight of {self.name!r}", "number")
+        weight = sampled(self.moment.weight, x, f"weight of {self.name!r}", "number")
         return weight * self.mesh.cell_volume
 
     def padded(self, m: Array, without: float = 0.0) -> Array:
@@ -85,7 +85,7 @@ class ConvolutionOperator:
             for axis in self.mesh.axes
         ]
         z = stacked_grid([k * axis.spacing for k, axis in zip(shifts, self.mesh.axes, strict=True)])
-        values = checked(convolution.kernel(z), z, f"kernel of {name!r}", "number")
+        values = sampled(convolution.kernel, z, f"kernel of {name!r}", "number")
         if convolution.normalize and not values.sum() > 0:
             raise InputError(f"The kernel of {name!r} has no positive mass to normalize.")
         kernel = np.zeros(self.lengths)

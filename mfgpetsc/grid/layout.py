@@ -63,7 +63,7 @@ class Layout:
         numbers = self.partition.numbers([i % n for i, n in zip(wanted, shape, strict=True)])
         for axis, index in enumerate(wanted):
             if not self.periodic[axis]:
-                numbers[(*[slice(None)] * axis, (index < 0) | (index >= shape[axis]))] = -1
+                numbers.swapaxes(0, axis)[(index < 0) | (index >= shape[axis])] = -1
         return numbers
 
     def fetch(self, field: Array, indices: Sequence[Array]) -> Array:

@@ -68,8 +68,7 @@ class _Line:
 
     def apply(self, values: Array, axis: int) -> Array:
         weight = self.weight.reshape(-1, *[1] * (-axis - 1))
-        before = (..., *[slice(None)] * (-axis - 1))
-        low, high = (values[(..., self.below + k, *before[1:])] for k in (0, 1))
+        low, high = (values.take(self.below + k, axis) for k in (0, 1))
         return (1 - weight) * low + weight * high
 
 

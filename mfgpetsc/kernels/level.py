@@ -37,7 +37,7 @@ class Level:
 
     def __init__(self, table: Array, unknowns: Array, steps: int, inverse_dt: float) -> None:
         self.shape, self.dim = (steps, *unknowns.shape), unknowns.ndim
-        self.is_data = np.nonzero(unknowns == 0)
+        self.is_data: Any = (slice(None), *np.nonzero(unknowns == 0))
         self.table = np.asfortranarray(table, np.int32)
         self.time_links = np.asfortranarray(unknowns * inverse_dt, np.float32)
         self.row_sums = np.zeros((len(BLOCK), *self.shape), np.float32, "F")
@@ -61,7 +61,7 @@ class Level:
 
     def set_identity_on_data(self) -> None:
         for i, (row, column) in enumerate(BLOCK):
-            self.row_sums[(i, slice(None), *self.is_data)] = row == column
+            self.row_sums[i][self.is_data] = row == column
 
     def stencil(self) -> Stencil:
         """The operator in the general form, for a level that PETSc is to factorise."""

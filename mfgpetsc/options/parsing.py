@@ -31,6 +31,8 @@ def parse_arguments(words: Sequence[str], *, strict: bool) -> dict[str, str | No
 
 def parse_mapping(options: Mapping[str, object]) -> dict[str, str | None]:
     """The options in a dict whose keys may have the dash or not. Nested keys join with `_`."""
+    if not isinstance(options, Mapping):
+        raise InputError(f'options must be a dict such as {{"mfg_nu": 0.1}}, not {options!r}.')
     table = _Table()
     table.add(_settings_in_mapping(options, ""))
     return table.options

@@ -16,10 +16,20 @@ DIRECT_PACKAGES = ("mumps", "superlu", "superlu_dist", "umfpack", "klu", "mkl_pa
 # Debian builds these two as part of SuiteSparse.
 PACKAGE_OF = {"umfpack": "suitesparse", "klu": "suitesparse"}
 MATRIX_TYPES = ("aij", "baij")
+UNSUPPORTED = {
+    "pc_mg_levels": "-mfg_coarse_points sets the depth of multigrid",
+    "pc_mg_galerkin": "multigrid builds its own coarse operators",
+    **dict.fromkeys(
+        ("snes_mf", "snes_mf_operator", "snes_fd", "snes_fd_color"),
+        "the Jacobian is exact, and needs no differences",
+    ),
+}
 
 
 def check_petsc_options(options: Mapping[str, str | None], ranks: int) -> None:
     for name, value in options.items():
+        if name in UNSUPPORTED:
+            raise InputError(f"-{name} is not supported: {UNSUPPORTED[name]}.")
         if name.endswith("pc_factor_mat_solver_type"):
             _require_package(name, readers.text(value, f"-{name}"))
         elif name == "mat_type":
@@ -47,8 +57,12 @@ def _try_out(name: str, bare_name: str, value: str | None) -> None:
         raise InputError(f"-{name} must be a number, not {value}.")
     snes = PETSc.SNES().create(PETSc.COMM_SELF)
     snes.setOptionsPrefix(TRIAL_PREFIX)
+    # An option such as -pc_mg_type is read only by a solver of the type in its name.
+    solver, kind = bare_name.split("_")[:2]
+    trial: dict[str, str | None] = {f"{solver}_type": kind} if kind in ("mg", "gamg", "asm") else {}
+    trial[bare_name] = value
     try:
-        with database.overriding({TRIAL_PREFIX + bare_name: value}):
+        with database.overriding({TRIAL_PREFIX + key: text for key, text in trial.items()}):
             snes.setFromOptions()
     except PETSc.Error as error:
         raise InputError(f"-{name} {value}: {_explained(error, bare_name, value)}") from None

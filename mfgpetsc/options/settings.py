@@ -142,7 +142,5 @@ class Settings:
                 "-mfg_picard_rescale leaves the equations unsolved, so it needs "
                 "-mfg_method picard -mfg_picard_stop change."
             )
-        if self.stationary and self.horizon is not None:
-            raise InputError("-mfg_stationary and -mfg_horizon exclude each other.")
         if self.lax_friedrichs_speed and self.hamiltonian != "lax_friedrichs":
             raise InputError("-mfg_lax_friedrichs_speed needs -mfg_hamiltonian lax_friedrichs.")

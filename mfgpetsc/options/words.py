@@ -49,7 +49,7 @@ def _is_option(word: Word) -> bool:
 def _is_for_us(typed_name: str) -> bool:
     typed = plain_characters(typed_name).strip().lower()
     if typed.startswith("--"):
-        return typed[2:].startswith((*OWN_PREFIXES, "mfg-"))
+        return typed.startswith(("--mfg_", "--mfg-"))
     name = plain_name(typed)
     return name.startswith(OWN_PREFIXES) or (len(name) > 1 and is_name(name))
 

@@ -66,7 +66,8 @@ def _attempts(result: SavedResult) -> list[Attempt]:
     attempts, start = [], 0
     iterates = result.iterates
     grid_columns = ["nx", "ny", "nz"][: result.dimension] + ["nt"]
-    for index, row in enumerate(result.history):
+    rows: list[Any] = list(result.history)
+    for index, row in enumerate(rows):
         residuals = iterates["residual"][iterates["attempt"] == index] if len(iterates) else []
         if len(residuals) == 0:
             residuals = [row["residual"]]

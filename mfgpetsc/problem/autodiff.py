@@ -43,6 +43,9 @@ class Traced(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         return _call(function.__name__, args, kwargs)
 
+    def __getitem__(self, index: Any) -> Any:
+        raise NotDifferentiable("it indexes m or p, which are one number a point (p is |∇u|)")
+
     def __array__(self, *args: Any, **kwargs: Any) -> Array:
         raise NotDifferentiable("it converts its argument to a plain array")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..arrays import Array, filled
 from ..errors import InputError
 from .functions import Derivative, Differentiable
 from .prepared import Problem
-from .sampling import broadcast, checked, place
+from .sampling import broadcast, place, sampled
 
 SLOPES = np.array([1e-3, 0.03, 0.31, 1.13, 2.9, 11.0, 37.0, 1e3, 1e5])
 DENSITIES = np.array([0.07, 0.43, 0.83, 0.21])
@@ -45,20 +46,26 @@ def examine(problem: Problem, x: Array, population: Mapping[str, Any]) -> list[s
 
 
 def _require_finite(problem: Problem, x: Array, population: Mapping[str, Any]) -> None:
-    times = problem.mesh.times[:-1][[0, problem.mesh.steps // 2, -1]]
-    shape = (len(times), x.shape[1])
-    variables = {name: filled(value, shape) for name, value in population.items()}
-    variables |= {name: field(x) for name, field in problem.fields.items()}
-    variables |= {"t": times[:, None], "x": x, "m": filled(DENSITIES[0], shape)}
-    variables["p"] = filled(SLOPES[1], shape)
-    checked(problem.hamiltonian.value(variables), x, "Hamiltonian", "number", times)
-    checked(
-        problem.terminal.value(variables),
+    """At every point, for one ordinary population."""
+    ordinary = {
+        name: values.max(initial=0) or values.min(initial=0) for name, values in population.items()
+    }
+    ordinary |= {"m": DENSITIES[0], "p": SLOPES[1]}
+
+    def value_of(function: Differentiable, t: Array, x: Array) -> Any:
+        variables = {name: filled(value, (len(t), x.shape[1])) for name, value in ordinary.items()}
+        variables |= {name: field(x) for name, field in problem.fields.items()}
+        return function.value({**variables, "t": t, "x": x})
+
+    times = problem.mesh.times
+    sampled(
+        partial(value_of, problem.hamiltonian),
         x,
-        "terminal cost",
+        "Hamiltonian",
         "number",
-        times * 0 + problem.mesh.times[-1],
+        times[np.arange(5) * (len(times) - 1) // 5],
     )
+    sampled(partial(value_of, problem.terminal), x, "terminal cost", "number", times[-1:])
 
 
 class _Samples:
@@ -102,6 +109,8 @@ class _Samples:
             self._check_keys()
             for names in self.wanted:
                 self._compare_with_differences(names)
+        elif ("p",) in self.wanted:
+            self._compare_with_differences(("p",))
 
     def _require_pointwise(self) -> None:
         for name in "mp":
@@ -159,10 +168,15 @@ class _Samples:
         return bool(np.allclose(self.values["p",], expected, rtol=ROUNDING, atol=0))
 
     def warn_of_kink(self) -> list[str]:
-        at_rest = {**self.variables, "p": np.full(self.shape, 1e-100)}
-        if not (self._evaluate(("p",), at_rest) > 1e-6).any():
+        """Whether a slope that is only rounding noise would still make agents move."""
+        noise, unit = (
+            self._evaluate(("p",), {**self.variables, "p": np.full(self.shape, p)})
+            for p in (1e-15, 1.0)
+        )
+        if not (noise > 1e-4 * unit).any():
             return []
         return [
-            "The Hamiltonian has a corner at p = 0, where the optimal drift jumps, so the scheme "
-            "may have no solution. If the solve fails, round the corner: sqrt(p**2 + eps**2)."
+            "The Hamiltonian has a corner at p = 0, or nearly so, as p**r has for r below 1.27. "
+            "The optimal drift jumps there, and the solve may fail. If it does, round the corner: "
+            "write sqrt(p**2 + eps**2) for p."
         ]

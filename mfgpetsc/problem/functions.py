@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, suggestion
+from .slips import require_order
 
 # A derivative is named by its variables, innermost first: ("p", "m") is ∂²H/∂m∂p.
 Derivative = tuple[str, ...]
@@ -30,11 +31,14 @@ class NamedCall:
         if len(required) > len(leading):
             unknown = required[len(leading)]
             hint = suggestion(unknown, optional) if optional else "Declare it in the Game."
-            raise InputError(f"{label} takes {unknown!r}, which is no coupling or field. {hint}")
+            raise InputError(
+                f"The {label} takes {unknown!r}, which is no coupling or field. {hint}"
+            )
         # m is the one leading argument that a terminal cost may leave out.
         self.leading = leading[:-1] if leading == "xm" and len(required) < 2 else leading
+        require_order([p.name for p in others], self.leading, label)
         if len(others) < len(self.leading) and inspect.Parameter.VAR_POSITIONAL not in kinds:
-            raise InputError(f"{label} must take the arguments ({', '.join(self.leading)}).")
+            raise InputError(f"The {label} must take the arguments ({', '.join(self.leading)}).")
 
     def takes(self, name: str) -> bool:
         return name in self.keywords or name in list(self.leading)

@@ -26,7 +26,8 @@ class Game:
         x[0], x[1] and x[2] are the coordinates.
     initial: m₀, as a function of x, a number, an array or a file. A stationary game takes its
         mass and its first guess from it.
-    terminal: g, as g(x), g(x, m), a number, an array or a file.
+    terminal: g, as g(x), g(x, m), a number, an array or a file. A stationary game takes it as
+        its first guess of u.
     nu: the viscosity, one for all axes or one for each.
     horizon, steps: T and the number of time steps. With `horizon=None` the game is stationary:
         discounted if `discount` is positive, else ergodic.

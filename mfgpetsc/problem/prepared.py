@@ -31,8 +31,8 @@ class Problem:
         terminal = game.terminal
         if not callable(terminal):
             terminal = sampler(terminal, mesh, "terminal cost", "number")
-        self.hamiltonian = self._bind(game.hamiltonian, game.derivatives, "hamiltonian", "txmp")
-        self.terminal = self._bind(terminal, game.terminal_derivatives, "terminal", "xm")
+        self.hamiltonian = self._bind(game.hamiltonian, game.derivatives, "Hamiltonian", "txmp")
+        self.terminal = self._bind(terminal, game.terminal_derivatives, "terminal cost", "xm")
         for name in (*game.couplings, *game.fields):
             if not (self.hamiltonian.value.takes(name) or self.terminal.value.takes(name)):
                 raise InputError(
@@ -60,5 +60,7 @@ class Problem:
         self, value: Callable, derivatives: Callable | None, label: str, leading: str
     ) -> Differentiable:
         names = [*self.game.couplings, *self.game.fields]
-        by_hand = derivatives and NamedCall(derivatives, f"derivatives of {label}", leading, names)
+        by_hand = derivatives and NamedCall(
+            derivatives, f"derivative of the {label}", leading, names
+        )
         return Differentiable(NamedCall(value, label, leading, names), by_hand)

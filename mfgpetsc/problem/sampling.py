@@ -8,11 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Array, filled
+from ..arrays import Array, filled, largest
 from ..errors import InputError
 from ..files.arrays import read_array
 from .box import SpatialData
 from .mesh import Mesh
+from .slips import explained, require_arguments
 
 Kind = Literal["number", "density", "mask"]
 
@@ -20,7 +21,7 @@ Kind = Literal["number", "density", "mask"]
 def sampler(source: SpatialData, mesh: Mesh, what: str, kind: Kind) -> Callable[[Array], Array]:
     """A checked function of x. Arrays belong to `mesh`; other grids see the nearest value."""
     if callable(source) or isinstance(source, numbers.Real):
-        return lambda x: checked(source(x) if callable(source) else source, x, what, kind)
+        return lambda x: sampled(source, x, what, kind)
     assert not isinstance(source, float)
     table = read_array(source, mesh.shape, what=what, kind=kind)
 
@@ -30,6 +31,31 @@ def sampler(source: SpatialData, mesh: Mesh, what: str, kind: Kind) -> Callable[
         return np.asfortranarray(table[index])
 
     return nearest
+
+
+def sampled(source: Any, x: Array, what: str, kind: Kind, times: Array | None = None) -> Array:
+    """A number or a function of x at these points; with `times`, a function of (t, x)."""
+    if not callable(source):
+        return checked(source, x, what, kind, times)
+    require_arguments(source, "x" if times is None else "tx", what)
+
+    def at(points: Array) -> Array:
+        t = () if times is None else (times.reshape(-1, *[1] * (x.ndim - 1)),)
+        points = points.view()
+        points.flags.writeable = False
+        with explained(what):
+            return checked(source(*t, points), points, what, kind, times)
+
+    values = at(x)
+    # A sum over all the points at hand would make the answer depend on the grid and the ranks.
+    for share in (0.0, 0.3, 0.6) if x.size else ():
+        one: Any = (..., *(slice(int(share * n), int(share * n) + 1) for n in x.shape[1:]))
+        if not np.allclose(at(x[one]), values[one], rtol=1e-9, atol=1e-13 * largest(1.0 * values)):
+            raise InputError(
+                f"The {what} must act on x point by point. To sum over the coordinates, give "
+                "axis=0, as in np.sum(x**2, axis=0) and np.linalg.norm(x, axis=0)."
+            )
+    return values
 
 
 def checked(values: Any, x: Array, what: str, kind: Kind, times: Array | None = None) -> Array:
@@ -65,14 +91,6 @@ def broadcast(values: Any, shape: tuple[int, ...], what: str) -> Array:
 
 def place(x: Array, index: tuple[int, ...], times: Array | None = None) -> str:
     """Name the point with this index, which starts with a time index if there are times."""
-    point = x[(slice(None), *index[len(index) - x.ndim + 1 :])]
+    point = [component[index[len(index) - x.ndim + 1 :]] for component in x]
     where = f"x = ({', '.join(f'{value:.4g}' for value in point)})"
     return where if times is None else f"t = {times.flat[index[0]]:.4g}, {where}"
-
-
-def at_times(
-    source: Callable[..., Any] | float, times: Array, x: Array, what: str, kind: Kind
-) -> Array:
-    """A number or a function of (t, x), at all these times and points."""
-    t = times.reshape(-1, *[1] * (x.ndim - 1))
-    return checked(source(t, x) if callable(source) else source, x, what, kind, times)

@@ -40,10 +40,12 @@ def check_paths(settings: Settings, comm: Comm) -> None:
                 require_writable(path, f"-mfg_{name}")
 
 
-def _check_stationary(settings: Settings) -> None:
+def _check_stationary(settings: Settings, journal: Journal) -> None:
+    for name in ("nt", "horizon"):
+        if getattr(settings, name):
+            journal.warn(f"-mfg_{name} has no effect: this game is stationary.")
     needs_time = {
         f"-mfg_method {settings.method}": settings.method in ("picard", "hybrid"),
-        "-mfg_nt": settings.nt,
         "-mfg_exploitability": settings.exploitability,
         "-mfg_spectrum": settings.spectrum,
         "-mfg_preconditioner sweep": settings.preconditioner == "sweep",
@@ -69,7 +71,7 @@ def prepared_run(
 ) -> Run:
     comm, mesh = journal.comm, target_mesh(game)
     if mesh.stationary:
-        _check_stationary(settings)
+        _check_stationary(settings, journal)
     if settings.method != "picard" and factors_only_a_part(game, settings):
         journal.warn(
             "-ksp_type preonly would leave out the couplings, so FGMRES runs around the "
@@ -84,6 +86,7 @@ def prepared_run(
     try:
         _check_crowd(run.target, journal)
         _check_exits(run.target)
+        _check_obstacles(run.target, journal)
         _check_functions(run.target, journal)
     except Exception:
         run.destroy()
@@ -102,6 +105,22 @@ def _check_crowd(system: System, journal: Journal) -> None:
             f"{100 * system.share_in_obstacles:.3g}% of the initial density lies inside obstacles, "
             "and is left out."
         )
+
+
+def _check_obstacles(system: System, journal: Journal) -> None:
+    problem, mesh = system.problem, system.mesh
+    if problem.obstacle is None:
+        return
+    if not system.integral(system.obstacle):
+        journal.warn("The obstacle covers no grid point. Make it thicker, or raise -mfg_n.")
+    if mesh.stationary:
+        with collectively(system.comm):
+            rooms = mesh.count_rooms(problem.obstacle)
+        if rooms > 1:
+            raise InputError(
+                f"The obstacles cut the box into {rooms} rooms, and a stationary game does not say "
+                "how many agents are in each. Solve them one by one, with the others filled in."
+            )
 
 
 def _check_exits(system: System) -> None:

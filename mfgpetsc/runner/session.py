@@ -37,7 +37,9 @@ class Session:
         # The runs so far, by the value of the continued parameter; None if there is none.
         self.runs: dict[float | None, Run] = {}
         self.values: list[Any] = list(self.settings.continue_values or [None])
-        self.continued = self._continued_name()
+        self.continued = name = self._continued_name()
+        for option in {f"model_{name}".lower(), f"mfg_{name}"} & options.keys():
+            self.journal.warn(f"-{option} has no effect: -mfg_continue_values gives its values.")
 
     def _continued_name(self) -> str | None:
         name = self.settings.continue_in

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array, filled, zeros
 from .patch import HALO, Patch
 from .stencil import Entry, M, Offset, Stencil, U, accumulate, in_time, inner
-from .upwind import Regime, Upwind
+from .upwind import EXACT, Caution, Regime, Upwind
 
 ALL_STEPS = slice(None)
 
@@ -120,13 +120,11 @@ class Equations:
         return net
 
     def linearise(
-        self, *, exact: bool, local_shares: Mapping[str, float], inertia: float = 0.0
+        self, *, exact: bool, local_shares: Mapping[str, float], caution: Caution = EXACT
     ) -> Linearisation:
-        """`local_shares` says how much of each coupling the local stencils treat as m itself.
-
-        `inertia` makes agents expect that much more cost for each unit of added density.
-        """
+        """`local_shares` says how much of each coupling the local stencils treat as m itself."""
         patch, upwind = self.patch, self.upwind
+        upwind.blur = caution.blur
         star = with_time_derivative(patch, U, upwind.hjb_stencil())
         star |= with_time_derivative(patch, M, upwind.balance_stencil(upwind.rates))
         couplings = self._responses()
@@ -134,8 +132,8 @@ class Equations:
             for entry, values in couplings[name].items() if share else ():
                 accumulate(star, entry, values if share == 1 else share * values)
         del couplings["m"]
-        if inertia:
-            star[Entry(U, M, patch.centre)] = star[Entry(U, M, patch.centre)] - inertia
+        if caution.inertia:
+            star[Entry(U, M, patch.centre)] = star[Entry(U, M, patch.centre)] - caution.inertia
         result = on_free_points(patch, star | block(M, U, upwind.steering_star(self.m)))
         wide = result
         if exact:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from ..errors import InputError
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit
 from ..problem.mesh import Mesh
 from ..problem.prepared import Problem
-from ..problem.sampling import at_times, checked
+from ..problem.sampling import sampled
+from ..problem.slips import require_arguments
 from .stencil import M, Offset, U, centre, inner, neighbours
 
 # The flux into a point needs the gradient at its neighbours, and so values two points away.
@@ -37,8 +38,8 @@ class Patch:
         self.x = self.trim(self._x)
         self.fields = {name: field(self.x) for name, field in problem.fields.items()}
         self.times = mesh.times[:-1].reshape(-1, *[1] * mesh.dim)
-        self._data: list[tuple[int, tuple[Array, ...], Array]] = []
-        self._exits: list[tuple[tuple[Array, ...], Array]] = []
+        self._data: list[tuple[int, Any, Array]] = []
+        self._exits: list[tuple[Any, Array]] = []
         self.exit_sides: set[str] = set()
         self._classify_points()
         self.drift_speeds = self._upwind_drift()
@@ -64,8 +65,8 @@ class Patch:
         self.all_free = bool(self.padded_free.all())
         # Plain walls close their links, which is all that they need.
         self.has_data = bool(self._data or self._exits or (inside & ~present).any())
-        self._not_free = (slice(None), *np.nonzero(~self.padded_free))
-        self.not_free_on_ring = (slice(None), *np.nonzero(~self.trim(self.padded_free)))
+        self._not_free: Any = (slice(None), *np.nonzero(~self.padded_free))
+        self.not_free_on_ring: Any = (slice(None), *np.nonzero(~self.trim(self.padded_free)))
         self._touching: dict[Offset, tuple] = {}
         # 1/h where agents can cross to the neighbour, else 0.
         self.links: list[Any] = []
@@ -96,8 +97,8 @@ class Patch:
         self.padded_free &= ~nodes
         if nodes.any():
             x, times, where = self._x[:, nodes], self.mesh.times, np.nonzero(nodes)
-            u = at_times(side.u, times[:-1], x, "Dirichlet value u", "number")
-            m = at_times(side.m, times[1:], x, "Dirichlet value m", "density")
+            u = sampled(side.u, x, "Dirichlet value u", "number", times[:-1])
+            m = sampled(side.m, x, "Dirichlet value m", "density", times[1:])
             self._data += [(U, where, u), (M, where, m)]
 
     def _add_exit(self, side: Exit, axis: int, end: int, present: Array) -> Array:
@@ -106,10 +107,10 @@ class Patch:
         on_wall[axis] = self.problem.game.box.intervals[axis][end]
         if side.where is not None and doors.any():
             x = on_wall[:, doors]
-            doors[doors.copy()] = checked(side.where(x), x, "`where` of an exit", "mask")
+            doors[doors.copy()] = sampled(side.where, x, "`where` of an exit", "mask")
         if doors.any():
             times = self.mesh.times[:-1]
-            cost = at_times(side.cost, times, on_wall[:, doors], "exit cost", "number")
+            cost = sampled(side.cost, on_wall[:, doors], "exit cost", "number", times)
             self._exits.append((np.nonzero(doors), cost))
             self.exit_sides.add(AXIS_NAMES[axis] + "-+"[end])
         return doors
@@ -119,13 +120,21 @@ class Patch:
         drift = self.problem.game.drift
         if drift is None:
             return None
-        components = drift(self.times, self.x)
-        if self.mesh.dim == 1 and not isinstance(components, tuple | list):
-            components = [components]
-        if np.isscalar(components) or len(components) != self.mesh.dim:
-            raise InputError(f"The drift must return {self.mesh.dim} components, one an axis.")
-        times = self.mesh.times[:-1]
-        velocity = [checked(part, self.x, "drift", "number", times) for part in components]
+        require_arguments(drift, "tx", "drift")
+        dim, times = self.mesh.dim, self.mesh.times[:-1]
+
+        def component(t: Array, x: Array, axis: int) -> Any:
+            parts = drift(t, x)
+            parts = [parts] if dim == 1 and not isinstance(parts, tuple | list) else parts
+            is_list = isinstance(parts, tuple | list) or np.ndim(parts) in (1, dim + 1)
+            if not is_list or len(parts) != dim:
+                raise InputError(f"The drift must return {dim} components, one for each axis.")
+            return parts[axis]
+
+        velocity = [
+            sampled(partial(component, axis=axis), self.x, "drift", "number", times)
+            for axis in range(dim)
+        ]
         return [np.maximum(sign * part, 0.0) for part in velocity for sign in (-1, 1)]
 
     def with_data(self, field: int, padded: Array, steps: slice) -> Array:
@@ -135,11 +144,11 @@ class Patch:
             padded[self._not_free] = 0.0
             for which, where, values in self._data:
                 if which == field:
-                    padded[(slice(None), *where)] = values[steps]
+                    padded[:, *where] = values[steps]
         if field == U:
             self.put_exit_costs(padded, steps)
         return padded
 
     def put_exit_costs(self, u: Array, steps: slice) -> None:
         for where, costs in self._exits:
-            u[(slice(None), *where)] = costs[steps]
+            u[:, *where] = costs[steps]

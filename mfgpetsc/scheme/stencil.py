@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -64,7 +64,8 @@ def inner(field: Array, offset: Offset, width: int = 1) -> Array:
     """The values at `offset` from each point that is `width` or more from the field's edge."""
     sizes = field.shape[field.ndim - len(offset) + 1 :]
     window = (slice(width + k, n - width + k) for k, n in zip(offset[1:], sizes, strict=True))
-    return field[(..., *window)]
+    index: Any = (..., *window)
+    return field[index]
 
 
 def accumulate(stencil: Stencil, entry: Entry, values: Array) -> None:

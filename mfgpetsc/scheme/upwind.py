@@ -36,6 +36,22 @@ class Regime:
     strength: float = 1.0
 
 
+@dataclass(frozen=True)
+class Caution:
+    """Departures from the exact Jacobian that keep Newton's updates in bounds.
+
+    inertia: agents expect this much more cost for each unit of added density.
+    blur: how far slopes may be from their final values. Where H bends less than a parabola, as
+        p**1.5 does, tangents overshoot at slopes below this, and secants take their place.
+    """
+
+    inertia: float = 0.0
+    blur: float = 0.0
+
+
+EXACT = Caution()
+
+
 def total(terms: Sequence[Array]) -> Array:
     result = terms[0] + terms[1]
     for term in terms[2:]:
@@ -56,6 +72,7 @@ class Upwind:
         self.patch, self.regime, self.steps = patch, regime, steps
         self.problem = patch.problem
         self.u = patch.trim(u)
+        self.blur = EXACT.blur
         self.slopes = [self.u - inner(u, direction) for direction in patch.directions]
         for slope, link in zip(self.slopes, patch.links, strict=True):
             slope *= link
@@ -186,7 +203,8 @@ class Upwind:
     def _bending(self) -> Array:
         """The part of H's curvature that lies along the gradient; zero for a quadratic H."""
         second = self.derivatives(("p", "p")).get(("p", "p"), 0.0)
-        return (second - self.mobility) / self.p**2
+        excess = second - self.mobility
+        return excess / (self.p**2 + (excess < 0) * self.blur**2)
 
     def _curvature(self, k: int, j: int) -> Array:
         """∂²H̃/∂d_k∂d_j."""

@@ -11,6 +11,7 @@ from ..grid.system import Slab, State, System
 from ..petsc import PETSc, timed
 from ..scheme.equations import Equations
 from ..scheme.stencil import M, Offset, Stencil, U, diamond, space_time, star
+from ..scheme.upwind import EXACT, Caution
 from .constraints import Constraints
 from .nonlocal_part import NonlocalPart, add_dense
 
@@ -62,7 +63,7 @@ class Jacobian:
         return StencilMatrix(layout, (U, M), mesh.steps, space_time(offsets), kind, spare, border)
 
     def update(
-        self, state: State, preconditioner: StencilUser | None = None, inertia: float = 0.0
+        self, state: State, preconditioner: StencilUser | None = None, caution: Caution = EXACT
     ) -> None:
         matrices = list(dict.fromkeys([self.exact, self.assembled]))
         responses: list[tuple[Slab, dict[str, Stencil]]] = []
@@ -71,7 +72,7 @@ class Jacobian:
 
         def add_rows(slab: Slab, equations: Equations) -> None:
             rows = equations.linearise(
-                exact=is_wide(self.system), local_shares=self.shares, inertia=inertia
+                exact=is_wide(self.system), local_shares=self.shares, caution=caution
             )
             for matrix, stencil in zip(matrices, (rows.exact, rows.star), strict=False):
                 matrix.add(stencil, slab.patch.free, slab.owned)

@@ -5,18 +5,19 @@ from __future__ import annotations
 import contextlib
 import math
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, largest
 from ..grid.system import State, System
 from ..options import database
 from ..options.settings import Settings
 from ..parallel import global_largest, global_sum
 from ..petsc import PETSc, reason_name
 from ..scheme.stencil import M, U
+from ..scheme.upwind import Caution
 from .inertia import Inertia
 from .jacobian import Jacobian
 from .linear import (
@@ -29,11 +30,11 @@ from .linear import (
 )
 from .multigrid import CompiledMultigrid, Multigrid
 from .outcome import Interrupt, Iterate, Outcome
-from .rounding import is_at_rounding_floor
 from .stopping import Goal
 from .sweep_preconditioner import SweepPreconditioner
 
 REASON = PETSc.SNES.ConvergedReason
+LIBRARY_ERROR = 76
 # An update may take no more than this share of the density at a point.
 LARGEST_CUT = 0.9
 # After an update of this relative size the Jacobian has hardly changed, so its factors are kept.
@@ -96,7 +97,7 @@ class Newton:
 
     def solve(self, guess: State, goal: Goal, interrupt: Interrupt) -> Outcome:
         self.goal, self.interrupt, self.outcome = goal, interrupt, Outcome(guess)
-        self.update_size, self.is_in_ksp = np.inf, False
+        self.update_size, self.blur, self.is_in_ksp = np.inf, 0.0, False
         self.inertia = Inertia(guess) if self.variant.safeguard == "inertia" else None
         self._fields(self.x.array)[...] = guess.values
         self._extras(self.x.array)[:1] = guess.constant
@@ -107,6 +108,11 @@ class Newton:
                 self.snes.solve(None, self.x)
         except BaseException as error:
             _release_callback_arguments(error)
+            if self.is_in_ksp and getattr(error, "ierr", None) == LIBRARY_ERROR:
+                # MUMPS reports some singular matrices in this way, on all ranks.
+                return replace(
+                    self.outcome, failure="the direct solver broke down", linear_failure=True
+                )
             if self.is_in_ksp:
                 # Cut short by Ctrl-C, PCMG holds borrowed vectors, and destroying it would crash.
                 self.snes.incRef()
@@ -155,8 +161,8 @@ class Newton:
             is_steady = self.update_size < SMALL_UPDATE and not self.inertia
             keep = is_steady and snes.getKSP().getIterationNumber() < 8
             self.preconditioner.keep_smoothers(keep)
-        inertia = self.inertia.value if self.inertia else 0.0
-        self.jacobian.update(self._state(x), None if keep else self.preconditioner, inertia)
+        caution = Caution(self.inertia.value if self.inertia else 0.0, self.blur)
+        self.jacobian.update(self._state(x), None if keep else self.preconditioner, caution)
         if self.chooses_accuracy:
             snes.getKSP().setTolerances(rtol=self._linear_accuracy())
         self.is_in_ksp = True
@@ -166,7 +172,8 @@ class Newton:
         # Without the couplings the preconditioner misses slow modes, and a loose solve skips them.
         loosest = 1e-3 if self.system.couplings else 1e-2
         wanted = float(np.clip(self.update_size, 1e-3, loosest))
-        return min(max(wanted, 0.1 * self.goal.residual / self.outcome.residual), 0.1)
+        enough = 0.1 * self.goal.residual / self.outcome.residual
+        return max(wanted, enough) if enough <= 0.1 else wanted
 
     def _limit_update(self, x: Any, y: Any) -> bool:
         """SNES steps from x to x − y."""
@@ -176,11 +183,18 @@ class Newton:
         self._extras(y.array)[1:] = 0.0
         sizes = self._relative_sizes(update, fields)
         self.update_size, self.is_in_ksp = float(sizes.max()), False
+        if not self.system.problem.quadratic:
+            self.blur = 2 * self._steepest_slope(update[U])
         if self.inertia:
             self.inertia.adapt(update, sizes[M])
         if self.settings.positivity:
             np.minimum(update[M], LARGEST_CUT * fields[M], out=update[M])
         return True
+
+    def _steepest_slope(self, field: Array) -> float:
+        axes = enumerate(self.system.mesh.axes, start=1)
+        slopes = [largest(np.diff(field, axis=k)) / axis.spacing for k, axis in axes]
+        return global_largest(self.system.comm, max(slopes))
 
     def _relative_sizes(self, update: Array, fields: Array) -> Array:
         """For U and for M, in the 1-norm, which one spike in the density cannot dominate."""
@@ -193,9 +207,8 @@ class Newton:
         outcome.iterates.append(Iterate(global_largest(self.system.comm, self.f.array_r)))
         # A damped update is short by design, and says nothing of the distance to the solution.
         size = np.inf if self.inertia and not self.inertia.has_faded else self.update_size
-        outcome.rule = self.goal.rule_met(
-            outcome, size, lambda: is_at_rounding_floor(self._state(self.x))
-        )
+        rows = self._fields(self.f.array_r)
+        outcome.rule = self.goal.rule_met(outcome, self._state(self.x), rows, size)
         if outcome.rule in ("", "update") and iteration and self._got_nowhere(snes.getKSP()):
             outcome.rule, outcome.failure = "", "the linear solve got nowhere"
             outcome.linear_failure = True

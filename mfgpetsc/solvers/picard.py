@@ -18,6 +18,7 @@ from ..scheme.upwind import Regime
 from .mixing import AdaptiveDamping, Anderson
 from .outcome import Interrupt, Iterate, Outcome, since_best
 from .rounding import is_at_rounding_floor
+from .scale import bounds, is_small_for_its_scale
 from .step_solver import SweepFailure
 from .sweeps import HJB_TOLERANCE, Sweeps
 
@@ -38,6 +39,7 @@ class Picard:
         self.sweeps = Sweeps(system, settings.picard_solver, hjb_at_once=at_once)
         # The work done so far, in solves of one equation at all time steps.
         self.work = 0.0
+        self.hjb_bound = settings.tol
 
     def solve(
         self, regime: Regime, guess: State | None, theta: float, budget: float, interrupt: Interrupt
@@ -95,7 +97,7 @@ class Picard:
         return self.system.terminal(self.system.seen(m, self.regime))
 
     def _best_response(self, m: Array, guess: Array | None) -> Array:
-        tolerance = min(HJB_TOLERANCE * self.system.mesh.inverse_dt, self.settings.tol / 5)
+        tolerance = min(HJB_TOLERANCE * self.system.mesh.inverse_dt, self.hjb_bound / 5)
         return self.sweeps.best_response(self.regime, m, guess, tolerance)
 
     def _flow(self, u: Array | None, lagged: Array) -> Array:
@@ -119,6 +121,10 @@ class Picard:
         if self.settings.picard_stop == "scaled_residual":
             rows[U][-1] += (self._terminal(now.m) - now.last_u) * rate * system.free
             return global_largest(comm, rows) / rate
+        self.hjb_bound = bounds(outcome.state, self.settings.tol)[U]
+        if self.settings.picard_stop == "residual" and outcome.residual < self.settings.tol:
+            is_small = is_small_for_its_scale(outcome.state, rows, self.settings.tol)
+            return outcome.residual if is_small else self.settings.tol + outcome.residual
         is_change = self.settings.picard_stop == "change"
         return float(np.max([change_u, change_m])) if is_change else outcome.residual
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..arrays import Array
+from ..grid.system import State
 from .outcome import Outcome, since_best
+from .rounding import is_at_rounding_floor
+from .scale import is_small_for_its_scale
 
 # A residual often rises on the way to a solution, but not by this much.
 HOPELESS_GROWTH = 1e8
@@ -25,14 +28,14 @@ class Goal:
     max_iterations: int = 20
     patience: int = 0
 
-    def rule_met(self, outcome: Outcome, update: float, is_at_floor: Callable[[], bool]) -> str:
-        """The rule that the last iterate meets after an update of this relative size, or ""."""
-        if outcome.residual < self.residual:
+    def rule_met(self, outcome: Outcome, state: State, rows: Array, update: float) -> str:
+        """The rule that a state with these rows meets after an update of this relative size."""
+        if outcome.residual < self.residual and is_small_for_its_scale(state, rows, self.residual):
             return "residual"
         is_stuck = (
             update < NEGLIGIBLE_UPDATE and outcome.residual > outcome.iterates[-2].residual / 2
         )
-        if is_stuck and is_at_floor():
+        if is_stuck and is_at_rounding_floor(state):
             return "rounding"
         return "update" if update < self.update else ""
 

@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..parallel import collectively
-from ..problem.sampling import at_times
+from ..problem.sampling import sampled
+from ..problem.slips import require_arguments
 from ..scheme.stencil import M, U
 from ..scheme.upwind import Regime
 from ..solvers.step_solver import SweepFailure
@@ -50,20 +51,10 @@ def given_guess(run: Run) -> State | None:
     if guess is None:
         return None
     with collectively(system.comm):
-        u = at_times(
-            lambda t, x: _part(guess(t, x), "u"),
-            system.mesh.times[:-1],
-            system.x,
-            "guess of u",
-            "number",
-        )
-        m = at_times(
-            lambda t, x: _part(guess(t, x), "m"),
-            system.mesh.times[1:],
-            system.x,
-            "guess of m",
-            "density",
-        )
+        require_arguments(guess, "tx", "guess")
+        x, times = system.x, system.mesh.times
+        u = sampled(lambda t, x: _part(guess(t, x), "u"), x, "guess of u", "number", times[:-1])
+        m = sampled(lambda t, x: _part(guess(t, x), "m"), x, "guess of m", "density", times[1:])
     return system.state(run.regime, u, m)
 
 

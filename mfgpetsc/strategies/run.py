@@ -73,6 +73,8 @@ class Run:
             solver = self._newton_for(guess.system)
             outcome = solver.solve(guess, self._goal(guess), self.journal.interrupted)
             self.journal.record(outcome, "newton", self.phase_name)
+            if outcome.linear_failure:
+                self.release_solvers()  # A failed factorisation cannot be used again.
             # Once the iterate has strayed, a better linear solver will not bring it back.
             has_gained = outcome.iterates and outcome.residual <= outcome.iterates[0].residual
             if not (outcome.linear_failure and has_gained and self._strengthen(guess.system)):
