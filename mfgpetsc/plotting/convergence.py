@@ -64,7 +64,7 @@ def draw_convergence(area: SubFigure, result: SavedResult) -> None:
 
 def _attempts(result: SavedResult) -> list[Attempt]:
     attempts, start = [], 0
-    iterates = result.iterates
+    iterates: Any = result.iterates
     grid_columns = ["nx", "ny", "nz"][: result.dimension] + ["nt"]
     rows: list[Any] = list(result.history)
     for index, row in enumerate(rows):
