@@ -116,6 +116,8 @@ class Newton:
             if self.is_in_ksp:
                 # Cut short by Ctrl-C, PCMG holds borrowed vectors, and destroying it would crash.
                 self.snes.incRef()
+            if isinstance(error, PETSc.Error) and error.__cause__:
+                raise error.__cause__ from None  # Newer petsc4py wraps what a callback raised.
             raise
         outcome, last = self.outcome, self._state(self.x)
         outcome.state = State(self.system, guess.regime, last.values.copy("F"), last.constant)
