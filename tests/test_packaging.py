@@ -24,7 +24,9 @@ def test_install_and_run(has_compiler, tmp_path):
     for words in (["init"], ["add", "."], ["commit", "-m", "Release"]):
         execute([*git, *words])
     building = ENVIRONMENT if has_compiler else ENVIRONMENT | {"CC": "no-such-compiler"}
-    execute([*PIP, "wheel", "--no-deps", "--no-build-isolation", f"git+{source.as_uri()}"], env=building)
+    execute(
+        [*PIP, "wheel", "--no-deps", "--no-build-isolation", f"git+{source.as_uri()}"], env=building
+    )
     wheel = next(Path().glob("*.whl"))
     shipped = zipfile.ZipFile(wheel).namelist()
     assert {

@@ -86,7 +86,7 @@ class Run:
         goal = Goal(self.settings.tol, WAYPOINT_UPDATE * is_waypoint)
         if self.safeguard == "inertia":
             return replace(goal, max_iterations=200, patience=60)
-        return replace(goal, max_iterations=60, patience=6) if self.settings.fallbacks else goal
+        return replace(goal, max_iterations=100, patience=6) if self.settings.fallbacks else goal
 
     def _newton_for(self, system: System) -> Newton:
         if self.linear == "direct" != self.first_linear and not direct_is_affordable(system.mesh):

@@ -1,4 +1,4 @@
-"""Solve a seeded sweep of hard problems on the default options, and list any that fail.
+"""Solve a seeded sweep of hard problems on the default options, and list the difficult ones.
 
 cd scripts && python -m benchmarks.reach [--seed S] [--count N]
 """
@@ -11,6 +11,7 @@ import io
 import sys
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -46,34 +47,40 @@ def problems(seed: int, count: int) -> Iterator[tuple[Any, dict[str, Any]]]:
         yield model, options
 
 
+def attempt(problem: tuple[Any, dict[str, Any]]) -> tuple[str, float]:
+    """Whether the problem "converged", "fell back" and converged, or "FAILED"; and the seconds."""
+    log, start = io.StringIO(), time.perf_counter()
+    try:
+        with contextlib.redirect_stdout(log):
+            mfg.solve(*problem)
+        verdict = "fell back" if "falling back" in log.getvalue() else "converged"
+    except mfg.ConvergenceError:
+        verdict = "FAILED"
+    return verdict, time.perf_counter() - start
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--jobs", type=int, default=2, help="problems at a time, on one rank each")
     arguments = parser.parse_args()
-    seconds, failures, rescued = [], 0, 0
-    for model, options in problems(arguments.seed, arguments.count):
-        log, start, verdict = io.StringIO(), time.perf_counter(), ""
-        try:
-            with contextlib.redirect_stdout(log):
-                mfg.solve(model, options)
-        except mfg.ConvergenceError:
-            verdict = "FAILED"
-        seconds.append(time.perf_counter() - start)
-        failures += bool(verdict)
-        if verdict or "falling back" in log.getvalue():
-            rescued += not verdict
-            typed = " ".join(f"-{name} {value}" for name, value in options.items())
-            print(
-                f"{verdict or 'fell back':9} {seconds[-1]:5.1f} s  {model.__name__} {typed}",
-                flush=True,
-            )
+    chosen, verdicts, seconds = list(problems(arguments.seed, arguments.count)), [], []
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        for (model, options), (verdict, time_taken) in zip(
+            chosen, pool.map(attempt, chosen), strict=True
+        ):
+            verdicts.append(verdict)
+            seconds.append(time_taken)
+            if verdict != "converged" or time_taken > 10:
+                typed = " ".join(f"-{name} {value}" for name, value in options.items())
+                print(f"{verdict:9} {time_taken:5.1f} s  {model.__name__} {typed}", flush=True)
     print(
-        f"{len(seconds) - failures} of {len(seconds)} converged, {rescued} after a fallback; "
-        f"median {np.median(seconds):.2f} s, longest {max(seconds):.1f} s, "
-        f"total {sum(seconds):.0f} s"
+        f"{len(chosen) - verdicts.count('FAILED')} of {len(chosen)} converged, "
+        f"{verdicts.count('fell back')} after a fallback; median {np.median(seconds):.2f} s, "
+        f"{sum(s > 10 for s in seconds)} over 10 s, longest {max(seconds):.0f} s"
     )
-    return int(failures > 0)
+    return int("FAILED" in verdicts)
 
 
 if __name__ == "__main__":
