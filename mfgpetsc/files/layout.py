@@ -11,6 +11,8 @@ FIELDS = ("u", "m", "drift", "obstacle")
 COORDINATES = ("x", "y", "z")
 # The group in which a checkpoint keeps the iterate that a signal cut short.
 UNFINISHED = "unfinished"
+# The stopping rules that may leave a large residual, and what each looks at.
+PAPER_RULES = {"scaled_residual": "dt times the residual", "change": "the relative change"}
 
 HISTORY = np.dtype(
     [

@@ -70,7 +70,8 @@ class Settings:
 
     nu_start: float = option(1.0, positive, "X", PATH, "first viscosity")
     nu_ratio: float = option(
-        0.1, fraction(up_to_one=False), "X", PATH, "each viscosity over the one before")
+        0.1, fraction(up_to_one=False), "X", PATH,
+        "each viscosity over the one before; adaptive steps only start so")
     nu_schedule: tuple[float, ...] | None = option(
         None, reals(non_negative), "X,X,...", PATH,
         "falling viscosities to use instead, down to the target")

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ..files.layout import PAPER_RULES
 from .saved_result import SavedResult
 
 ALARM_COLOUR = "#c1121f"
@@ -54,6 +55,8 @@ def _title_lines(result: SavedResult) -> tuple[str, str]:
     problem = f"{model}: {grid_label(result.shape)} points, {time}"
     problem += f", ν = {attributes.get('nu', math.nan):.4g}"
     outcome = "converged" if attributes.get("converged") else "NOT converged"
+    if attributes.get("converged") and attributes.get("stop_rule") in PAPER_RULES:
+        outcome = "stopped by the paper's rule"
     outcome += f", residual {attributes.get('residual', math.nan):.1e}"
     if "ergodic_constant" in attributes:
         outcome += f", λ = {attributes['ergodic_constant']:.6g}"

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 
+from ..files.layout import PAPER_RULES
 from ..options.settings import Settings
 from ..results.solution import Solution
 from ..strategies.journal import Journal
 from ..strategies.run import Run
-
-PAPER_RULES = {"scaled_residual": "dt times the residual", "change": "the relative change"}
 
 
 def opening(run: Run) -> str:

@@ -40,11 +40,9 @@ def first_viscosity(run: Run) -> float:
     start = settings.nu_schedule[0] if settings.nu_schedule else settings.nu_start
     # Less than half a step above the target, starting higher gains nothing.
     is_close = target > start * math.sqrt(settings.nu_ratio)
-    return (
-        target
-        if is_close and settings.adaptive and not settings.nu_schedule
-        else max(start, target)
-    )
+    if is_close and settings.adaptive and not settings.nu_schedule:
+        return target
+    return max(start, target)
 
 
 def viscosities(run: Run, nu: float) -> Iterator[float]:

@@ -66,7 +66,7 @@ def _discounted_newton(ledger: Ledger) -> None:
     path = {"mfg_continue_in": "nu", "mfg_continue_values": (1.0, 0.5)}
     history = paper_run(discounted, "paper-newton", **path, mfg_preconditioner="direct").history
     counts = len(history), int((~history["converged"]).sum()), history["iterations"].sum()
-    why = "we move U with its data at each step, and end an attempt at its first NaN"
+    why = "we move U with its data, backtrack in log ν, and end an attempt at its first NaN"
     ledger.row("Newton from ν 1: attempts, failures, updates", counts, (35, 24, 533), why=why)
     direct = paper_run(discounted, "paper-newton", mfg_nu_schedule=0.5).history
     ledger.row("Newton at ν 0.5 from U = g, M = m₀: updates", direct["iterations"], reference=3)
