@@ -63,12 +63,13 @@ class Hierarchy:
             spacings = [h * (2 if axis in axes else 1) for axis, h in enumerate(spacings)]
             lines = [np.arange(n) // (2 if a in axes else 1) for a, n in enumerate(layout.shape)]
             layout = layout.merged(axes)
-            numbers = layout.numbers([0] * len(lines))
-            parents = np.where(unknowns > 0, numbers[np.ix_(*lines)], -1)
-            self.interpolations.append(self._interpolation(parents, layout.size))
+            numbers = np.arange(layout.size).reshape(layout.shape, order="F")
+            parents = np.asfortranarray(
+                np.where(unknowns > 0, numbers[np.ix_(*lines)], -1), np.int32
+            )
+            self.interpolations.append(self._interpolation(parents, layout.size, is_local=True))
             unknowns = merged_sum(unknowns, axes)
-            local = np.asfortranarray(np.maximum(parents - numbers.min(), -1), np.int32)
-            self.grids.append(Grid(layout, axes, local, unknowns))
+            self.grids.append(Grid(layout, axes, parents, unknowns))
 
     def _merge_ranks(self, shape: Sequence[int]) -> None:
         if self._is_coarsest(shape):
@@ -82,10 +83,15 @@ class Hierarchy:
             parents = np.full(int(holds_a_point), parent)
             holds_a_point = holds_a_point and not (place % 2).any()
             place //= 2
-            self.interpolations.append(self._interpolation(parents, int(holds_a_point)))
+            self.interpolations.append(
+                self._interpolation(parents, int(holds_a_point), is_local=False)
+            )
 
-    def _interpolation(self, parents: Array, coarse_points: int) -> Any:
-        """Copy each coarse point's values to its children, given by its global number."""
+    def _interpolation(self, parents: Array, coarse_points: int, *, is_local: bool) -> Any:
+        """Copy each coarse point's values to its children, given by its number.
+
+        That is its local number if `is_local`, and otherwise its global one.
+        """
         dof, index = 2 * self.system.mesh.steps, PETSc.IntType
         parents = parents.ravel(order="F").astype(index)
         columns = (parents[parents >= 0, None] * dof + np.arange(dof, dtype=index)).ravel()
@@ -93,6 +99,11 @@ class Hierarchy:
         np.cumsum(np.repeat(parents >= 0, dof), out=starts[1:])
         sizes = [(parents.size * dof, None), (coarse_points * dof, None)]
         csr = (starts, columns, np.ones(columns.size))
+        if is_local:
+            # PETSc takes the arrays as they are, with an empty part for other ranks' columns.
+            elsewhere = (np.zeros_like(starts), columns[:0], np.ones(0))
+            parts = csr if self.system.comm.size == 1 else (csr, elsewhere)
+            return PETSc.Mat().createAIJWithArrays(sizes, parts, comm=self.system.comm)
         return PETSc.Mat().createAIJ(sizes, bsize=2, csr=csr, comm=self.system.comm)
 
     def destroy(self) -> None:

@@ -16,7 +16,7 @@ HEADLINE = "-mfg_nu 1e-4"
 def _against(name: str, module: str, dim: int, n: int, steps: int, nu: float) -> tuple[object, ...]:
     theirs = baseline(module, f"--dim {dim} --n {n} --nt {steps} --nu {nu}")
     options = f"-mfg_dim {dim} -mfg_n {n} -mfg_nt {steps} -mfg_nu {nu}"
-    run = ours("doublewell", options, repeats=7)
+    run = ours("doublewell", options, repeats=11)
     if abs(run.cost / theirs["cost"] - 1) > 1e-5:
         raise RuntimeError(f"The costs differ: {run.cost} and {name}'s {theirs['cost']}.")
     times = f"{theirs['seconds']:.1f} s", f"{run.seconds:.2f} s"
@@ -41,7 +41,7 @@ def baselines() -> None:
 
 # The app, its options, the ranks and the repeats.
 TARGETS = [
-    ("doublewell", HEADLINE, 2, 7),
+    ("doublewell", HEADLINE, 2, 11),
     ("doublewell", f"{HEADLINE} -mfg_n 127 -mfg_nt 11", 2, 3),
     ("doublewell", "-mfg_nu 0 -mfg_n 131,123 -model_kappa 2 -model_alpha 1.5", 2, 3),
     ("doublewell", f"{HEADLINE} -mfg_n 286 -mfg_nt 20", 2, 3),
@@ -55,8 +55,8 @@ TARGETS = [
     ("congestion", "-model_radius 0", 1, 3),
     ("discounted", "", 1, 3),
     ("ergodic", "", 1, 3),
-    ("doublewell", f"{HEADLINE} -mfg_n 256 -mfg_nt 20", 1, 3),
-    ("doublewell", f"{HEADLINE} -mfg_n 256 -mfg_nt 20", 2, 3),
+    ("doublewell", f"{HEADLINE} -mfg_n 256 -mfg_nt 20", 1, 5),
+    ("doublewell", f"{HEADLINE} -mfg_n 256 -mfg_nt 20", 2, 5),
     ("doublewell", HEADLINE, 1, 3),
     ("doublewell", HEADLINE, 16, 1),
 ]

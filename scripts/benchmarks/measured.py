@@ -5,23 +5,24 @@ import json
 import resource
 import sys
 
-import mfgpetsc as mfg
+from mfgpetsc.runner import driver
 
 
 def main() -> None:
-    name = sys.argv[sys.argv.index("--app") + 1]
-    solution = mfg.solve(getattr(importlib.import_module(f"mfgpetsc.apps.{name}"), name))
-
-    from mpi4py import MPI
-
-    kilobytes = MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    name, *words = sys.argv[2:]
+    model = getattr(importlib.import_module(f"mfgpetsc.apps.{name}"), name)
+    # The path of an app, on which the solution is never copied to every rank.
+    comm = driver.communicator(None)
+    options = driver.read_options(None, words, comm, strict=True)
+    solution = driver.solve_all(model, options, comm, keep=lambda solution: solution)[-1]
+    kilobytes = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     history = [
         {"method": row["method"].decode()}
         | {column: int(row[column]) for column in ("iterations", "linear_iterations")}
         for row in solution.history
     ]
     figures = {"cost": solution.cost[0], "residual": solution.residual, "history": history}
-    if MPI.COMM_WORLD.rank == 0:
+    if comm.rank == 0:
         print(json.dumps(figures | {"gigabytes": kilobytes * 1024 / 1e9}))
 
 

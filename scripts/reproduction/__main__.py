@@ -23,7 +23,7 @@ EXPERIMENTS = {
     "run-times": double_well.run_times,
 }
 # For all experiments, by whether --full is given, on one core of a recent server.
-MINUTES = {False: 5, True: 10}
+MINUTES = {False: 4, True: 10}
 
 
 def main() -> int:
