@@ -17,6 +17,7 @@ from ..scheme.stencil import M, U
 from ..scheme.upwind import Regime
 from ..solvers.step_solver import SweepFailure
 from ..solvers.sweeps import Sweeps
+from .continuation import EASY_ITERATIONS
 from .run import Run
 
 
@@ -80,5 +81,13 @@ def refined_guess(run: Run, source: Source, system: System) -> State:
     if source.mesh != system.mesh and not system.mesh.stationary:
         with _sweeps(run, system) as sweeps:
             u, m = guess.values
-            guess.values[U] = sweeps.best_response(guess.regime, m, u, updates=3)
+            guess.values[U] = sweeps.best_response(guess.regime, m, u, updates=_hjb_updates(run))
     return guess
+
+
+def _hjb_updates(run: Run) -> int:
+    """One update a step mends the kinks of an easy game. A hard one repays a better guess."""
+    rows = [attempt.row for attempt in run.journal.attempts]
+    last = run.journal.latest
+    is_easy = last and last.iterations <= EASY_ITERATIONS and all(row["converged"] for row in rows)
+    return 1 if is_easy and not run.problem.game.couplings else 3

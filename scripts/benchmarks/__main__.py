@@ -7,6 +7,8 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
+import numpy as np
+
 from .timing import SCRIPTS, Timing, baseline, ours, table
 
 Rows = Iterator[tuple[object, ...]]
@@ -55,8 +57,6 @@ TARGETS = [
     ("congestion", "-model_radius 0", 1, 3),
     ("discounted", "", 1, 3),
     ("ergodic", "", 1, 3),
-    ("doublewell", f"{HEADLINE} -mfg_n 256 -mfg_nt 20", 1, 5),
-    ("doublewell", f"{HEADLINE} -mfg_n 256 -mfg_nt 20", 2, 5),
     ("doublewell", HEADLINE, 1, 3),
     ("doublewell", HEADLINE, 16, 1),
 ]
@@ -72,6 +72,13 @@ def _target_rows() -> Rows:
 def targets() -> None:
     header = ("Run", "Ranks", "Time", "Memory", "Updates", "Krylov iterations")
     table("Default options", header, _target_rows())
+    # In turns, because a machine's speed drifts.
+    options = f"{HEADLINE} -mfg_n 256 -mfg_nt 20"
+    pairs = np.array([[ours("doublewell", options, n).seconds for n in (1, 2)] for _ in range(5)])
+    ratios = pairs[:, 0] / pairs[:, 1]
+    times = [f"{seconds:.2f} s" for seconds in np.median(pairs, axis=0)]
+    row = *times, f"{np.median(ratios):.2f}× ({ratios.min():.2f} to {ratios.max():.2f})"
+    table(f"`doublewell {options}`", ("One rank", "Two ranks", "Speed-up"), [row])
 
 
 NEWTON, PICARD = "-mfg_method newton", "-mfg_method picard"
