@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import h5py
 import numpy as np
 
 from ..arrays import Array
@@ -74,8 +75,8 @@ class _KeptOpen:
 
     def __init__(self, path: str) -> None:
         self.path = path
-        with opened(path, LABEL) as checked:
-            self.root = type(checked)(path, "r", locking=False)
+        with opened(path, LABEL):
+            self.root = h5py.File(path, "r", locking=False)
 
 
 def _source(file: _KeptOpen, group: Any, game: Game, comm: Comm) -> Source:

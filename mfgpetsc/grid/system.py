@@ -91,6 +91,11 @@ class System:
         )
         return Slab(patch, (..., slice(start, stop)), (..., slice(start, stop + 2 * HALO)))
 
+    @property
+    def uniform(self) -> Array:
+        """The crowd spread evenly outside the obstacles."""
+        return ~self.obstacle * (self.mass / self.volume)
+
     def scale_mass_to(self, mass: float) -> None:
         if self.mass > 0:
             self.initial, self.mass = self.initial * (mass / self.mass), mass
@@ -120,8 +125,7 @@ class System:
         """The density and the couplings as agents see them, on the padded points."""
         m = self.with_data(M, m)
         if regime.strength != 1:
-            uniform = ~self.obstacle * (self.mass / self.volume)
-            m, padded = regime.strength * m + (1 - regime.strength) * uniform, None
+            m, padded = regime.strength * m + (1 - regime.strength) * self.uniform, None
         with timed("MFGCoupling"):
             seen = {name: operator.padded(m) for name, operator in self.couplings.items()}
         return {"m": self.layout.padded(m) if padded is None else padded, **seen}

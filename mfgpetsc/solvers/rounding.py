@@ -17,7 +17,7 @@ HIGHEST_FLOOR = 1e-2
 
 
 def is_at_rounding_floor(state: State) -> bool:
-    """Whether each equation's residual is no more than rounding the unknowns would cause."""
+    """Whether the residual is no more than rounding the unknowns would cause."""
     system = state.system
     sensitivity = [0.0, 0.0]
 

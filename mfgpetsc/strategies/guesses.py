@@ -34,7 +34,7 @@ def _sweeps(run: Run, system: System) -> Iterator[Sweeps]:
 
 
 def _uniform(system: System) -> State:
-    return system.state(Regime(0.0), 0.0, ~system.obstacle * (system.mass / system.volume))
+    return system.state(Regime(0.0), 0.0, system.uniform)
 
 
 def first_guess(run: Run, system: System, nu: float) -> State:

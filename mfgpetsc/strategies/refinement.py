@@ -7,7 +7,6 @@ import math
 from ..grid.partition import fits
 from ..grid.system import State
 from ..grid.transfer import Source, as_source
-from ..problem.box import MIN_CELLS
 from ..problem.mesh import Mesh
 from .guesses import first_guess, refined_guess
 from .journal import Stopped
@@ -24,8 +23,7 @@ def ladder(run: Run) -> list[Mesh]:
     meshes = [run.problem.mesh]
     while True:
         mesh = meshes[0]
-        fewest = max(FEWEST_CELLS[mesh.dim], MIN_CELLS)
-        cells = [_halved(n, fewest) for n in mesh.cells]
+        cells = [_halved(n, FEWEST_CELLS[mesh.dim]) for n in mesh.cells]
         coarse = Mesh.of(
             run.problem.game.box, cells, _halved(mesh.steps, FEWEST_STEPS), mesh.horizon
         )
@@ -46,9 +44,9 @@ def auto_route(run: Run, source: Source | None, *, is_solution: bool) -> State:
     state = None
     for mesh in meshes:
         system = run.system(mesh)
-        if system is not run.target and not system.mass > 0:
-            continue  # This grid is too coarse to see the crowd.
         is_fine = system is run.target
+        if not is_fine and not system.mass > 0:
+            continue  # This grid is too coarse to see the crowd.
         with run.phase("Target grid" if is_fine else "Refinement" if state else "Coarse grid"):
             if source:
                 guess = refined_guess(run, source, system)
