@@ -3,10 +3,13 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 from games import small_game, solve
 from mfgpetsc.apps.congestion import congestion
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.ergodic import ergodic
+
+from mfgpetsc.parallel import MPI
 
 WELL = {"mfg_n": "31,29", "mfg_nt": 5, "mfg_nu": 0.01}
 TINY = {"mfg_n": "11,9", "mfg_nt": 3}
@@ -48,4 +51,5 @@ if __name__ == "__main__":
     for name, (model, options) in CASES.items():
         solution = solve(model, **options, mfg_tol=1e-9)
         solution.save(Path(sys.argv[1], f"{name}.h5"))
-    print(solve(doublewell, **TINY).m.sum(), flush=True)
+    # A file each: mpiexec mixes what several ranks print, even within a line.
+    np.save(Path(sys.argv[1], f"m_on_rank_{MPI.COMM_WORLD.rank}"), solution.m)

@@ -20,8 +20,9 @@ def on_one_rank():
 
 @pytest.mark.parametrize("ranks", [2, 3, 4])
 def test_ranks_agree(ranks, on_one_rank, tmp_path):
-    done = run(ROOT / "tests" / "parallel_cases.py", tmp_path, ranks=ranks)
-    assert len(set(done.stdout.split())) == 1, "each rank should hold the same whole solution"
+    run(ROOT / "tests" / "parallel_cases.py", tmp_path, ranks=ranks)
+    for rank in range(ranks):
+        assert np.array_equal(np.load(f"m_on_rank_{rank}.npy"), mfg.load("continued.h5").m)
     for name, expected in on_one_rank.items():
         found = mfg.load(f"{name}.h5")
         assert found.attributes["ranks"] == ranks
@@ -87,10 +88,11 @@ def test_all_ranks_can_catch_that_error_and_go_on():
     try:
         mfg.solve(game(hamiltonian), {"mfg_quiet": True})
     except KeyError:
-        print(mfg.solve(game(), {"mfg_quiet": True}).converged, flush=True)
+        np.save(f"converged_{world.rank}", mfg.solve(game(), {"mfg_quiet": True}).converged)
     """
     )
-    assert run(script(source), ranks=2, timeout=60).stdout.count("True") == 2
+    run(script(source), ranks=2, timeout=60)
+    assert np.load("converged_0.npy") and np.load("converged_1.npy")
 
 
 def test_an_exit_on_one_rank_ends_all():
