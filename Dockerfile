@@ -22,6 +22,4 @@ CMD ["scripts/run", "-n", "2", "doublewell", "-options_file", "options/doublewel
 COPY --chown=mfg:mfg . .
 # --build-arg SETUP_OPTIONS=--no-dev leaves out the test tools.
 ARG SETUP_OPTIONS=
-# Under another user id, or Apptainer, Python cannot write its byte code here later.
-RUN PIP_NO_CACHE_DIR=1 scripts/setup $SETUP_OPTIONS \
-    && .venv/bin/python -m compileall -q mfgpetsc apps
+RUN PIP_NO_CACHE_DIR=1 scripts/setup $SETUP_OPTIONS

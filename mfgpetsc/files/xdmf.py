@@ -6,6 +6,8 @@ therefore declared curvilinear, with every point listed.
 
 from __future__ import annotations
 
+import itertools
+import math
 import os
 import re
 from collections.abc import Iterable
@@ -44,13 +46,13 @@ def write_xdmf(result: str | os.PathLike[str]) -> Path:
     target = source.with_name(f"{stem}.xdmf")
     try:
         with h5py.File(source, "r") as file:
-            points, values, solution = _points(file), file["m"].size, _solution(file)
+            axes, values, solution = _axes(file), file["m"].size, _solution(file)
     except (OSError, KeyError) as error:
         raise InputError(f"{source} cannot be read as a result: {error}") from error
     document = Element("Xdmf", {"Version": "2.0", "xmlns:xi": "http://www.w3.org/2001/XInclude"})
     domain = SubElement(document, "Domain")
     geometry = SubElement(domain, "Geometry", GeometryType="XYZ")
-    geometry.append(_store_points(points, values, target.with_suffix(".xdmf.points")))
+    geometry.append(_store_points(axes, values, target.with_suffix(".xdmf.points")))
     domain.append(solution)
     ElementTree.indent(document)
     with replacing(target) as draft:
@@ -62,21 +64,24 @@ def _grid_shape(file: h5py.File) -> tuple[int, ...]:
     return file["m"].shape[1:] if "t" in file else file["m"].shape
 
 
-def _points(file: h5py.File) -> np.ndarray:
-    """The x, y and z of every point, in the order of the fields."""
+def _axes(file: h5py.File) -> list[np.ndarray]:
     dimension = len(_grid_shape(file))
-    axes = [file[name][()] for name in "xyz"[:dimension]] + [np.zeros(1)] * (3 - dimension)
-    return np.stack(np.meshgrid(*axes, indexing="ij", copy=False), axis=-1).reshape(-1, 3)
+    return [file[name][()] for name in "xyz"[:dimension]] + [np.zeros(1)] * (3 - dimension)
 
 
-def _store_points(points: np.ndarray, values: int, spare_file: Path) -> Element:
-    if len(points) <= _MOST_INLINE_POINTS and values <= _MOST_INLINE_VALUES:
-        item = _data_item("XML", points.shape, points.dtype)
-        item.text = "\n".join(map(_words, points.tolist()))
+def _store_points(axes: list[np.ndarray], values: int, spare_file: Path) -> Element:
+    """The x, y and z of every point, in the order of the fields."""
+    shape = (math.prod(map(len, axes)), 3)
+    if shape[0] <= _MOST_INLINE_POINTS and values <= _MOST_INLINE_VALUES:
+        item = _data_item("XML", shape, axes[0].dtype)
+        # Formatting is the slow part, so each coordinate is formatted once.
+        words = (map(str, axis.tolist()) for axis in axes)
+        item.text = "\n".join(map(" ".join, itertools.product(*words)))
         return item
+    points = np.stack(np.meshgrid(*axes, indexing="ij", copy=False), axis=-1).reshape(shape)
     with replacing(spare_file) as draft, h5py.File(draft, "w") as file:
         file.create_dataset("points", data=points, chunks=True, compression="gzip")
-    item = _data_item("HDF", points.shape, points.dtype)
+    item = _data_item("HDF", shape, points.dtype)
     item.text = _address(spare_file, "/points")
     return item
 
