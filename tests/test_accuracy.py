@@ -104,6 +104,10 @@ def test_stationary_windows(dim, sizes):
     assert_first_order(solutions, {"u": 6 / sizes[-1], "m": 0.002})
 
 
+def test_a_solution_over_time_is_no_measure_for_the_stationary_game():
+    assert not solve(lq, mfg_stationary=True, mfg_nu=0.5, mfg_n=40).errors
+
+
 def test_a_guess_chooses_among_equilibria():
     game = discounted()
     drained = replace(game, guess=lambda t, x: {"u": 5.0, "m": 1e-3})

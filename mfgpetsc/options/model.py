@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from ..errors import InputError, suggestion
-from ..problem.game import Game
+from ..problem.game import Game, without_horizon
 from . import readers
 from .settings import Settings
 
@@ -88,6 +88,5 @@ class Model:
             changes["box"] = replace(game.box, cells=settings.n)
         if settings.nt:
             changes["steps"] = settings.nt
-        if settings.stationary:
-            changes["horizon"] = None
-        return replace(game, **changes)
+        game = replace(game, **changes)
+        return without_horizon(game) if settings.stationary else game

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from ..errors import InputError
 from .box import Box, Dirichlet, Exit, SpatialData
@@ -106,6 +108,17 @@ def viscosities(game: Game) -> tuple[float, ...]:
 
 def target_mesh(game: Game) -> Mesh:
     return Mesh.of(game.box, game.box.shape, int(game.steps), game.horizon)
+
+
+def without_horizon(game: Game) -> Game:
+    """The stationary game of its data at t = 0. A known solution stays only if it ignores t."""
+    exact = game.exact
+    if exact and game.horizon:
+        mesh = target_mesh(game)
+        x = mesh.coordinates([np.arange(0, n, 1 + n // 8) for n in mesh.shape])
+        first, last = (exact(t, x) for t in mesh.times[[0, -1]])
+        exact = exact if all(np.array_equal(first[k], last[k]) for k in first) else None
+    return replace(game, horizon=None, exact=exact)
 
 
 def has_side(game: Game, kind: type) -> bool:

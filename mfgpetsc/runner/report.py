@@ -13,8 +13,9 @@ from ..strategies.run import Run
 
 def opening(run: Run) -> str:
     mesh, ranks = run.target.mesh, run.journal.comm.size
+    kind = " stationary" * mesh.stationary + " (data at t = 0)" * run.settings.stationary
     return (
-        f"{run.problem.game.name}: {mesh}{' stationary' * mesh.stationary}, "
+        f"{run.problem.game.name}: {mesh}{kind}, "
         f"{mesh.unknowns:,} unknowns, nu {run.problem.nu:g}, method {run.settings.method}, "
         f"{ranks} rank{'s' * (ranks > 1)}"
     )
