@@ -13,12 +13,15 @@ from mfgpetsc.parallel import MPI
 
 WELL = {"mfg_n": "31,29", "mfg_nt": 5, "mfg_nu": 0.01}
 TINY = {"mfg_n": "11,9", "mfg_nt": 3}
+STRONG_KERNEL = {"mfg_n": 133, "mfg_nt": 12, "mfg_nu": 1e-3, "mfg_horizon": 4, "model_zeta": 8}
+STRONG_KERNEL |= {"model_radius": 0.16, "model_beta": 0.3}
 CASES = {
     "auto": (doublewell, WELL),
     "newton": (doublewell, WELL | {"mfg_method": "newton"}),
     "picard": (doublewell, TINY | {"mfg_method": "picard"}),
     "hybrid": (doublewell, TINY | {"mfg_method": "hybrid", "mfg_nu": 0.01}),
     "sweep": (doublewell, TINY | {"mfg_preconditioner": "sweep", "mfg_nu": 1}),
+    "sweeps_take_over": (congestion, STRONG_KERNEL),
     "mumps": (
         doublewell,
         TINY | {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"},

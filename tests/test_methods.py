@@ -42,6 +42,7 @@ VARIANTS = [
     PICARD | {"mfg_picard_solver": "lu"},
     PICARD | {"hjb_ksp_type": "gmres", "fp_pc_type": "sor", "mfg_nu_schedule": "1,0.2"},
     NEWTON | {"mfg_preconditioner": "sweep"},
+    NEWTON | {"mfg_preconditioner": "sweep", "mfg_picard_solver": "ilu"},
     NEWTON | {"mfg_preconditioner": "direct"},
     NEWTON | {"mat_type": "baij"},
     NEWTON | {"mfg_adaptive": False, "mfg_nu_ratio": 0.5},

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from benchmarks.reach import problems
-from games import solve
+from games import prepared, random_state, small_game, solve
 from mfgpetsc.apps.congestion import congestion
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.trafficlight import trafficlight
+from parallel_cases import STRONG_KERNEL
 
 import mfgpetsc as mfg
+from mfgpetsc.solvers.sweep_preconditioner import sweeps_suit
 
 NAMES = ("mfg_dim", "mfg_n", "mfg_nt", "mfg_nu", "mfg_horizon")
 
@@ -35,6 +37,35 @@ def test_hard_problems(model, grid, parameters):
     options = dict(zip(NAMES, grid, strict=True)) | {f"model_{k}": v for k, v in parameters.items()}
     solution = solve(model, **options)
     assert solution.residual < 1e-6 and solution.m.min() >= 0
+
+
+def test_sweeps_take_over_where_a_wide_kernel_slows_multigrid(capsys):
+    swept = mfg.solve(congestion, STRONG_KERNEL)
+    assert "falling back to the sweep preconditioner" in capsys.readouterr().out
+    plain = solve(congestion, **STRONG_KERNEL, mfg_fallbacks=False)
+    assert swept.cost[0] == pytest.approx(plain.cost[0], abs=1e-5)
+    assert swept.history["linear_iterations"][-1] < 0.6 * plain.history["linear_iterations"][-1]
+
+
+@pytest.mark.parametrize(
+    ("game", "suits"),
+    [
+        (congestion(), True),
+        (congestion(radius=0.01), False),
+        (congestion(radius=0), False),
+        (replace(congestion(), terminal=lambda x, m: m), False),
+        (small_game("wall", "quadratic", "moment"), False),
+    ],
+)
+def test_sweeps_suit_games_that_feel_only_wide_couplings(game, suits):
+    with prepared(game, mfg_nt=3) as run:
+        assert sweeps_suit(random_state(run), run.target) == suits
+
+
+def test_a_failed_sweep_is_a_failed_linear_solve(capsys):
+    options = {"mfg_preconditioner": "sweep", "mfg_picard_solver": "ilu", "fp_ksp_max_it": 1}
+    assert mfg.solve(doublewell, options | {"mfg_n": 12}).converged
+    assert "falling back to a direct solver" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("model", "options"), list(problems(seed=0, count=12)))

@@ -110,7 +110,7 @@ class Settings:
         "adaptive damping, Anderson mixing, or the paper's fixed damping")
     picard_solver: str = option(
         "auto", choice("auto", "lu", "ilu"), "", PICARD,
-        "per-step solver; auto is lu in 1D on one rank, else ilu")
+        "per-step solver, in the sweep preconditioner too; auto chooses by size and ranks")
     picard_hjb: str = option(
         "sweep", choice("sweep", "global"), "", PICARD, "solve HJB step by step, or all at once")
     picard_rescale: bool = option(

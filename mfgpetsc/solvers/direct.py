@@ -5,9 +5,12 @@ from __future__ import annotations
 from ..petsc import PETSc
 
 
-def direct_options(ranks: int, prefix: str = "", *, pivoting: bool = True) -> dict[str, object]:
-    """Options that make the PC with this prefix an LU factorisation."""
-    packages = ["mumps", "superlu_dist"] if ranks > 1 else ["mumps", "superlu"] * pivoting
+def direct_options(ranks: int, prefix: str = "", *, built_in: bool = False) -> dict[str, object]:
+    """Options that make the PC with this prefix an LU factorisation.
+
+    PETSc's `built_in` one is the quickest on small matrices, but is serial and does not pivot.
+    """
+    packages = [] if built_in else ["mumps", "superlu_dist" if ranks > 1 else "superlu"]
     package = next(filter(PETSc.Sys.hasExternalPackage, packages), "petsc")
     options: dict[str, object] = {"pc_type": "lu", "pc_factor_mat_solver_type": package}
     if package == "mumps":

@@ -16,8 +16,6 @@ from .direct import direct_options
 Given: TypeAlias = Mapping[str, str | None]
 
 MULTIGRIDS = ("multigrid", "strong")
-# PETSc's ILU with fill is the stronger smoother, but takes a kilobyte for each unknown.
-MAX_STRONG_UNKNOWNS = 1_500_000
 MAX_KRYLOV_VALUES = 50_000_000
 KRYLOV = {"ksp_type": "fgmres", "ksp_max_it": 100, "ksp_gmres_restart": 40}
 
@@ -43,7 +41,7 @@ def matrix_kind(name: str, settings: Settings, mesh: Mesh, ranks: int, given: Gi
         return "baij" if asked == "baij" else "aij"
     own_smoother = any(key.startswith("mg_levels_") and "pc_" in key for key in given)
     compiled = kernels.library() and not own_smoother
-    if name == "strong" and mesh.unknowns < MAX_STRONG_UNKNOWNS * ranks:
+    if name == "strong" and general_matrix_is_affordable(mesh, ranks):
         compiled = False
     return asked or ("stencil" if compiled else "baij")
 
@@ -100,6 +98,11 @@ def separator(mesh: Mesh) -> int:
     """The unknowns on a cut across space-time's longest axis, which LU treats as dense."""
     extents = [mesh.steps, *mesh.shape]
     return 2 * math.prod(extents) // max(extents)
+
+
+def general_matrix_is_affordable(mesh: Mesh, ranks: int) -> bool:
+    """Whether a fallback may use PETSc's matrices and factors, at a kilobyte for each unknown."""
+    return mesh.unknowns < 1_500_000 * ranks
 
 
 def direct_is_affordable(mesh: Mesh) -> bool:

@@ -77,7 +77,7 @@ class Newton:
         elif multigrid:
             self.preconditioner = Multigrid(system, kind, coarsest)
         elif star_only:
-            self.preconditioner = SweepPreconditioner(system)
+            self.preconditioner = SweepPreconditioner(system, settings.picard_solver)
         self.x, self.f = self.jacobian.vector(), self.jacobian.vector()
         self.snes = self._create_snes()
 

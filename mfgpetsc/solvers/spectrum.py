@@ -30,7 +30,7 @@ class _Defect:
         self.jacobian = Jacobian(system, "baij", star_only=False, dense=False)
         self.jacobian.update(state)
         self.x, self.y = self.jacobian.vector(), self.jacobian.vector()
-        self.sweeps = SweepPreconditioner(system)
+        self.sweeps = SweepPreconditioner(system, "lu")
         system.each_slab(state, self._add_diagonal_blocks)
         self.sweeps.update()
 

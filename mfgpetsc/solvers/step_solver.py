@@ -16,9 +16,11 @@ class SweepFailure(ArithmeticError):
 
 
 def step_options(system: System, prefix: str, method: str) -> dict[str, object]:
+    """`method` is a -mfg_picard_solver, or "copied_lu": each rank factorises the whole step."""
     ranks = system.comm.size
-    if method == "lu" or (method == "auto" and system.mesh.dim == ranks == 1):
-        return {f"{prefix}ksp_type": "preonly", **direct_options(ranks, prefix, pivoting=False)}
+    if method in ("lu", "copied_lu") or (method == "auto" and system.mesh.dim == ranks == 1):
+        built_in = ranks == 1 or method == "copied_lu"
+        return {f"{prefix}ksp_type": "preonly", **direct_options(ranks, prefix, built_in=built_in)}
     options = {"ksp_type": "bcgs", "ksp_pc_side": "right", "ksp_max_it": 2000, "pc_type": "bjacobi"}
     return {prefix + name: value for name, value in options.items()}
 

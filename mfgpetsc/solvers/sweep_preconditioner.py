@@ -2,28 +2,57 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, zeros
-from ..grid.system import System
+from ..arrays import Array, largest, zeros
+from ..grid.system import Slab, State, System
+from ..parallel import global_largest
+from ..scheme.equations import Equations
 from ..scheme.patch import HALO
-from ..scheme.stencil import M, Stencil, U, inner, joined
-from .step_solver import StepSolver
+from ..scheme.stencil import Entry, M, Stencil, U, inner, joined
+from .step_solver import StepSolver, SweepFailure
+
+# Of each step's solve. A strong coupling magnifies its error: 1e-3 doubles the outer iterations.
+ACCURACY = 1e-6
+# Up to this many points, times those on a cut across them, times the ranks, LU is quickest.
+SMALL_STEP = 1.3e6
+# A kernel with more of its weight on one point is nearly local, which suits multigrid.
+LARGEST_LOCAL_SHARE = 0.02
+
+
+def sweeps_suit(state: State, target: System) -> bool:
+    """Whether agents feel m through wide couplings alone, so that sweeps invert all the rest."""
+    shares = [abs(coupling.local_share) for coupling in target.couplings.values()]
+    if not shares or max(shares) > LARGEST_LOCAL_SHARE:
+        return False
+    local_costs = []
+
+    def measure(slab: Slab, equations: Equations) -> None:
+        star = equations.linearise(exact=False, local_shares={}).star
+        local_costs.append(largest(star[Entry(U, M, slab.patch.centre)]))
+
+    state.system.each_slab(state, measure)
+    return global_largest(target.comm, max(local_costs)) == 0
 
 
 class SweepPreconditioner:
-    """Inverts the Jacobian without its block ∂HJB/∂M, by one factorisation a step and equation.
+    """Inverts the Jacobian without its block ∂HJB/∂M, by one solve a step and equation.
 
     Krylov iterations on it amount to eliminating U and solving for M, preconditioned by the
     forward sweep.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, method: str) -> None:
         self.system = system
+        points = math.prod(system.mesh.shape)
+        if method == "auto":
+            is_small = points**2 / max(system.mesh.shape) * system.comm.size <= SMALL_STEP
+            method = "copied_lu" if is_small else "ilu"
         self.solvers = {
-            field: [StepSolver(system, field, prefix, "lu") for _ in range(system.mesh.steps)]
+            field: [StepSolver(system, field, prefix, method) for _ in range(system.mesh.steps)]
             for field, prefix in ((U, "hjb_"), (M, "fp_"))
         }
         self._slabs: list[Stencil] = []
@@ -48,7 +77,7 @@ class SweepPreconditioner:
         result, carried = zeros(right.shape), zeros(right.shape[1:])
         order = range(len(right))
         for n in reversed(order) if field == U else order:
-            result[n] = self.solvers[field][n].solve(right[n] + carried, 1e-12)
+            result[n] = self.solvers[field][n].solve(right[n] + carried, ACCURACY)
             carried = result[n] * self.system.free * self.system.mesh.inverse_dt
         return result
 
@@ -73,7 +102,10 @@ class _Context:
     def apply(self, _: Any, x: Any, y: Any) -> None:
         shape = self.owner.system.shape
         right = x.array_r.reshape(shape, order="F")
-        y.array.reshape(shape, order="F")[...] = self.owner.solve(right)
+        try:
+            y.array.reshape(shape, order="F")[...] = self.owner.solve(right)
+        except SweepFailure:
+            y.array[:] = np.nan  # The Krylov solver then fails in the ordinary way.
 
     def view(self, _: Any, viewer: Any) -> None:
         viewer.printfASCII(

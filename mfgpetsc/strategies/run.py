@@ -15,15 +15,18 @@ from ..petsc import stage
 from ..problem.mesh import Mesh
 from ..problem.prepared import Problem
 from ..scheme.upwind import Regime
-from ..solvers.linear import direct_is_affordable, first_linear_solver
+from ..solvers.linear import direct_is_affordable, first_linear_solver, general_matrix_is_affordable
 from ..solvers.newton import Newton, Variant
 from ..solvers.outcome import Outcome
 from ..solvers.picard import Picard
 from ..solvers.stopping import Goal
+from ..solvers.sweep_preconditioner import sweeps_suit
 from .journal import Journal
 
 # A solve that only supplies the next one's guess may stop after an update of this relative size.
 WAYPOINT_UPDATE = 0.02
+# With this many Krylov iterations an update, multigrid may be slower than sweeps in time.
+SLOW_MULTIGRID = 20
 
 
 class Run:
@@ -77,7 +80,9 @@ class Run:
                 self.release_solvers()  # A failed factorisation cannot be used again.
             # Once the iterate has strayed, a better linear solver will not bring it back.
             has_gained = outcome.iterates and outcome.residual <= outcome.iterates[0].residual
-            if not (outcome.linear_failure and has_gained and self._strengthen(guess.system)):
+            may_retry = outcome.linear_failure and has_gained
+            has_switched = self._switch_to_sweeps(guess, outcome)
+            if not (may_retry and (has_switched or self._strengthen(guess.system))):
                 return outcome
             guess = outcome.state
 
@@ -96,6 +101,17 @@ class Run:
             self.release_solvers()
             self._newton = Newton(system, self.settings, variant)
         return self._newton
+
+    def _switch_to_sweeps(self, guess: State, outcome: Outcome) -> bool:
+        """A strong coupling magnifies what multigrid leaves undone, and sweeps leave less."""
+        is_slow = outcome.linear_iterations > SLOW_MULTIGRID * max(outcome.iterations, 1)
+        may_switch = self.settings.fallbacks and self.linear == "multigrid"
+        fits = general_matrix_is_affordable(self.target.mesh, self.target.comm.size)
+        if not (is_slow and may_switch and fits and sweeps_suit(guess, self.target)):
+            return False
+        self.linear = "sweep"
+        self.journal.say("  falling back to the sweep preconditioner")
+        return True
 
     def _strengthen(self, system: System) -> bool:
         if not self.settings.fallbacks:
