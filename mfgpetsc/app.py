@@ -28,8 +28,6 @@ def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Se
     except ModuleNotFoundError as error:
         print(f"error: {error}", file=sys.stderr)
         return FAILED
-    from .parallel import abort, is_shared
-
     comm = driver.communicator(None)
     try:
         options = driver.read_options(defaults, words, comm, strict=True)
@@ -43,8 +41,7 @@ def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Se
         code, message = FAILED, f"error: {error}"
     except Exception as error:
         code, message = FAILED, f"error: {describe(error)}"
-        if comm.size > 1 and not is_shared(error):
-            abort(lambda: print(message, file=sys.stderr))
+    # All ranks are here: the driver ends them on an error that only some have seen.
     if comm.rank == 0:
         print(message, file=sys.stderr, flush=True)
     # mpiexec ends all ranks when the first exits with an error, perhaps before rank 0 has spoken.

@@ -51,13 +51,14 @@ def solve_all(
 ) -> list[T]:
     """What `keep` makes of each solution of the session."""
     if "help" in options:
-        text = help_text(Model(model), Settings.read(options).dim)
-        if comm.rank == 0:
-            print(text, flush=True)
+        with collectively(comm):
+            text = help_text(Model(model), Settings.read(options).dim)
+            if comm.rank == 0:
+                print(text, flush=True)
         sys.exit(0)
-    options = database.current() | options
-    theirs = {k: v for k, v in options.items() if not k.startswith(OWN_PREFIXES) and k != "help"}
     with _never_alone(comm):
+        options = database.current() | options
+        theirs = {k: options[k] for k in options if not k.startswith(OWN_PREFIXES) and k != "help"}
         hold_communicator(comm)
         session = Session(Model(model), options, comm)
         check_petsc_options(theirs, comm.size)

@@ -17,8 +17,9 @@ from ..results.solution import Solution
 from ..strategies.continuation import Point
 from ..strategies.journal import Journal, Stopped
 from ..strategies.parameter import continue_to
-from ..strategies.routes import Start, find_equilibrium
+from ..strategies.routes import find_equilibrium
 from ..strategies.run import Run
+from ..strategies.start import Start
 from . import report
 from .outputs import Outputs
 from .preflight import check_paths, prepared_run

@@ -6,11 +6,12 @@ import math
 
 from ..grid.partition import fits
 from ..grid.system import State
-from ..grid.transfer import Source, as_source
+from ..grid.transfer import as_source
 from ..problem.mesh import Mesh
-from .guesses import first_guess, refined_guess
+from .guesses import first_guess
 from .journal import Stopped
 from .run import Run
+from .start import Start
 from .viscosity import first_viscosity, reach_target
 
 # Coarser grids than these, by dimension, say too little about the next one.
@@ -37,10 +38,10 @@ def _halved(count: int, fewest: int) -> int:
     return half if half >= fewest else count
 
 
-def auto_route(run: Run, source: Source | None, *, is_solution: bool) -> State:
+def auto_route(run: Run, start: Start | None) -> State:
     meshes = ladder(run)
-    if source:
-        meshes = [m for m in meshes[:-1] if m.unknowns >= source.mesh.unknowns] + meshes[-1:]
+    if start:
+        meshes = [m for m in meshes[:-1] if m.unknowns >= start.source.mesh.unknowns] + meshes[-1:]
     state = None
     for mesh in meshes:
         system = run.system(mesh)
@@ -48,15 +49,12 @@ def auto_route(run: Run, source: Source | None, *, is_solution: bool) -> State:
         if not is_fine and not system.mass > 0:
             continue  # This grid is too coarse to see the crowd.
         with run.phase("Target grid" if is_fine else "Refinement" if state else "Coarse grid"):
-            if source:
-                guess = refined_guess(run, source, system)
+            if start:
+                guess, is_solved = start.on(system, run)
             else:
-                guess = first_guess(run, system, first_viscosity(run))
-            is_solved = is_solution and source is not None and source.mesh == mesh
-            if is_solved:
-                run.adopt(guess)
+                guess, is_solved = first_guess(run, system, first_viscosity(run)), False
             state = reach_target(run, guess, is_solution=is_solved and not run.is_final(guess))
-            source = as_source(state) if state else None
+            start = Start(as_source(state)) if state else None
     if state is None:
         raise Stopped
     return state

@@ -2,28 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from ..grid.system import State
-from ..grid.transfer import Source
-from .guesses import given_guess, refined_guess
+from .guesses import given_guess
 from .hybrid import hybrid_route, newton_phase, picard_route
 from .refinement import auto_route
 from .run import Run
+from .start import Start
 from .viscosity import newton_route
-
-
-@dataclass(frozen=True)
-class Start:
-    """An earlier state to go on from.
-
-    is_solution: it solves this very game on its own mesh, at its own viscosity.
-    theta: the damping with which Picard found it; None if Newton did.
-    """
-
-    source: Source
-    is_solution: bool = False
-    theta: float | None = None
 
 
 def _from_given_guess(run: Run) -> State | None:
@@ -40,16 +25,12 @@ def _from_given_guess(run: Run) -> State | None:
 
 def find_equilibrium(run: Run, start: Start | None) -> State:
     """The solution on the target grid at the target viscosity. Raises `Stopped` otherwise."""
-    method, source = run.settings.method, start.source if start else None
-    is_solution = start is not None and start.is_solution
+    method = run.settings.method
     if not start and method in ("auto", "newton") and (state := _from_given_guess(run)):
         return state
     if method == "auto":
-        return auto_route(run, source, is_solution=is_solution)
-    state = refined_guess(run, source, run.target) if source else None
-    is_solution = is_solution and source is not None and source.mesh == run.target.mesh
-    if state and is_solution:
-        run.adopt(state)
+        return auto_route(run, start)
+    state, is_solution = start.on(run.target, run) if start else (None, False)
     if method == "newton":
         with run.phase("Newton"):
             return newton_route(run, state, is_solution=is_solution)
