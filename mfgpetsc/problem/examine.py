@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -36,12 +36,15 @@ def examine(problem: Problem, x: Array, population: Mapping[str, Any]) -> list[s
     first: list[Derivative] = [(name,) for name in problem.densities]
     with np.errstate(all="ignore"):
         if not problem.mesh.stationary:
-            _Samples(problem.terminal, "terminal cost", variables, first).check()
+            samples = _Samples(problem.terminal, "terminal cost", variables, first)
+            samples.check()
+            problem.steep_at_zero = samples.is_steep_at_zero(problem.densities)
         wanted = [("p",), ("p", "p"), *first, *(("p", *name) for name in first)]
         samples = _Samples(problem.hamiltonian, "Hamiltonian", variables, wanted)
         samples.check()
         samples.require_convex_and_nondecreasing()
         problem.quadratic = samples.is_quadratic()
+        problem.steep_at_zero |= samples.is_steep_at_zero(problem.densities)
         return samples.warn_of_kink()
 
 
@@ -166,6 +169,15 @@ class _Samples:
     def is_quadratic(self) -> bool:
         expected = self.values["p", "p"] * self.variables["p"]
         return bool(np.allclose(self.values["p",], expected, rtol=ROUNDING, atol=0))
+
+    def is_steep_at_zero(self, densities: Sequence[str]) -> bool:
+        """Whether a slope grows without bound as the crowd thins, like that of log m or √m."""
+        thin = self.variables | {name: 1e-20 * self.variables[name] for name in densities}
+        for name in densities:
+            usual = np.abs(self.values[name,]).max(axis=1, keepdims=True, initial=0)
+            if (np.abs(self._evaluate((name,), thin)) > 1e3 * usual).any():
+                return True
+        return False
 
     def warn_of_kink(self) -> list[str]:
         """Whether a slope that is only rounding noise would still make agents move."""

@@ -42,6 +42,8 @@ class Problem:
         self.densities = ("m", *game.couplings)
         # Set by `examine`. A quadratic H keeps the Jacobian to nearest neighbours.
         self.quadratic = False
+        # Also set by `examine`: a cost such as log m has no useful tangent where m is tiny.
+        self.steep_at_zero = False
         # Set by the solver for the Lax-Friedrichs Hamiltonian; None selects Godunov's.
         self.lax_friedrichs_speed: float | None = None
 

@@ -144,5 +144,6 @@ def _check_functions(system: System, journal: Journal) -> None:
         }
         warnings = examine(problem, system.x[:, system.free], population)
     problem.quadratic = comm.allreduce(problem.quadratic, op=MPI.LAND)
+    problem.steep_at_zero = comm.allreduce(problem.steep_at_zero, op=MPI.LOR)
     for warning in sorted(set().union(*comm.allgather(warnings))):
         journal.warn(warning)
