@@ -87,6 +87,40 @@ def test_powers_below_two_need_no_fallback(power, dim, cells, nu):
     assert solve(game).history["iterations"].sum() < 60
 
 
+@pytest.mark.parametrize("cost", [np.log, np.sqrt, lambda m: m**0.2])
+@pytest.mark.parametrize("in_terminal", [False, True])
+def test_costs_that_are_steep_at_zero_need_no_fallback(cost, in_terminal):
+    game = mfg.Game(
+        mfg.Box([(0, 2), (0, 1)], (21, 17)),
+        hamiltonian=lambda t, x, m, p: p**2 / 2 - (m if in_terminal else cost(m)),
+        initial=lambda x: np.exp(-((x - 0.3) ** 2).sum(axis=0) / 0.05),
+        terminal=lambda x, m: x[0] + cost(m) if in_terminal else x[0],
+        normalize=True,
+        nu=0.05,
+        steps=8,
+    )
+    history = solve(game).history
+    assert history["converged"].all() and history["iterations"].sum() < 25
+
+
+@pytest.mark.parametrize(
+    ("cells", "power", "expected"),
+    [
+        (12, 2, ["strong", "direct"]),
+        (100, 2, ["strong", "sweep", "direct"]),
+        # The exact Jacobian is wider, and its factors would take minutes and gigabytes.
+        (100, 3, ["strong", "sweep"]),
+    ],
+)
+def test_the_order_of_linear_solvers(cells, power, expected):
+    game = replace(doublewell(), hamiltonian=lambda t, x, m, p: p**power - m, derivatives=None)
+    with prepared(game, mfg_n=cells) as run:
+        tried = []
+        while run.linear.strengthen(run.target):
+            tried.append(run.linear.on(run.target))
+    assert tried == expected
+
+
 def test_a_crowd_that_coarse_grids_cannot_see():
     game = replace(trafficlight(), initial=lambda x: abs(x[0] - 0.1025) < 1e-3)
     assert solve(game, mfg_nt=10).mass == pytest.approx(1, abs=1e-6)

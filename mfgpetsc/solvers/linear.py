@@ -7,11 +7,13 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from .. import kernels
+from ..grid.system import System
 from ..options.settings import Settings
 from ..petsc import PETSc
 from ..problem.game import Game
 from ..problem.mesh import Mesh
 from .direct import direct_options
+from .jacobian import is_wide
 
 Given: TypeAlias = Mapping[str, str | None]
 
@@ -105,6 +107,6 @@ def general_matrix_is_affordable(mesh: Mesh, ranks: int) -> bool:
     return mesh.unknowns < 1_500_000 * ranks
 
 
-def direct_is_affordable(mesh: Mesh) -> bool:
-    """Whether a factorisation takes about a minute at most."""
-    return mesh.unknowns * separator(mesh) < 2e9
+def factorisation_seconds(system: System) -> float:
+    """A rough guess for one core. A wide stencil doubles every cut, and the work is cubic in it."""
+    return 5e-8 * system.mesh.unknowns * separator(system.mesh) * (8 if is_wide(system) else 1)

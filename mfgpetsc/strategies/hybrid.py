@@ -63,7 +63,7 @@ def newton_stage_work(run: Run) -> float:
 
     Work is counted, not timed, so that all ranks decide alike and every run repeats.
     """
-    if run.linear in MULTIGRIDS:
+    if run.linear.name in MULTIGRIDS:
         return UPDATES_PER_STAGE * MULTIGRID_UPDATE_WORK
     # A space-time factorisation grows with its separator, and a step's solve does not.
     return UPDATES_PER_STAGE * max(MULTIGRID_UPDATE_WORK, separator(run.target.mesh) / 5)

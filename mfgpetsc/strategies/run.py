@@ -9,24 +9,20 @@ from dataclasses import replace
 
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
-from ..options import database
 from ..options.settings import Settings
 from ..petsc import stage
 from ..problem.mesh import Mesh
 from ..problem.prepared import Problem
 from ..scheme.upwind import Regime
-from ..solvers.linear import direct_is_affordable, first_linear_solver, general_matrix_is_affordable
 from ..solvers.newton import Newton, Variant
 from ..solvers.outcome import Outcome
 from ..solvers.picard import Picard
 from ..solvers.stopping import Goal
-from ..solvers.sweep_preconditioner import sweeps_suit
 from .journal import Journal
+from .linear_choice import LinearChoice
 
 # A solve that only supplies the next one's guess may stop after an update of this relative size.
 WAYPOINT_UPDATE = 0.02
-# With this many Krylov iterations an update, multigrid may be slower than sweeps in time.
-SLOW_MULTIGRID = 20
 
 
 class Run:
@@ -37,8 +33,7 @@ class Run:
         self.target = System(problem, problem.mesh, ranks, journal.comm)
         self.regime = Regime(problem.nu)
         self.systems = {problem.mesh: self.target}
-        self.first_linear = first_linear_solver(settings, problem.mesh, database.current())
-        self.linear = self.first_linear
+        self.linear = LinearChoice(self.target, settings, journal)
         self.safeguard = ""
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
@@ -81,8 +76,8 @@ class Run:
             # Once the iterate has strayed, a better linear solver will not bring it back.
             has_gained = outcome.iterates and outcome.residual <= outcome.iterates[0].residual
             may_retry = outcome.linear_failure and has_gained
-            has_switched = self._switch_to_sweeps(guess, outcome)
-            if not (may_retry and (has_switched or self._strengthen(guess.system))):
+            has_changed = self.linear.change_if_slow(guess, outcome)
+            if not (may_retry and (has_changed or self.linear.strengthen(guess.system))):
                 return outcome
             guess = outcome.state
 
@@ -94,37 +89,11 @@ class Run:
         return replace(goal, max_iterations=100, patience=6) if self.settings.fallbacks else goal
 
     def _newton_for(self, system: System) -> Newton:
-        if self.linear == "direct" != self.first_linear and not direct_is_affordable(system.mesh):
-            self.linear = "strong"
-        variant = Variant(self.linear, self.safeguard)
+        variant = Variant(self.linear.on(system), self.safeguard)
         if not self._newton or (self._newton.system, self._newton.variant) != (system, variant):
             self.release_solvers()
             self._newton = Newton(system, self.settings, variant)
         return self._newton
-
-    def _switch_to_sweeps(self, guess: State, outcome: Outcome) -> bool:
-        """A strong coupling magnifies what multigrid leaves undone, and sweeps leave less."""
-        is_slow = outcome.linear_iterations > SLOW_MULTIGRID * max(outcome.iterations, 1)
-        may_switch = self.settings.fallbacks and self.linear == "multigrid"
-        fits = general_matrix_is_affordable(self.target.mesh, self.target.comm.size)
-        if not (is_slow and may_switch and fits and sweeps_suit(guess, self.target)):
-            return False
-        self.linear = "sweep"
-        self.journal.say("  falling back to the sweep preconditioner")
-        return True
-
-    def _strengthen(self, system: System) -> bool:
-        if not self.settings.fallbacks:
-            return False
-        if self.linear == "multigrid":
-            self.linear = "strong"
-            self.journal.say("  falling back to stronger smoothing")
-        elif self.linear in ("strong", "sweep") and direct_is_affordable(system.mesh):
-            self.linear = "direct"
-            self.journal.say("  falling back to a direct solver")
-        else:
-            return False
-        return True
 
     @property
     def picard_solver(self) -> Picard:
