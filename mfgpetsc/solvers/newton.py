@@ -19,7 +19,7 @@ from ..petsc import PETSc, reason_name
 from ..scheme.stencil import M, U
 from ..scheme.upwind import Caution
 from .inertia import Inertia
-from .jacobian import Jacobian
+from .jacobian import Jacobian, is_wide
 from .linear import (
     MULTIGRIDS,
     coarsest_points,
@@ -66,6 +66,9 @@ class Newton:
         search = "bt" if variant.safeguard == "line_search" else "basic"
         self.options |= {"snes_linesearch_type": search, "snes_max_funcs": 10**9}
         multigrid = variant.linear in MULTIGRIDS
+        if multigrid and is_wide(system):
+            # Multigrid sees only a part of this Jacobian, so a solve may crawl; what it has helps.
+            self.options["ksp_converged_maxits"] = True
         star_only = multigrid or variant.linear == "sweep"
         dense = settings.jacobian == "assembled"
         self.jacobian = Jacobian(system, kind, star_only=star_only, dense=dense)
