@@ -1,6 +1,7 @@
 """Solves many games in one launch, and saves each to the folder named first."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,14 @@ CASES = {
     "dense": (
         small_game("dirichlet", "relativistic", "convolution", (19,)),
         {"mfg_jacobian": "assembled"},
+    ),
+    "logarithm": (
+        replace(
+            small_game("room", "quadratic", "local", (17, 15)),
+            hamiltonian=lambda t, x, m, p: p**2 / 2 - np.log(m),
+            initial=lambda x: np.exp(-(x**2).sum(axis=0) / 0.02),
+        ),
+        {},
     ),
     "lax_friedrichs": (congestion, {"mfg_n": 53, "mfg_nt": 7, "mfg_hamiltonian": "lax_friedrichs"}),
     "window": (ergodic, {"mfg_dim": 2, "mfg_n": 15, "mfg_nu": 1}),

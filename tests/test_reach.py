@@ -87,6 +87,25 @@ def test_powers_below_two_need_no_fallback(power, dim, cells, nu):
     assert solve(game).history["iterations"].sum() < 60
 
 
+@pytest.mark.parametrize(("power", "dim", "cells", "nu"), [(1.5, 1, 100, 0.05), (1.4, 2, 30, 0.01)])
+def test_neighbours_that_symmetry_makes_equal(power, dim, cells, nu):
+    def distance(x):
+        return ((x - 0.5) ** 2).sum(axis=0)
+
+    game = mfg.Game(
+        mfg.Box([(0, 1)] * dim, cells),
+        hamiltonian=lambda t, x, m, p: p**power / power - m / 2 - 4 * distance(x),
+        initial=lambda x: np.exp(-distance(x) / 0.05),
+        normalize=True,
+        nu=nu,
+        steps=10,
+        horizon=2,
+    )
+    solution = solve(game)
+    assert solution.residual < 1e-6
+    assert solution.m == pytest.approx(solution.m[:, ::-1], abs=1e-7)
+
+
 @pytest.mark.parametrize("cost", [np.log, np.sqrt, lambda m: m**0.2])
 @pytest.mark.parametrize("in_terminal", [False, True])
 def test_costs_that_are_steep_at_zero_need_no_fallback(cost, in_terminal):

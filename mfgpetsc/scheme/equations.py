@@ -124,7 +124,7 @@ class Equations:
     ) -> Linearisation:
         """`local_shares` says how much of each coupling the local stencils treat as m itself."""
         patch, upwind = self.patch, self.upwind
-        upwind.blur = caution.blur
+        upwind.set_blur(caution.blur)
         star = with_time_derivative(patch, U, upwind.hjb_stencil())
         star |= with_time_derivative(patch, M, upwind.balance_stencil(upwind.rates))
         couplings = self._responses()

@@ -82,10 +82,25 @@ class Upwind:
             self.parts = [(d - self.slopes[k ^ 1]) / 4 for k, d in enumerate(self.slopes)]
         else:
             self.parts = [np.maximum(d, 0.0) for d in self.slopes]
+        self.variables = {**patch.fields, **seen, "t": patch.times[steps], "x": patch.x}
+        self._measure_gradient()
+
+    def _measure_gradient(self) -> None:
         square = total([part * part for part in self.parts])
         self.p = np.sqrt(np.maximum(2 * square if self.central else square, SMALLEST_SQUARE))
-        self.variables = {**patch.fields, **seen}
-        self.variables |= {"t": patch.times[steps], "x": patch.x, "p": self.p}
+        self.variables["p"] = self.p
+
+    def set_blur(self, blur: float) -> None:
+        """See `Caution`. Call it before anything is derived from the slopes."""
+        self.blur = blur
+        if not blur or self.central:
+            return
+        # Symmetry makes neighbours exactly equal. Their link would drop out of the Jacobian just
+        # where p**1.5 makes it stiffest, so count the tie as a difference in the last digit.
+        last_digit = np.spacing(np.abs(self.u))
+        for k in range(0, len(self.parts), 2):
+            np.copyto(self.parts[k], last_digit * self.patch.links[k], where=self.slopes[k] == 0)
+        self._measure_gradient()
 
     def derivatives(self, *wanted: Derivative) -> dict[Derivative, Any]:
         return self.problem.hamiltonian.derivatives(self.variables, wanted)
