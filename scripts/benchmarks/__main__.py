@@ -74,7 +74,7 @@ def targets() -> None:
     table("Default options", header, _target_rows())
     # In turns, because a machine's speed drifts.
     options = f"{HEADLINE} -mfg_n 256 -mfg_nt 20"
-    pairs = np.array([[ours("doublewell", options, n).seconds for n in (1, 2)] for _ in range(5)])
+    pairs = np.array([[ours("doublewell", options, n).seconds for n in (1, 2)] for _ in range(15)])
     ratios = pairs[:, 0] / pairs[:, 1]
     times = [f"{seconds:.2f} s" for seconds in np.median(pairs, axis=0)]
     row = *times, f"{np.median(ratios):.2f}× ({ratios.min():.2f} to {ratios.max():.2f})"
