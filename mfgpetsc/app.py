@@ -28,6 +28,7 @@ def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Se
     except ModuleNotFoundError as error:
         print(f"error: {error}", file=sys.stderr)
         return FAILED
+
     comm = driver.communicator(None)
     try:
         options = driver.read_options(defaults, words, comm, strict=True)

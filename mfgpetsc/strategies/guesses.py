@@ -40,7 +40,8 @@ def _uniform(system: System) -> State:
 def first_guess(run: Run, system: System, nu: float) -> State:
     """The paper's U = g and M = m₀, with M lifted off zero if H cannot bear an empty place."""
     guess = system.plain_guess(Regime(nu))
-    if not system.problem.steep_at_zero and math.isfinite(system.residual_norm(guess)):
+    is_unsafe = system.problem.steep_at_zero and run.settings.fallbacks
+    if not is_unsafe and math.isfinite(system.residual_norm(guess)):
         return guess
     m = (guess.values[M] + _uniform(system).values[M]) / 2
     return system.state(guess.regime, system.terminal(system.seen(m, guess.regime)), m)
