@@ -12,6 +12,7 @@ from mfgpetsc.apps.trafficlight import trafficlight
 from parallel_cases import STRONG_KERNEL
 
 import mfgpetsc as mfg
+from mfgpetsc.options import database
 from mfgpetsc.solvers.sweep_preconditioner import sweeps_suit
 
 NAMES = ("mfg_dim", "mfg_n", "mfg_nt", "mfg_nu", "mfg_horizon")
@@ -138,6 +139,15 @@ def test_the_order_of_linear_solvers(cells, power, expected):
         while run.linear.strengthen(run.target):
             tried.append(run.linear.on(run.target))
     assert tried == expected
+
+
+def test_a_fallback_keeps_the_users_preconditioner(capsys):
+    solution = mfg.solve(congestion, STRONG_KERNEL | {"pc_type": "mg"})
+    assert "sweep" not in capsys.readouterr().out
+    assert solution.cost[0] == pytest.approx(solve(congestion, **STRONG_KERNEL).cost[0], abs=1e-5)
+    with database.overriding({"pc_type": "mg"}), prepared(doublewell, mfg_n=12) as run:
+        assert [run.linear.strengthen(run.target) for _ in range(2)] == [True, False]
+        assert run.linear.name == "strong"
 
 
 def test_a_crowd_that_coarse_grids_cannot_see():

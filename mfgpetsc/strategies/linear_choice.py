@@ -30,7 +30,10 @@ class LinearChoice:
 
     def __init__(self, target: System, settings: Settings, journal: Journal) -> None:
         self.target, self.journal, self.may_change = target, journal, settings.fallbacks
-        self.name = first_linear_solver(settings, target.mesh, database.current())
+        given = database.current()
+        self.name = first_linear_solver(settings, target.mesh, given)
+        # The user's -pc_type would override that of any other solver, and leave it half set up.
+        self.may_replace = self.may_change and "pc_type" not in given
         self.sweeps_fit = general_matrix_is_affordable(target.mesh, target.comm.size)
         # The grid on which a fallback chose the solver.
         self.chosen_on: System | None = None
@@ -45,17 +48,17 @@ class LinearChoice:
     def change_if_slow(self, guess: State, outcome: Outcome) -> bool:
         """A strong coupling magnifies what multigrid leaves undone, and sweeps leave less."""
         is_slow = outcome.linear_iterations > SLOW_MULTIGRID * max(outcome.iterations, 1)
-        may_sweep = self.may_change and self.name == "multigrid" and self.sweeps_fit
+        may_sweep = self.may_replace and self.name == "multigrid" and self.sweeps_fit
         suits = is_slow and may_sweep and sweeps_suit(guess, self.target)
         return suits and self._take("sweep", guess.system)
 
     def strengthen(self, system: System) -> bool:
         """After a failure, take the next solver, if there is one."""
-        seconds = factorisation_seconds(system)
-        if not self.may_change or self.name in ("direct", "petsc"):
-            return False
         if self.name == "multigrid":
-            return self._take("strong", system)
+            return self.may_change and self._take("strong", system)
+        if not self.may_replace or self.name == "direct":
+            return False
+        seconds = factorisation_seconds(system)
         if self.name == "strong" and seconds > QUICK_DIRECT and self.sweeps_fit:
             return self._take("sweep", system)
         return seconds < SLOWEST_DIRECT and self._take("direct", system)
