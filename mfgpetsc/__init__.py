@@ -13,7 +13,7 @@ if any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX
 
 from .api import continue_in, solve
 from .app import run_app
-from .errors import ConvergenceError, InputError
+from .base.errors import ConvergenceError, InputError
 from .problem.box import Box, Dirichlet, Exit
 from .problem.couplings import Convolution, Moment
 from .problem.game import Game

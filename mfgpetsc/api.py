@@ -6,8 +6,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .options.model import ModelLike
 from .results.solution import Solution
+from .runner.model import ModelLike
 
 # Up to this many values in a field, every rank gets a whole copy of the solution.
 GATHER_LIMIT = 2**21
@@ -45,11 +45,11 @@ def continue_in(
 
 
 def _solutions(model: ModelLike, given: Mapping[str, object] | None, comm: Any) -> list[Solution]:
-    from .runner import driver
+    from .runner import entry
 
-    comm = driver.communicator(comm)
-    options = driver.read_options(given, sys.argv[1:], comm, strict=False)
-    return driver.solve_all(model, options, comm, _gathered_if_small)
+    comm = entry.communicator(comm)
+    options = entry.read_options(given, sys.argv[1:], comm, strict=False)
+    return entry.solve_all(model, options, comm, _gathered_if_small)
 
 
 def _gathered_if_small(solution: Solution) -> Solution:

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
-from .errors import ConvergenceError, InputError, OutputError, describe
-from .options.model import ModelLike
+from .base.errors import ConvergenceError, InputError, OutputError, describe
+from .runner.model import ModelLike
 
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
@@ -24,15 +24,15 @@ def run_app(model: ModelLike, options: Mapping[str, object] | None = None) -> No
 
 def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Sequence[str]) -> int:
     try:
-        from .runner import driver
+        from .runner import entry
     except ModuleNotFoundError as error:
         print(f"error: {error}", file=sys.stderr)
         return FAILED
 
-    comm = driver.communicator(None)
+    comm = entry.communicator(None)
     try:
-        options = driver.read_options(defaults, words, comm, strict=True)
-        driver.solve_all(model, options, comm, keep=lambda _: None)
+        options = entry.read_options(defaults, words, comm, strict=True)
+        entry.solve_all(model, options, comm, keep=lambda _: None)
         return 0
     except ConvergenceError as error:
         code, message = NOT_CONVERGED, str(error)

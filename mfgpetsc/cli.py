@@ -8,7 +8,7 @@ import sys
 
 from . import __version__
 from .app import BAD_INPUT, FAILED, exit_code
-from .errors import InputError, OutputError, suggestion
+from .base.errors import InputError, OutputError, suggestion
 
 USAGE = """\
 usage: mfgpetsc NAME [OPTIONS]             solve a built-in model; NAME -help lists the options

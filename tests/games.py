@@ -67,16 +67,16 @@ def small_game(boundary, hamiltonian, coupling, cells=(7, 6), **changes):
 @contextlib.contextmanager
 def prepared(game, **options):
     """The run for a game, checked and ready, on all ranks."""
-    from mfgpetsc.options.model import Model
     from mfgpetsc.options.parsing import parse_mapping
-    from mfgpetsc.parallel import MPI
-    from mfgpetsc.runner.session import Session
+    from mfgpetsc.runner.model import Model
+    from mfgpetsc.runner.pipeline import Pipeline
+    from mfgpetsc.runtime.parallel import MPI
 
-    session = Session(Model(game), parse_mapping({"mfg_quiet": True, **options}), MPI.COMM_WORLD)
+    pipeline = Pipeline(Model(game), parse_mapping({"mfg_quiet": True, **options}), MPI.COMM_WORLD)
     try:
-        yield session.run_at(None)
+        yield pipeline.run_at(None)
     finally:
-        session.destroy()
+        pipeline.destroy()
 
 
 def random_state(run, seed=0):

@@ -10,7 +10,7 @@ from mfgpetsc.apps.congestion import congestion
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.ergodic import ergodic
 
-from mfgpetsc.parallel import MPI
+from mfgpetsc.runtime.parallel import MPI
 
 WELL = {"mfg_n": "31,29", "mfg_nt": 5, "mfg_nu": 0.01}
 TINY = {"mfg_n": "11,9", "mfg_nt": 3}

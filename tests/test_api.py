@@ -146,7 +146,7 @@ def test_a_function_becomes_an_app(capsys):
 def test_repeated_solves_leak_neither_memory_nor_options():
     import resource
 
-    from mfgpetsc.petsc import PETSc
+    from mfgpetsc.runtime.petsc import PETSc
 
     def resident_megabytes():
         gc.collect()
@@ -169,7 +169,7 @@ def test_repeated_solves_leak_neither_memory_nor_options():
 
 def test_ctrl_c_inside_multigrid_leaves_the_process_usable(monkeypatch):
     from mfgpetsc.kernels.level import Level
-    from mfgpetsc.petsc import PETSc
+    from mfgpetsc.runtime.petsc import PETSc
 
     def interrupted(*_):
         raise KeyboardInterrupt

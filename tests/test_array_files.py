@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 import pytest
 
-from mfgpetsc.errors import InputError
-from mfgpetsc.files.arrays import read_array
+from mfgpetsc.base.errors import InputError
+from mfgpetsc.inputs.array_sources import read_array
 
 LINE = [0.5, 1234.5, 2.0]
 TABLE = [[0.5, 1.0, 2.0], [1234.5, 0.0, 0.001]]

@@ -9,8 +9,8 @@ from games import BOUNDARIES, COUPLINGS, HAMILTONIANS, prepared, random_state, s
 
 from mfgpetsc import kernels
 from mfgpetsc.grid import system as system_module
+from mfgpetsc.linear.jacobian import Jacobian
 from mfgpetsc.scheme.upwind import Regime
-from mfgpetsc.solvers.jacobian import Jacobian
 
 LAX_FRIEDRICHS = {"mfg_hamiltonian": "lax_friedrichs", "mfg_lax_friedrichs_speed": 2}
 
@@ -27,7 +27,7 @@ def product(state, direction, kind="aij", dense=False):
 
 
 def differences(state, direction, step=1e-7):
-    from mfgpetsc.solvers.constraints import Constraints
+    from mfgpetsc.linear.constraints import Constraints
 
     def residual(sign):
         size = state.values.size

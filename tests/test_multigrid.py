@@ -39,7 +39,7 @@ def test_few_iterations(model, options, kind):
 @pytest.mark.parametrize("boundary", ["periodic", "dirichlet", "room"])
 @pytest.mark.parametrize("cells", [(37,), (13, 22), (5, 7, 6)])
 def test_compiled_coarse_operators_equal_those_of_numpy(boundary, cells):
-    from mfgpetsc.options import database
+    from mfgpetsc.runtime import database
 
     coarse = []
     with prepared(small_game(boundary, "quadratic", "local", cells)) as run:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mfgpetsc.errors import InputError
+from mfgpetsc.base.errors import InputError
 from mfgpetsc.options.parsing import parse_arguments, parse_mapping
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]

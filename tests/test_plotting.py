@@ -12,7 +12,7 @@ from matplotlib.quiver import Quiver
 from PIL import Image
 from synthetic_results import GOAL, HORIZON, START, attempt, value, write_result
 
-from mfgpetsc.errors import InputError, OutputError
+from mfgpetsc.base.errors import InputError, OutputError
 from mfgpetsc.plotting import PICTURE_SUFFIXES, plot_file
 
 

@@ -12,8 +12,8 @@ from mfgpetsc.apps.trafficlight import trafficlight
 from parallel_cases import STRONG_KERNEL
 
 import mfgpetsc as mfg
-from mfgpetsc.options import database
-from mfgpetsc.solvers.sweep_preconditioner import sweeps_suit
+from mfgpetsc.linear.sweep_preconditioner import sweeps_suit
+from mfgpetsc.runtime import database
 
 NAMES = ("mfg_dim", "mfg_n", "mfg_nt", "mfg_nu", "mfg_horizon")
 

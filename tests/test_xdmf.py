@@ -10,7 +10,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
-from mfgpetsc.errors import InputError
+from mfgpetsc.base.errors import InputError
 from mfgpetsc.files.xdmf import write_xdmf
 
 GRIDS = [(13,), (12, 7), (9, 5, 4)]

@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""Result files and checkpoints: their format, and reading and writing them."""

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import InputError, OutputError
+from ..base.errors import InputError, OutputError
 
 
 def _draft_of(target: Path) -> Path:

@@ -10,8 +10,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..errors import InputError
-from .layout import COORDINATES, FIELDS, FORMAT_VERSION
+from ..base.errors import InputError
+from .format import COORDINATES, FIELDS, FORMAT_VERSION
 from .record import Record
 
 REQUIRED_ATTRIBUTES = ("converged", "residual", "nu", "model", "cells", "bounds", "boundary")

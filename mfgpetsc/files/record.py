@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 if TYPE_CHECKING:
     from ..grid.partition import Partition

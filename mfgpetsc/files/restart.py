@@ -10,16 +10,16 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
+from ..base.arrays import Array
+from ..base.errors import InputError
 from ..grid.transfer import Source
-from ..parallel import Comm, collectively
 from ..problem.game import Game
 from ..problem.mesh import Mesh
-from ..problem.prepared import Problem
+from ..problem.problem import Problem
+from ..runtime.parallel import Comm, collectively
 from ..scheme.upwind import Regime
+from .format import UNFINISHED
 from .identity import require_fit
-from .layout import UNFINISHED
 from .reading import attributes_of, opened
 
 LABEL = "-mfg_restart"

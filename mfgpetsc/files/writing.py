@@ -10,10 +10,10 @@ from typing import Any
 
 import h5py
 
-from ..errors import InputError, OutputError
-from ..parallel import MPI, collectively
+from ..base.errors import InputError, OutputError
+from ..runtime.parallel import MPI, collectively
 from .atomic import replacing
-from .layout import COORDINATES
+from .format import COORDINATES
 from .record import Record
 from .xdmf import write_xdmf
 

@@ -18,7 +18,7 @@ from xml.etree.ElementTree import Element, SubElement
 import h5py
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .atomic import replacing
 
 # The reader's XML parser takes 10 MB of text in one element; a point needs up to 75 bytes.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..kernels.level import Level
-from ..petsc import PETSc
+from ..runtime.petsc import PETSc
 from ..scheme.stencil import Stencil, neighbours
 from .layout import Layout
 

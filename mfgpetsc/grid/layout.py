@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import Comm
-from ..petsc import PETSc
+from ..base.arrays import Array
+from ..runtime.parallel import Comm
+from ..runtime.petsc import PETSc
 from ..scheme.patch import HALO
 from .partition import Partition
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..petsc import PETSc
+from ..base.arrays import Array
+from ..runtime.petsc import PETSc
 from ..scheme.stencil import Offset, Stencil, centre
 from .layout import Layout
 

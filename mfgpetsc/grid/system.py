@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, filled, zeros
-from ..parallel import Comm, collectively, global_largest, global_sum
-from ..petsc import timed
+from ..base.arrays import Array, filled, zeros
 from ..problem.mesh import Mesh
-from ..problem.prepared import Problem
+from ..problem.problem import Problem
+from ..runtime.parallel import Comm, collectively, global_largest, global_sum
+from ..runtime.petsc import timed
 from ..scheme.equations import ALL_STEPS, Equations, seen_on_ring, terminal_cost
 from ..scheme.patch import HALO, Patch
 from ..scheme.stencil import M, U
 from ..scheme.upwind import Regime
-from .couplings import coupling_operator
+from .coupling_operators import coupling_operator
 from .layout import Layout
 from .partition import Partition
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, filled
+from ..base.arrays import Array, filled
 from ..problem.mesh import Axis, Mesh
 from ..scheme.upwind import Regime
 from .system import State, System

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..scheme.stencil import Entry, M, Stencil, U, centre, in_time, neighbours
 from . import library
 

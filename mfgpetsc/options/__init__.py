@@ -1,1 +1,1 @@
-"""Options: where they come from, what they mean and how they reach PETSc."""
+"""Options: where they come from, how they are spelt and what they mean."""

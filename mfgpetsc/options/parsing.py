@@ -10,9 +10,9 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from ..errors import InputError
-from .files import settings_in_plain_file
-from .values import Setting, is_name, plain_name, plain_value
+from ..base.errors import InputError
+from .plain_files import settings_in_plain_file
+from .spelling import Setting, is_name, plain_name, plain_value
 from .words import Word, settings_in_words
 
 _FILE_OPTIONS = ("options_file", "options_file_yaml")

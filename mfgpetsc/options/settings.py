@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, suggestion
-from ..problem.box import MIN_CELLS
-from . import readers
-from .readers import (
+from ..base.errors import InputError, suggestion
+from ..base.numbers import MIN_CELLS
+from . import value_types
+from .value_types import (
     choice,
     flag,
     fraction,
@@ -24,7 +24,7 @@ from .readers import (
 )
 
 
-def option(default: Any, read: readers.Reader, form: str, group: str, help: str) -> Any:
+def option(default: Any, read: value_types.Reader, form: str, group: str, help: str) -> Any:
     details = {"read": read, "form": form or read.__doc__ or "", "group": group, "help": help}
     return dataclasses.field(default=default, metadata=details)
 
@@ -82,7 +82,7 @@ class Settings:
     continue_in: str | None = option(
         None, text, "NAME", PATH, "a model parameter to continue in, or nu or horizon")
     continue_values: tuple[float, ...] | None = option(
-        None, reals(readers.real), "X,X,...", PATH, "the values that it takes, in order")
+        None, reals(value_types.real), "X,X,...", PATH, "the values that it takes, in order")
 
     positivity: bool = option(True, flag, "", NEWTON, "let no update cut M below a tenth")
     fallbacks: bool = option(

@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..files.text import plain_characters
-from .values import OWN_PREFIXES, Setting, is_name, is_numbers, plain_name
+from ..base.errors import InputError
+from ..inputs.text import plain_characters
+from .spelling import OWN_PREFIXES, Setting, is_name, is_numbers, plain_name
 
 _OPTION_START = re.compile(r"-+[^\W\d]|--$")
 

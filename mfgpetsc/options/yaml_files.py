@@ -8,10 +8,10 @@ from pathlib import Path
 
 import yaml
 
-from ..errors import InputError
-from ..files.text import read_text
-from .files import without_quotes
-from .values import Setting, is_name, plain_name
+from ..base.errors import InputError
+from ..inputs.text import read_text
+from .plain_files import without_quotes
+from .spelling import Setting, is_name, plain_name
 
 _INDENTATION = re.compile(r"^[ \t]+(?=[^\s#])", re.MULTILINE)
 

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..files.atomic import replacing
 from .curves import prepare_curve_axes
 from .page import new_page

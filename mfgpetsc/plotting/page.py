@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ..files.layout import PAPER_RULES
+from ..files.format import PAPER_RULES
 from .saved_result import SavedResult
 
 ALARM_COLOUR = "#c1121f"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import h5py
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 AXIS_NAMES = "xyz"
 # The index of a time level, or None in a stationary result.

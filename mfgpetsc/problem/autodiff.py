@@ -14,7 +14,7 @@ from autograd.extend import defvjp, primitive
 from autograd.tracer import getval
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 Pointwise = Callable[[Mapping[str, Any]], Any]
 

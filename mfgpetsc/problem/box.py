@@ -9,12 +9,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, suggestion
-from .numbers import count, finite, per_axis
+from ..base.arrays import Array
+from ..base.errors import InputError, suggestion
+from ..base.numbers import MIN_CELLS, count, finite, per_axis
 
 AXIS_NAMES = "xyz"
-MIN_CELLS = 3
 
 SpatialData: TypeAlias = Callable[..., Any] | Array | str | os.PathLike[str] | float
 

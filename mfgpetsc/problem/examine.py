@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, filled
-from ..errors import InputError
+from ..base.arrays import Array, filled
+from ..base.errors import InputError
 from .functions import Derivative, Differentiable
-from .prepared import Problem
+from .problem import Problem
 from .sampling import broadcast, place, sampled
 
 SLOPES = np.array([1e-3, 0.03, 0.31, 1.13, 2.9, 11.0, 37.0, 1e3, 1e5])

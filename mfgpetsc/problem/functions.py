@@ -6,8 +6,8 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ..errors import InputError, suggestion
-from .slips import require_order
+from ..base.errors import InputError, suggestion
+from .common_mistakes import require_order
 
 # A derivative is named by its variables, innermost first: ("p", "m") is ∂²H/∂m∂p.
 Derivative = tuple[str, ...]

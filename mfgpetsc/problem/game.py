@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.numbers import count, non_negative, per_axis, positive
 from .box import Box, Dirichlet, Exit, SpatialData
 from .couplings import Convolution, Coupling, Moment
 from .mesh import Mesh
-from .numbers import count, non_negative, per_axis, positive
 
 RESERVED_NAMES = {"t", "x", "m", "p", "pp"}
 

@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Array, filled, largest
-from ..errors import InputError
-from ..files.arrays import read_array
+from ..base.arrays import Array, filled, largest
+from ..base.errors import InputError
+from ..inputs.array_sources import read_array
 from .box import SpatialData
+from .common_mistakes import explained, require_arguments
 from .mesh import Mesh
-from .slips import explained, require_arguments
 
 Kind = Literal["number", "density", "mask"]
 

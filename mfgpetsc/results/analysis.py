@@ -6,16 +6,16 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..files.identity import require_fit
 from ..files.record import Record
 from ..grid.system import State, System
-from ..parallel import MPI, collectively
 from ..problem.game import Game
 from ..problem.mesh import Mesh
-from ..problem.prepared import Problem
+from ..problem.problem import Problem
+from ..runtime.parallel import MPI, collectively
 from ..scheme.upwind import Regime
-from ..solvers.spectrum import picard_eigenvalues
+from ..solvers.picard_map import picard_eigenvalues
 from . import measures
 from .spectrum import PicardSpectrum
 

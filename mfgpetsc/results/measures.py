@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, zeros
+from ..base.arrays import Array, zeros
 from ..grid.system import Slab, State, System
-from ..parallel import collectively, global_largest, global_sum
 from ..problem.box import Dirichlet
 from ..problem.game import has_side
 from ..problem.sampling import checked
+from ..runtime.parallel import collectively, global_largest, global_sum
 from ..scheme.equations import Equations
 from ..scheme.stencil import M, U
 from ..solvers.sweeps import Sweeps

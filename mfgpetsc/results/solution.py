@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
-from ..arrays import Array
-from ..errors import InputError
-from ..files.layout import COORDINATES
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..files.format import COORDINATES
 from ..files.record import Record
 from ..problem.game import Game
 from .spectrum import PicardSpectrum
@@ -164,7 +164,7 @@ class Solution:
 
         Returns the figure on rank 0.
         """
-        from ..files.pictures import plot_record
+        from .pictures import plot_record
 
         return plot_record(self._record, path)
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..options import database
+from ..base.errors import InputError
+from ..linear.methods import first_linear_solver, matrix_kind, separator
 from ..options.settings import Settings
-from ..parallel import MPI, Comm
-from ..petsc import PETSc
 from ..problem.mesh import Mesh
-from ..solvers.linear import first_linear_solver, matrix_kind, separator
+from ..runtime import database
+from ..runtime.parallel import MPI, Comm
+from ..runtime.petsc import PETSc
 
 GB = 1e9
 BYTES_PER_RANK = 0.12 * GB

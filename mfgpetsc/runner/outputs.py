@@ -5,15 +5,15 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
-from ..errors import OutputError
-from ..files.layout import UNFINISHED
+from ..base.errors import OutputError
+from ..files.format import UNFINISHED
 from ..files.record import Record
 from ..grid.system import State
 from ..options.settings import Settings
-from ..parallel import global_largest
-from ..petsc import stage
-from ..results.records import add_measures, checkpoint_record, state_record
+from ..results.contents import add_measures, checkpoint_record, state_record
 from ..results.solution import Solution
+from ..runtime.parallel import global_largest
+from ..runtime.petsc import stage
 from ..scheme.stencil import M
 from ..solvers.outcome import Outcome
 from ..strategies.journal import Journal, Stopped

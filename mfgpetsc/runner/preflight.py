@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..files.atomic import require_writable
 from ..grid.partition import rank_grid
 from ..grid.system import System
-from ..options import readers
+from ..linear.methods import factors_only_a_part
+from ..options import value_types
 from ..options.settings import Settings
-from ..parallel import MPI, Comm, collectively
-from ..petsc import PETSc
 from ..plotting import PICTURE_SUFFIXES
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit
 from ..problem.examine import examine
 from ..problem.game import Game, has_side, target_mesh
-from ..problem.prepared import Problem
+from ..problem.problem import Problem
+from ..runtime.parallel import MPI, Comm, collectively
+from ..runtime.petsc import PETSc
 from ..scheme.patch import HALO
-from ..solvers.linear import factors_only_a_part
 from ..strategies.journal import Journal
-from ..strategies.run import Run
+from ..strategies.workspace import Workspace
 from .capacity import require_capacity
 
 
@@ -62,13 +62,15 @@ def _ranks(game: Game, comm: Comm) -> tuple[int, ...]:
     for axis in AXIS_NAMES[: game.box.dim]:
         name = f"da_processors_{axis}"
         is_set = options.hasName(name)
-        given.append(readers.whole(1)(options.getString(name, ""), f"-{name}") if is_set else None)
+        given.append(
+            value_types.whole(1)(options.getString(name, ""), f"-{name}") if is_set else None
+        )
     return rank_grid(target_mesh(game).shape, comm.size, given)
 
 
 def prepared_run(
     game: Game, parameters: Mapping[str, Any], settings: Settings, journal: Journal
-) -> Run:
+) -> Workspace:
     comm, mesh = journal.comm, target_mesh(game)
     if mesh.stationary:
         _check_stationary(settings, journal)
@@ -82,7 +84,7 @@ def prepared_run(
     with collectively(comm):
         problem = Problem(game, parameters)
     problem.lax_friedrichs_speed = settings.lax_friedrichs_speed
-    run = Run(problem, settings, ranks, journal)
+    run = Workspace(problem, settings, ranks, journal)
     try:
         _check_crowd(run.target, journal)
         _check_exits(run.target)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 
-from ..files.layout import PAPER_RULES
+from ..files.format import PAPER_RULES
 from ..options.settings import Settings
 from ..results.solution import Solution
 from ..strategies.journal import Journal
-from ..strategies.run import Run
+from ..strategies.workspace import Workspace
 
 
-def opening(run: Run) -> str:
+def opening(run: Workspace) -> str:
     mesh, ranks = run.target.mesh, run.journal.comm.size
     kind = " stationary" * mesh.stationary + " (data at t = 0)" * run.settings.stationary
     return (

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .stencil import Entry, M, Stencil, U, accumulate, centre, neighbours
 
 # Summing rows keeps transport right, but doubles diffusion along each merged axis.

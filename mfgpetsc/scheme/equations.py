@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, filled, zeros
+from ..base.arrays import Array, filled, zeros
 from .patch import HALO, Patch
 from .stencil import Entry, M, Offset, Stencil, U, accumulate, in_time, inner
 from .upwind import EXACT, Caution, Regime, Upwind

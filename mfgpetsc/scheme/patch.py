@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
+from ..base.arrays import Array
+from ..base.errors import InputError
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit
+from ..problem.common_mistakes import require_arguments
 from ..problem.mesh import Mesh
-from ..problem.prepared import Problem
+from ..problem.problem import Problem
 from ..problem.sampling import sampled
-from ..problem.slips import require_arguments
 from .stencil import M, Offset, U, centre, inner, neighbours
 
 # The flux into a point needs the gradient at its neighbours, and so values two points away.

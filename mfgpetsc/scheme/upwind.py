@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, filled
+from ..base.arrays import Array, filled
 from ..problem.functions import Derivative
 from .patch import Patch
 from .stencil import Entry, M, Offset, Stencil, U, accumulate, added, inner

@@ -1,1 +1,1 @@
-"""Solvers for one problem on one grid: Newton, Picard and their linear algebra."""
+"""Nonlinear solvers for one problem on one grid: Newton, Picard and their stopping rules."""

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..grid.system import State
 from ..scheme.stencil import M, U
 

@@ -6,8 +6,8 @@ from collections import deque
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import Comm, global_sum
+from ..base.arrays import Array
+from ..runtime.parallel import Comm, global_sum
 
 
 def _dot(first: Array, second: Array) -> float:

@@ -10,17 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, largest
+from ..base.arrays import Array, largest
 from ..grid.system import State, System
-from ..options import database
-from ..options.settings import Settings
-from ..parallel import global_largest, global_sum
-from ..petsc import PETSc, reason_name
-from ..scheme.stencil import M, U
-from ..scheme.upwind import Caution
-from .inertia import Inertia
-from .jacobian import Jacobian, is_wide
-from .linear import (
+from ..linear.jacobian import Jacobian, is_wide
+from ..linear.methods import (
     MULTIGRIDS,
     coarsest_points,
     factors_only_a_part,
@@ -28,10 +21,17 @@ from .linear import (
     matrix_kind,
     nonlocal_options,
 )
-from .multigrid import CompiledMultigrid, Multigrid
+from ..linear.multigrid import CompiledMultigrid, Multigrid
+from ..linear.sweep_preconditioner import SweepPreconditioner
+from ..options.settings import Settings
+from ..runtime import database
+from ..runtime.parallel import global_largest, global_sum
+from ..runtime.petsc import PETSc, reason_name
+from ..scheme.stencil import M, U
+from ..scheme.upwind import Caution
+from .inertia import Inertia
 from .outcome import Interrupt, Iterate, Outcome
 from .stopping import Goal
-from .sweep_preconditioner import SweepPreconditioner
 
 REASON = PETSc.SNES.ConvergedReason
 LIBRARY_ERROR = 76

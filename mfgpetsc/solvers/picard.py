@@ -9,17 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, filled, zeros
+from ..base.arrays import Array, filled, zeros
 from ..grid.system import State, System
+from ..linear.step_solver import SweepFailure
 from ..options.settings import Settings
-from ..parallel import global_largest, global_norm
+from ..runtime.parallel import global_largest, global_norm
 from ..scheme.stencil import M, U
 from ..scheme.upwind import Regime
 from .mixing import AdaptiveDamping, Anderson
 from .outcome import Interrupt, Iterate, Outcome, since_best
 from .rounding import is_at_rounding_floor
 from .scale import bounds, is_small_for_its_scale
-from .step_solver import SweepFailure
 from .sweeps import HJB_TOLERANCE, Sweeps
 
 

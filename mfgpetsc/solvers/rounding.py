@@ -6,9 +6,9 @@ import sys
 
 import numpy as np
 
-from ..arrays import largest
+from ..base.arrays import largest
 from ..grid.system import Slab, State
-from ..parallel import global_largest
+from ..runtime.parallel import global_largest
 from ..scheme.equations import Equations
 from ..scheme.stencil import M, U
 

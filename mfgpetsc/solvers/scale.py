@@ -6,9 +6,9 @@ small residual. Such an equation is held to a tolerance that shrinks with its te
 
 from __future__ import annotations
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..grid.system import State
-from ..parallel import global_largest
+from ..runtime.parallel import global_largest
 from ..scheme.stencil import M, U
 
 # Terms of this size, or larger, are held to the tolerance as given.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..grid.system import State
 from .outcome import Outcome, since_best
 from .rounding import is_at_rounding_floor

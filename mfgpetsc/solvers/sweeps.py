@@ -7,15 +7,15 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..arrays import Array, zeros
+from ..base.arrays import Array, zeros
 from ..grid.system import System
-from ..parallel import collectively, global_largest
-from ..petsc import timed
+from ..linear.step_solver import StepSolver, SweepFailure
+from ..runtime.parallel import collectively, global_largest
+from ..runtime.petsc import timed
 from ..scheme.equations import ALL_STEPS, on_free_points, seen_on_ring, with_time_derivative
 from ..scheme.patch import HALO
 from ..scheme.stencil import M, U
 from ..scheme.upwind import Regime, Upwind
-from .step_solver import StepSolver, SweepFailure
 
 # The paper's bound on Δt times an HJB row.
 HJB_TOLERANCE = 1e-9

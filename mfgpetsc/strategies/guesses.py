@@ -7,22 +7,22 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
-from ..parallel import collectively
+from ..linear.step_solver import SweepFailure
+from ..problem.common_mistakes import require_arguments
 from ..problem.sampling import sampled
-from ..problem.slips import require_arguments
+from ..runtime.parallel import collectively
 from ..scheme.stencil import M, U
 from ..scheme.upwind import Regime
-from ..solvers.step_solver import SweepFailure
 from ..solvers.sweeps import Sweeps
 from .continuation import EASY_ITERATIONS
-from .run import Run
+from .workspace import Workspace
 
 
 @contextlib.contextmanager
-def _sweeps(run: Run, system: System) -> Iterator[Sweeps]:
+def _sweeps(run: Workspace, system: System) -> Iterator[Sweeps]:
     """Sweeps that only improve a guess: if they break down, the guess stays as it was."""
     run.release_solvers()
     sweeps = Sweeps(system, run.settings.picard_solver)
@@ -37,7 +37,7 @@ def _uniform(system: System) -> State:
     return system.state(Regime(0.0), 0.0, system.uniform)
 
 
-def first_guess(run: Run, system: System, nu: float) -> State:
+def first_guess(run: Workspace, system: System, nu: float) -> State:
     """The paper's U = g and M = m₀, with M lifted off zero if H cannot bear an empty place."""
     guess = system.plain_guess(Regime(nu))
     is_unsafe = system.problem.steep_at_zero and run.settings.fallbacks
@@ -47,7 +47,7 @@ def first_guess(run: Run, system: System, nu: float) -> State:
     return system.state(guess.regime, system.terminal(system.seen(m, guess.regime)), m)
 
 
-def given_guess(run: Run) -> State | None:
+def given_guess(run: Workspace) -> State | None:
     """The game's own guess, on the target grid."""
     system, guess = run.target, run.problem.game.guess
     if guess is None:
@@ -66,7 +66,7 @@ def _part(guess: Any, name: str) -> Any:
     return guess[name]
 
 
-def uncoupled_guess(run: Run, system: System, nu: float) -> State:
+def uncoupled_guess(run: Workspace, system: System, nu: float) -> State:
     """The solution when agents take the density to be uniform, which two sweeps find."""
     guess = _uniform(system).at(Regime(nu, strength=0.0))
     if not system.mesh.stationary:
@@ -76,7 +76,7 @@ def uncoupled_guess(run: Run, system: System, nu: float) -> State:
     return guess
 
 
-def refined_guess(run: Run, source: Source, system: System) -> State:
+def refined_guess(run: Workspace, source: Source, system: System) -> State:
     """Interpolate, and then solve HJB against that density: interpolated U is poor at kinks."""
     guess = interpolated(source, system)
     if source.mesh != system.mesh and not system.mesh.stationary:
@@ -86,7 +86,7 @@ def refined_guess(run: Run, source: Source, system: System) -> State:
     return guess
 
 
-def _hjb_updates(run: Run) -> int:
+def _hjb_updates(run: Workspace) -> int:
     """One update a step mends the kinks of an easy game. A hard one repays a better guess."""
     rows = [attempt.row for attempt in run.journal.attempts]
     last = run.journal.latest

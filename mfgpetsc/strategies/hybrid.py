@@ -6,11 +6,11 @@ import math
 from dataclasses import dataclass
 
 from ..grid.system import State
+from ..linear.methods import MULTIGRIDS, separator
 from ..scheme.upwind import Regime
-from ..solvers.linear import MULTIGRIDS, separator
 from .journal import Stopped
-from .run import Run
 from .viscosity import first_viscosity, newton_route, viscosities
+from .workspace import Workspace
 
 THETA_STEP = 0.1
 UPDATES_PER_STAGE = 5
@@ -21,7 +21,7 @@ MULTIGRID_UPDATE_WORK = 2.0
 class Descent:
     """Picard's way down the viscosities. Its damping never rises again."""
 
-    run: Run
+    run: Workspace
     theta: float
     state: State | None = None
 
@@ -40,13 +40,13 @@ class Descent:
             self.theta = max(round(self.theta - THETA_STEP, 12), settings.theta_min)
 
 
-def _remaining(run: Run, first: float, start: State | None, is_solution: bool) -> list[float]:
+def _remaining(run: Workspace, first: float, start: State | None, is_solution: bool) -> list[float]:
     """The viscosities that a restart has left to do; the target is always among them."""
     levels = list(viscosities(run, start.regime.nu if start else first))
     return levels[1:] if is_solution and len(levels) > 1 else levels
 
 
-def picard_route(run: Run, start: State | None, theta: float, *, is_solution: bool) -> State:
+def picard_route(run: Workspace, start: State | None, theta: float, *, is_solution: bool) -> State:
     descent = Descent(run, theta, start)
     levels = [run.regime.nu]
     if run.settings.nu_schedule:
@@ -58,7 +58,7 @@ def picard_route(run: Run, start: State | None, theta: float, *, is_solution: bo
     return descent.state
 
 
-def newton_stage_work(run: Run) -> float:
+def newton_stage_work(run: Workspace) -> float:
     """What Newton should need for one viscosity, in Picard's unit: one sweep of linear solves.
 
     Work is counted, not timed, so that all ranks decide alike and every run repeats.
@@ -69,7 +69,7 @@ def newton_stage_work(run: Run) -> float:
     return UPDATES_PER_STAGE * max(MULTIGRID_UPDATE_WORK, separator(run.target.mesh) / 5)
 
 
-def hybrid_route(run: Run, start: State | None, theta: float, *, is_solution: bool) -> State:
+def hybrid_route(run: Workspace, start: State | None, theta: float, *, is_solution: bool) -> State:
     """The paper's Algorithm 4."""
     descent, journal = Descent(run, theta, start), run.journal
     by_cost = run.settings.handoff == "cost"
@@ -92,6 +92,6 @@ def hybrid_route(run: Run, start: State | None, theta: float, *, is_solution: bo
     return newton_phase(run, descent.state, is_solution=False)
 
 
-def newton_phase(run: Run, start: State | None, *, is_solution: bool) -> State:
+def newton_phase(run: Workspace, start: State | None, *, is_solution: bool) -> State:
     with run.phase("3 Newton"):
         return newton_route(run, start, is_solution=is_solution)

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..files.layout import HISTORY, ITERATES
+from ..base.arrays import Array
 from ..grid.system import State
-from ..parallel import Comm
+from ..runtime.parallel import Comm
 from ..solvers.outcome import Outcome
+from .history import HISTORY, ITERATES
 from .signals import StopRequest
 
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from ..grid.system import State, System
-from ..options import database
-from ..options.settings import Settings
-from ..solvers.linear import (
+from ..linear.methods import (
     factorisation_seconds,
     first_linear_solver,
     general_matrix_is_affordable,
 )
+from ..linear.sweep_preconditioner import sweeps_suit
+from ..options.settings import Settings
+from ..runtime import database
 from ..solvers.outcome import Outcome
-from ..solvers.sweep_preconditioner import sweeps_suit
 from .journal import Journal
 
 # With this many Krylov iterations an update, multigrid may be slower than sweeps in time.

@@ -12,10 +12,10 @@ from ..solvers.outcome import Outcome
 from .continuation import AdaptiveSteps, Point, follow
 from .journal import Stopped
 from .routes import find_equilibrium
-from .run import Run
+from .workspace import Workspace
 
 
-def _carried_over(state: State, run: Run) -> State:
+def _carried_over(state: State, run: Workspace) -> State:
     """The state as a guess for the run's game. U moves with g, which may change by much."""
     guess = interpolated(as_source(state), run.target).at(run.regime)
     if state.system.mesh.shape == run.target.mesh.shape:
@@ -25,7 +25,7 @@ def _carried_over(state: State, run: Run) -> State:
     return guess
 
 
-def continue_to(start: Point, target: float, run_at: Callable[[float], Run]) -> State:
+def continue_to(start: Point, target: float, run_at: Callable[[float], Workspace]) -> State:
     """From the solution at one value of the parameter to that at the next."""
     settings = run_at(target).settings
 

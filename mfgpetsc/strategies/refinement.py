@@ -10,16 +10,16 @@ from ..grid.transfer import as_source
 from ..problem.mesh import Mesh
 from .guesses import first_guess
 from .journal import Stopped
-from .run import Run
 from .start import Start
 from .viscosity import first_viscosity, reach_target
+from .workspace import Workspace
 
 # Coarser grids than these, by dimension, say too little about the next one.
 FEWEST_CELLS = {1: 24, 2: 14, 3: 8}
 FEWEST_STEPS = 8
 
 
-def ladder(run: Run) -> list[Mesh]:
+def ladder(run: Workspace) -> list[Mesh]:
     """The meshes from coarsest to target, each about twice as fine as the one before."""
     meshes = [run.problem.mesh]
     while True:
@@ -38,7 +38,7 @@ def _halved(count: int, fewest: int) -> int:
     return half if half >= fewest else count
 
 
-def auto_route(run: Run, start: Start | None) -> State:
+def auto_route(run: Workspace, start: Start | None) -> State:
     meshes = ladder(run)
     if start:
         meshes = [m for m in meshes[:-1] if m.unknowns >= start.source.mesh.unknowns] + meshes[-1:]

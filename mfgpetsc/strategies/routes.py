@@ -6,12 +6,12 @@ from ..grid.system import State
 from .guesses import given_guess
 from .hybrid import hybrid_route, newton_phase, picard_route
 from .refinement import auto_route
-from .run import Run
 from .start import Start
 from .viscosity import newton_route
+from .workspace import Workspace
 
 
-def _from_given_guess(run: Run) -> State | None:
+def _from_given_guess(run: Workspace) -> State | None:
     guess = None if run.settings.nu_schedule else given_guess(run)
     if guess is None:
         return None
@@ -23,7 +23,7 @@ def _from_given_guess(run: Run) -> State | None:
     return None
 
 
-def find_equilibrium(run: Run, start: Start | None) -> State:
+def find_equilibrium(run: Workspace, start: Start | None) -> State:
     """The solution on the target grid at the target viscosity. Raises `Stopped` otherwise."""
     method = run.settings.method
     if not start and method in ("auto", "newton") and (state := _from_given_guess(run)):

@@ -7,7 +7,7 @@ import signal
 import threading
 from collections.abc import Iterator
 
-from ..parallel import Comm, global_largest
+from ..runtime.parallel import Comm, global_largest
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 

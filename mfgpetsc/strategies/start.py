@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..grid.system import State, System
 from ..grid.transfer import Source
 from .guesses import refined_guess
-from .run import Run
+from .workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Start:
     is_solution: bool = False
     theta: float | None = None
 
-    def on(self, system: System, run: Run) -> tuple[State, bool]:
+    def on(self, system: System, run: Workspace) -> tuple[State, bool]:
         """The state on this grid, and whether it is a finished stage, which the run then keeps."""
         state = refined_guess(run, self.source, system)
         is_finished = self.is_solution and self.source.mesh == system.mesh

@@ -12,7 +12,7 @@ from ..solvers.outcome import Outcome
 from .continuation import AdaptiveSteps, FixedSteps, Point, Steps, follow
 from .guesses import first_guess, uncoupled_guess
 from .journal import Stopped
-from .run import Run
+from .workspace import Workspace
 
 CLIMB_FACTOR, CLIMBS = 4.0, 4
 
@@ -26,7 +26,7 @@ def _negligible(system: System) -> float:
     return 0.01 * _cell_size(system)
 
 
-def next_viscosity(run: Run, nu: float) -> float:
+def next_viscosity(run: Workspace, nu: float) -> float:
     """The viscosity after `nu` on the schedule, or by the ratio."""
     settings, target = run.settings, run.regime.nu
     if settings.nu_schedule:
@@ -35,7 +35,7 @@ def next_viscosity(run: Run, nu: float) -> float:
     return target if lower <= target or (target == 0 and nu < _negligible(run.target)) else lower
 
 
-def first_viscosity(run: Run) -> float:
+def first_viscosity(run: Workspace) -> float:
     settings, target = run.settings, run.regime.nu
     start = settings.nu_schedule[0] if settings.nu_schedule else settings.nu_start
     # Less than half a step above the target, starting higher gains nothing.
@@ -45,7 +45,7 @@ def first_viscosity(run: Run) -> float:
     return max(start, target)
 
 
-def viscosities(run: Run, nu: float) -> Iterator[float]:
+def viscosities(run: Workspace, nu: float) -> Iterator[float]:
     """`nu` and all that follow it, down to the target."""
     yield nu
     while nu != run.regime.nu:
@@ -53,7 +53,7 @@ def viscosities(run: Run, nu: float) -> Iterator[float]:
         yield nu
 
 
-def descend(run: Run, state: State) -> State:
+def descend(run: Workspace, state: State) -> State:
     """From a solution to the one at the target viscosity, or as far as Newton gets."""
     settings = run.settings
     steps: Steps = FixedSteps(lambda nu: next_viscosity(run, nu), settings.backtrack)
@@ -68,7 +68,7 @@ def descend(run: Run, state: State) -> State:
     return follow(start, run.regime.nu, steps, attempt, predict=settings.adaptive).state
 
 
-def _couple(run: Run, state: State) -> State | None:
+def _couple(run: Workspace, state: State) -> State | None:
     """From a solution with weakened coupling to the true one, at a fixed viscosity."""
 
     def attempt(guess: State, strength: float) -> Outcome:
@@ -79,20 +79,20 @@ def _couple(run: Run, state: State) -> State | None:
     return end.state if end.value == 1 else None
 
 
-def _from_uncoupled(run: Run, system: System, nu: float) -> State | None:
+def _from_uncoupled(run: Workspace, system: System, nu: float) -> State | None:
     run.journal.say(f"  falling back to continuation in the coupling strength, at nu {nu:.4g}")
     outcome = run.newton(uncoupled_guess(run, system, nu))
     return _couple(run, outcome.state) if outcome.converged else None
 
 
-def _safeguard(run: Run, name: str) -> None:
+def _safeguard(run: Workspace, name: str) -> None:
     """Once a problem has needed a safeguard, it will need it on the finer grids too."""
     run.safeguard = name
     descriptions = {"inertia": "damped updates", "line_search": "a line search", "": "full updates"}
     run.journal.say(f"  falling back to {descriptions[name]}")
 
 
-def _foothold(run: Run, guess: State) -> State | None:
+def _foothold(run: Workspace, guess: State) -> State | None:
     """A solution on the guess's grid: at its viscosity if possible, else at a higher one."""
     outcome, nu = run.newton(guess), guess.regime.nu
     if not outcome.converged and run.settings.fallbacks and run.safeguard != "inertia":
@@ -106,7 +106,7 @@ def _foothold(run: Run, guess: State) -> State | None:
     return outcome.state if outcome.converged else None
 
 
-def reach_target(run: Run, start: State, *, is_solution: bool) -> State | None:
+def reach_target(run: Workspace, start: State, *, is_solution: bool) -> State | None:
     """Solve at the target viscosity on the grid of `start`, by whatever it takes."""
     fallbacks, system = run.settings.fallbacks, start.system
     state = start if is_solution else _foothold(run, start)
@@ -129,7 +129,7 @@ def reach_target(run: Run, start: State, *, is_solution: bool) -> State | None:
     return _from_uncoupled(run, system, run.regime.nu)
 
 
-def newton_route(run: Run, start: State | None, *, is_solution: bool = False) -> State:
+def newton_route(run: Workspace, start: State | None, *, is_solution: bool = False) -> State:
     """The paper's Algorithm 3 on the target grid."""
     start = start or first_guess(run, run.target, first_viscosity(run))
     state = reach_target(run, start, is_solution=is_solution and not run.is_final(start))

@@ -5,16 +5,16 @@ import json
 import resource
 import sys
 
-from mfgpetsc.runner import driver
+from mfgpetsc.runner import entry
 
 
 def main() -> None:
     name, *words = sys.argv[2:]
     model = getattr(importlib.import_module(f"mfgpetsc.apps.{name}"), name)
     # The path of an app, on which the solution is never copied to every rank.
-    comm = driver.communicator(None)
-    options = driver.read_options(None, words, comm, strict=True)
-    solution = driver.solve_all(model, options, comm, keep=lambda solution: solution)[-1]
+    comm = entry.communicator(None)
+    options = entry.read_options(None, words, comm, strict=True)
+    solution = entry.solve_all(model, options, comm, keep=lambda solution: solution)[-1]
     kilobytes = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     history = [
         {"method": row["method"].decode()}

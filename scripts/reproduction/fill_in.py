@@ -14,10 +14,10 @@ from scipy.sparse.linalg import splu
 
 import mfgpetsc as mfg
 from mfgpetsc.grid.system import System
-from mfgpetsc.parallel import MPI
-from mfgpetsc.problem.prepared import Problem
+from mfgpetsc.linear.jacobian import Jacobian
+from mfgpetsc.problem.problem import Problem
+from mfgpetsc.runtime.parallel import MPI
 from mfgpetsc.scheme.upwind import Regime
-from mfgpetsc.solvers.jacobian import Jacobian
 
 from .ledger import Ledger, rounded
 

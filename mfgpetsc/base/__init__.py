@@ -1,0 +1,1 @@
+"""What every other folder uses: the errors, the array convention and checks on numbers."""

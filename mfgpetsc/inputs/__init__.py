@@ -1,0 +1,1 @@
+"""Users' data files: text, tables and arrays, read and checked."""

@@ -1,0 +1,1 @@
+"""Linear algebra: the Jacobian as PETSc matrices, and the preconditioners for it."""

@@ -1,0 +1,112 @@
+"""The linear solvers that Newton can use, as PETSc options. The user's own options come first."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from .. import kernels
+from ..grid.system import System
+from ..options.settings import Settings
+from ..problem.game import Game
+from ..problem.mesh import Mesh
+from ..runtime.petsc import PETSc
+from .direct import direct_options
+from .jacobian import is_wide
+
+Given: TypeAlias = Mapping[str, str | None]
+
+MULTIGRIDS = ("multigrid", "strong")
+MAX_KRYLOV_VALUES = 50_000_000
+KRYLOV = {"ksp_type": "fgmres", "ksp_max_it": 100, "ksp_gmres_restart": 40}
+
+
+def first_linear_solver(settings: Settings, mesh: Mesh, given: Given) -> str:
+    """The -mfg_preconditioner in effect, or "petsc" if the user has chosen the PC."""
+    if given.get("pc_type", "mg") != "mg":
+        return "petsc"
+    if mesh.stationary:
+        return "direct"
+    return "multigrid" if "pc_type" in given else settings.preconditioner
+
+
+def coarsest_points(name: str, settings: Settings) -> int:
+    # A game that draws agents together is indefinite, and may need a finer coarsest grid.
+    return settings.coarse_points * (4 if name == "strong" else 1)
+
+
+def matrix_kind(name: str, settings: Settings, mesh: Mesh, ranks: int, given: Given) -> str:
+    """The format of the Jacobian: "aij", "baij", or the compiled kernels' "stencil"."""
+    asked = (given.get("mat_type") or "").removeprefix("seq").removeprefix("mpi")
+    if name not in MULTIGRIDS or math.prod(mesh.shape) <= coarsest_points(name, settings):
+        return "baij" if asked == "baij" else "aij"
+    own_smoother = any(key.startswith("mg_levels_") and "pc_" in key for key in given)
+    compiled = kernels.library() and not own_smoother
+    if name == "strong" and general_matrix_is_affordable(mesh, ranks):
+        compiled = False
+    return asked or ("stencil" if compiled else "baij")
+
+
+def _multigrid_options(kind: str, ranks: int, *, strong: bool) -> dict[str, object]:
+    options = KRYLOV | {
+        "pc_use_amat": False,
+        "mg_coarse_ksp_type": "preonly",
+        "mg_coarse_pc_type": "redundant" if ranks > 1 else "lu",
+    }
+    if kind == "stencil" and not strong:
+        return options | {
+            "ksp_max_it": 40,
+            "ksp_gmres_restart": 20,
+            "mg_levels_ksp_type": "richardson",
+            "mg_levels_ksp_max_it": 1,
+            "mg_levels_ksp_richardson_scale": 0.9,
+        }
+    # GMRES keeps a smoother stable where plain steps diverge: many time steps, low ν.
+    options |= {"mg_levels_ksp_type": "gmres", "mg_levels_ksp_max_it": 4 if strong else 2}
+    if kind == "stencil":
+        return options
+    return options | {"mg_levels_pc_type": "bjacobi", "mg_levels_sub_pc_factor_levels": 1 + strong}
+
+
+def linear_options(name: str, kind: str, ranks: int, given: Given) -> dict[str, object]:
+    if name in MULTIGRIDS:
+        return _multigrid_options(kind, ranks, strong=name == "strong")
+    if name == "direct" or given.get("pc_type") == "lu":
+        return KRYLOV | direct_options(ranks)
+    return KRYLOV | {"ksp_max_it": 1000, "ksp_gmres_restart": 100}
+
+
+def nonlocal_options(mesh: Mesh, ranks: int) -> dict[str, object]:
+    """A strong coupling leaves many outlying eigenvalues, which a restart must find again.
+
+    The last of them cost the most and matter the least, so Newton goes on from an unfinished solve.
+    """
+    return {
+        "ksp_max_it": 200,
+        "ksp_converged_maxits": True,
+        "ksp_gmres_restart": min(max(MAX_KRYLOV_VALUES * ranks // mesh.unknowns, 40), 200),
+        "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
+    }
+
+
+def factors_only_a_part(game: Game, settings: Settings) -> bool:
+    """Whether the options ask for a bare direct solve, which would leave out the couplings."""
+    is_matrix_free = bool(game.couplings) and settings.jacobian == "matrix_free"
+    return is_matrix_free and PETSc.Options().getString("ksp_type", "") == "preonly"
+
+
+def separator(mesh: Mesh) -> int:
+    """The unknowns on a cut across space-time's longest axis, which LU treats as dense."""
+    extents = [mesh.steps, *mesh.shape]
+    return 2 * math.prod(extents) // max(extents)
+
+
+def general_matrix_is_affordable(mesh: Mesh, ranks: int) -> bool:
+    """Whether a fallback may use PETSc's matrices and factors, at a kilobyte for each unknown."""
+    return mesh.unknowns < 1_500_000 * ranks
+
+
+def factorisation_seconds(system: System) -> float:
+    """A rough guess for one core. A wide stencil doubles every cut, and the work is cubic in it."""
+    return 5e-8 * system.mesh.unknowns * separator(system.mesh) * (8 if is_wide(system) else 1)

@@ -1,0 +1,113 @@
+"""The preconditioner of Achdou and Perez (2012): a backward and then a forward sweep."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, largest, zeros
+from ..grid.system import Slab, State, System
+from ..runtime.parallel import global_largest
+from ..scheme.equations import Equations
+from ..scheme.patch import HALO
+from ..scheme.stencil import Entry, M, Stencil, U, inner, joined
+from .step_solver import StepSolver, SweepFailure
+
+# Of each step's solve. A strong coupling magnifies its error: 1e-3 doubles the outer iterations.
+ACCURACY = 1e-6
+# Up to this many points, times those on a cut across them, times the ranks, LU is quickest.
+SMALL_STEP = 1.3e6
+# A kernel with more of its weight on one point is nearly local, which suits multigrid.
+LARGEST_LOCAL_SHARE = 0.02
+
+
+def sweeps_suit(state: State, target: System) -> bool:
+    """Whether agents feel m through wide couplings alone, so that sweeps invert all the rest."""
+    shares = [abs(coupling.local_share) for coupling in target.couplings.values()]
+    if not shares or max(shares) > LARGEST_LOCAL_SHARE:
+        return False
+    local_costs = []
+
+    def measure(slab: Slab, equations: Equations) -> None:
+        star = equations.linearise(exact=False, local_shares={}).star
+        local_costs.append(largest(star[Entry(U, M, slab.patch.centre)]))
+
+    state.system.each_slab(state, measure)
+    return global_largest(target.comm, max(local_costs)) == 0
+
+
+class SweepPreconditioner:
+    """Inverts the Jacobian without its block ∂HJB/∂M, by one solve a step and equation.
+
+    Krylov iterations on it amount to eliminating U and solving for M, preconditioned by the
+    forward sweep.
+    """
+
+    def __init__(self, system: System, method: str) -> None:
+        self.system = system
+        points = math.prod(system.mesh.shape)
+        if method == "auto":
+            is_small = points**2 / max(system.mesh.shape) * system.comm.size <= SMALL_STEP
+            method = "copied_lu" if is_small else "ilu"
+        self.solvers = {
+            field: [StepSolver(system, field, prefix, method) for _ in range(system.mesh.steps)]
+            for field, prefix in ((U, "hjb_"), (M, "fp_"))
+        }
+        self._slabs: list[Stencil] = []
+
+    def attach(self, pc: Any) -> None:
+        pc.setType("python")
+        pc.setPythonContext(_Context(self))
+
+    def add(self, stencil: Stencil) -> None:
+        self._slabs.append(dict(stencil))
+
+    def update(self) -> None:
+        stencil, self._slabs = joined(self._slabs), []
+        self.steering = {e.offset: v for e, v in stencil.items() if e.row == M and e.column == U}
+        spatial = {entry: values for entry, values in stencil.items() if not entry.offset[0]}
+        for solvers in self.solvers.values():
+            for n, solver in enumerate(solvers):
+                solver.set_operator({entry: values[n : n + 1] for entry, values in spatial.items()})
+
+    def sweep(self, field: int, right: Array) -> Array:
+        """Solve with the diagonal block of U or of M."""
+        result, carried = zeros(right.shape), zeros(right.shape[1:])
+        order = range(len(right))
+        for n in reversed(order) if field == U else order:
+            result[n] = self.solvers[field][n].solve(right[n] + carried, ACCURACY)
+            carried = result[n] * self.system.free * self.system.mesh.inverse_dt
+        return result
+
+    def solve(self, right: Array) -> Array:
+        u = self.sweep(U, right[U])
+        padded = self.system.layout.padded(u)
+        steered = sum(v * inner(padded, offset, HALO) for offset, v in self.steering.items())
+        return np.stack([u, self.sweep(M, right[M] - steered)])
+
+    def destroy(self) -> None:
+        for solvers in self.solvers.values():
+            for solver in solvers:
+                solver.destroy()
+
+
+class _Context:
+    """What PETSc calls. It would call the preconditioner's `destroy` with other arguments."""
+
+    def __init__(self, owner: SweepPreconditioner) -> None:
+        self.owner = owner
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        shape = self.owner.system.shape
+        right = x.array_r.reshape(shape, order="F")
+        try:
+            y.array.reshape(shape, order="F")[...] = self.owner.solve(right)
+        except SweepFailure:
+            y.array[:] = np.nan  # The Krylov solver then fails in the ordinary way.
+
+    def view(self, _: Any, viewer: Any) -> None:
+        viewer.printfASCII(
+            "  backward HJB sweep (-hjb_), then forward Fokker-Planck sweep (-fp_)\n"
+        )

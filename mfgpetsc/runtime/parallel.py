@@ -1,0 +1,96 @@
+"""Keep the ranks in step, above all when only some of them fail."""
+
+from __future__ import annotations
+
+import contextlib
+import pickle
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..base.arrays import Array, largest
+from ..base.errors import ConvergenceError, InputError, OutputError, origin
+from .startup import start_mpi
+
+MPI: Any = start_mpi()
+Comm: TypeAlias = Any
+
+
+@contextlib.contextmanager
+def collectively(comm: Comm) -> Iterator[None]:
+    """Run a block that does not communicate; if it raises on any rank, raise on all."""
+    if comm.size == 1:
+        yield
+        return
+    failure: Exception | None = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    culprit = np.array(comm.rank if failure else comm.size)
+    comm.Allreduce(MPI.IN_PLACE, culprit, op=MPI.MIN)
+    if culprit == comm.size:
+        return
+    mine = failure if culprit == comm.rank else None
+    shared = comm.bcast(mine and _portable(mine, comm.rank), root=int(culprit))
+    raised: Any = mine or shared
+    raised.raised_on_all_ranks = True
+    raise raised
+
+
+def _portable(error: Exception, rank: int) -> Exception:
+    """A copy that survives the trip to other ranks, with the place that its traceback names."""
+    try:
+        copy: Exception = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    copy.add_note(f"Raised on rank {rank} {origin(error)}")
+    return copy
+
+
+def is_shared(error: BaseException) -> bool:
+    """Whether every rank is known to have raised this error."""
+    ours = isinstance(error, InputError | ConvergenceError | OutputError)
+    return ours or hasattr(error, "raised_on_all_ranks")
+
+
+def abort(report: Callable[[], object]) -> None:
+    """End all ranks after a failure of which the others may know nothing."""
+    world = MPI.COMM_WORLD
+    # If several ranks fail, the lowest speaks first, and ends the rest before they repeat it.
+    time.sleep(0.0 if world.rank == 0 else 1.5 + 1.5 * world.rank / world.size)
+    report()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    world.Abort(1)
+
+
+def _abort_on_uncaught_errors() -> None:
+    """Python would otherwise wait in MPI_Finalize for ranks that are waiting for it."""
+    report = sys.excepthook
+    sys.excepthook = lambda *details: abort(lambda: report(*details))
+
+
+if MPI.COMM_WORLD.size > 1:
+    _abort_on_uncaught_errors()
+
+
+def global_sum(comm: Comm, values: Array | float) -> Any:
+    result = np.array(values, dtype=float, order="C")
+    comm.Allreduce(MPI.IN_PLACE, result)
+    return result if result.ndim else float(result)
+
+
+def global_largest(comm: Comm, values: Array | float) -> float:
+    """The largest absolute value on any rank; infinite if there is a NaN."""
+    result = np.array(largest(np.asarray(values, dtype=float)))
+    comm.Allreduce(MPI.IN_PLACE, result, op=MPI.MAX)
+    return float(result)
+
+
+def global_norm(comm: Comm, values: Array) -> float:
+    flat = values.ravel(order="K")
+    return float(np.sqrt(global_sum(comm, flat @ flat)))
