@@ -18,11 +18,13 @@ SMOOTHER_DAMPING = 0.1
 class CompiledMatrix:
     """Filled like a `StencilMatrix`. See `Level` for `unknowns`."""
 
-    def __init__(self, layout: Layout, steps: int, unknowns: Array, inverse_dt: float) -> None:
+    def __init__(
+        self, layout: Layout, steps: int, unknowns: Array, inverse_dt: float, populations: int = 1
+    ) -> None:
         self.layout, self.steps = layout, steps
         table, ghosts = _neighbour_table(layout)
-        self.level = Level(table, unknowns, steps, inverse_dt)
-        sizes = [(2 * steps * layout.size, None)] * 2
+        self.level = Level(table, unknowns, steps, inverse_dt, populations)
+        sizes = [(2 * populations * steps * layout.size, None)] * 2
         self.product = _Product(self.level, ghosts, sizes[0], layout)
         self.mat = PETSc.Mat().createPython(sizes, self.product, comm=layout.comm)
         self.mat.setUp()
@@ -63,7 +65,7 @@ class _Product:
     """The shell matrix's context."""
 
     def __init__(self, level: Level, ghosts: Array, size: tuple, layout: Layout) -> None:
-        self.level, dof = level, 2 * level.shape[0]
+        self.level, dof = level, size[0] // layout.size
         self.ghosts = PETSc.Vec().createSeq(dof * len(ghosts), comm=PETSc.COMM_SELF)
         self.ghost_values, self.is_parallel = self.ghosts.array, layout.comm.size > 1
         wanted = PETSc.IS().createBlock(dof, ghosts.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
@@ -78,7 +80,7 @@ class _Product:
         self.level.multiply(x.array_r, self.ghost_values, y.array)
 
     def view(self, _: Any, viewer: Any) -> None:
-        viewer.printfASCII("  assembled 2x2 block stencil (-mat_type aij or baij for PETSc's)\n")
+        viewer.printfASCII("  assembled block stencil (-mat_type aij or baij for PETSc's)\n")
 
 
 class TimeLineSmoother:

@@ -1,6 +1,6 @@
 /* The inner loops of multigrid, on one level of one rank. They know nothing of the game.
  *
- * A level is a star stencil in space-time with 2x2 blocks. Each point holds a line of time steps,
+ * A level is a star stencil in space-time over K populations. Each point holds a line of time steps,
  * on which U looks forward and M looks back. Coefficients are single precision, since these loops
  * wait for memory. They multiply differences between neighbours, so that rounding them does not
  * disturb smooth vectors, however large the viscosity is on a fine grid.
@@ -36,7 +36,7 @@ typedef struct { float uu, mu, mm; } Link;      /* HJB does not see a neighbour'
 typedef struct { float uu, um, mu, mm; } Block;
 
 typedef struct {
-    int64_t points, steps, sides;
+    int64_t points, steps, sides, populations;
     const int32_t *neighbours; /* [point][side]: itself if there is none, >= points for a ghost */
     const float *time_links;   /* [point]: 1/dt times the unknowns that it stands for */
     Block *row_sums;           /* [point][step]: the centre plus all links in space */
@@ -65,7 +65,7 @@ INLINE void restore(unsigned mode) {
 }
 
 INLINE Link *line_of(const Level *level, int side, int64_t point) {
-    return level->links + (side * level->points + point) * level->steps;
+    return level->links + (side * level->points + point) * level->steps * level->populations;
 }
 
 INLINE void multiply(const Level *level, const int sides, const Pair *x, const Pair *ghosts,
@@ -96,9 +96,12 @@ INLINE void multiply(const Level *level, const int sides, const Pair *x, const P
     }
 }
 
+#include "populations.h"
+
 /* y = A x. */
 KERNEL void level_multiply(const Level *level, const Pair *x, const Pair *ghosts, Pair *y) {
-    FOR_CONSTANT_SIDES(multiply, level, x, ghosts, y);
+    if (level->populations > 1) FOR_POPULATIONS(multiply_many, level, x, ghosts, y);
+    else FOR_CONSTANT_SIDES(multiply, level, x, ghosts, y);
 }
 
 /* Subtract from a line's blocks what eliminating the earlier point q leaves on them. */
@@ -146,7 +149,8 @@ INLINE void factor(const Level *level, const int sides, float damping) {
 /* An incomplete factorisation that is exact along each time line. `damping` adds that share of
  * the links to the diagonal, which keeps the smoother stable where the flow is fast. */
 KERNEL void level_factor(const Level *level, float damping) {
-    FOR_CONSTANT_SIDES(factor, level, damping);
+    if (level->populations > 1) FOR_POPULATIONS(factor_many, level, damping);
+    else FOR_CONSTANT_SIDES(factor, level, damping);
 }
 
 /* Subtract what the solved neighbour q contributes to the line z of point p. */
@@ -207,19 +211,20 @@ INLINE void smooth(const Level *level, const int sides, const Pair *right, Pair 
 
 /* Apply the factorisation: a sweep over this rank's points, and one back. */
 KERNEL void level_smooth(const Level *level, const Pair *right, Pair *x) {
-    FOR_CONSTANT_SIDES(smooth, level, right, x);
+    if (level->populations > 1) FOR_POPULATIONS(smooth_many, level, right, x);
+    else FOR_CONSTANT_SIDES(smooth, level, right, x);
 }
 
 INLINE void coarsen(const Level *fine, const int sides, const Level *coarse,
                     const int32_t *parents, const float *relief) {
-    const int64_t steps = fine->steps;
-    memset(coarse->row_sums, 0, coarse->points * steps * sizeof(Block));
+    const int64_t steps = fine->steps * fine->populations, blocks = steps * fine->populations;
+    memset(coarse->row_sums, 0, coarse->points * blocks * sizeof(Block));
     memset(coarse->links, 0, sides * coarse->points * steps * sizeof(Link));
     for (int64_t p = 0; p < fine->points; p++) {
         if (parents[p] < 0) continue;
-        float *restrict sums = &coarse->row_sums[parents[p] * steps].uu;
-        const float *own = &fine->row_sums[p * steps].uu;
-        for (int64_t i = 0; i < 4 * steps; i++) sums[i] += own[i];
+        float *restrict sums = &coarse->row_sums[parents[p] * blocks].uu;
+        const float *own = &fine->row_sums[p * blocks].uu;
+        for (int64_t i = 0; i < 4 * blocks; i++) sums[i] += own[i];
         for (int k = 0; k < sides; k++) {
             const int64_t q = fine->neighbours[p * sides + k];
             if (q < fine->points && parents[q] == parents[p]) continue;

@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..scheme.stencil import Entry, M, Stencil, U, centre, in_time, neighbours
+from ..scheme.stencil import Entry, Stencil, centre
 from . import library
-
-BLOCK = ((U, U), (U, M), (M, U), (M, M))
-LINK = ((U, U), (M, U), (M, M))
+from .star import check_time_links, link_entries, time_entries
 
 
 class _Level(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_int64) for name in ("points", "steps", "sides")),
+        *((name, ctypes.c_int64) for name in ("points", "steps", "sides", "populations")),
         *((name, ctypes.c_void_p) for name in ("neighbours", "time_links", "row_sums")),
         *((name, ctypes.c_void_p) for name in ("links", "pivots", "work")),
     )
@@ -35,44 +33,56 @@ class Level:
     `unknowns[*point]` counts the free points of the finest level that a point stands for.
     """
 
-    def __init__(self, table: Array, unknowns: Array, steps: int, inverse_dt: float) -> None:
+    def __init__(
+        self, table: Array, unknowns: Array, steps: int, inverse_dt: float, populations: int
+    ) -> None:
         self.shape, self.dim = (steps, *unknowns.shape), unknowns.ndim
         self.is_data: Any = (slice(None), *np.nonzero(unknowns == 0))
         self.table = np.asfortranarray(table, np.int32)
         self.time_links = np.asfortranarray(unknowns * inverse_dt, np.float32)
-        self.row_sums = np.zeros((len(BLOCK), *self.shape), np.float32, "F")
-        self.links = np.zeros((len(LINK), *self.shape, 2 * self.dim), np.float32, "F")
+        fields = range(2 * populations)
+        self.block = [Entry(row, column, centre(self.dim)) for row in fields for column in fields]
+        self.in_space = link_entries(self.dim, populations)
+        self.in_time = time_entries(self.dim, populations)
+        self.row_sums = np.zeros((len(self.block), *self.shape), np.float32, "F")
+        self.links = np.zeros((3 * populations, *self.shape, 2 * self.dim), np.float32, "F")
         self.pivots = np.empty_like(self.row_sums)
-        self.work = np.empty(2 * (math.prod(self.shape) + steps), np.float32)
+        self.work = np.empty(len(fields) * (math.prod(self.shape) + steps), np.float32)
         arrays = (self.table, self.time_links, self.row_sums, self.links, self.pivots, self.work)
-        self.c = ctypes.byref(_Level(unknowns.size, steps, 2 * self.dim, *map(_address, arrays)))
+        self.c = ctypes.byref(
+            _Level(unknowns.size, steps, 2 * self.dim, populations, *map(_address, arrays))
+        )
         self.library: Any = library()
 
     def set_rows(self, stencil: Stencil, owned: tuple) -> None:
         """Take a star stencil's rows; its links in time are known already."""
+        if unknown := stencil.keys() - {*self.block, *self.in_space, *self.in_time}:
+            raise ValueError(f"The compiled matrix cannot hold {min(unknown)}.")
+        check_time_links(stencil, self.in_time, self.time_links[owned], self.shape[0])
         # A diverging iterate may overflow single precision; its linear solve then fails.
         with np.errstate(over="ignore"):
-            for i, fields in enumerate(BLOCK):
-                rows = [v for e, v in stencil.items() if e[:2] == fields and not e.offset[0]]
-                self.row_sums[i][owned] = sum(rows[1:], rows[0])
-            for side, direction in enumerate(neighbours(self.dim)):
-                for i, fields in enumerate(LINK):
-                    self.links[i, ..., side][owned] = stencil[Entry(*fields, direction)]
+            for i, entry in enumerate(self.block):
+                rows = [v for e, v in stencil.items() if e[:2] == entry[:2] and not e.offset[0]]
+                self.row_sums[i][owned] = sum(rows[1:], rows[0]) if rows else 0.0
+            for i, entry in enumerate(self.in_space):
+                self._links(i)[owned] = stencil.get(entry, 0.0)
+
+    def _links(self, index: int) -> Array:
+        side, i = divmod(index, len(self.links))
+        return self.links[i, ..., side]
 
     def set_identity_on_data(self) -> None:
-        for i, (row, column) in enumerate(BLOCK):
-            self.row_sums[i][self.is_data] = row == column
+        for i, entry in enumerate(self.block):
+            self.row_sums[i][self.is_data] = entry.row == entry.column
 
     def stencil(self) -> Stencil:
         """The operator in the general form, for a level that PETSc is to factorise."""
-        here, steps = centre(self.dim), self.shape[0]
-        stencil = {Entry(*f, here): self.row_sums[i].astype(float) for i, f in enumerate(BLOCK)}
-        for side, direction in enumerate(neighbours(self.dim)):
-            for i, fields in enumerate(LINK):
-                stencil[Entry(*fields, direction)] = self.links[i, ..., side]
-                stencil[Entry(*fields, here)] -= self.links[i, ..., side]
-        for field, step in ((U, 1), (M, -1)) if steps > 1 else ():
-            stencil[Entry(field, field, in_time(self.dim, step))] = -self.time_links
+        stencil = {entry: self.row_sums[i].astype(float) for i, entry in enumerate(self.block)}
+        for i, entry in enumerate(self.in_space):
+            stencil[entry] = self._links(i)
+            stencil[entry._replace(offset=centre(self.dim))] -= self._links(i)
+        for entry in self.in_time if self.shape[0] > 1 else ():
+            stencil[entry] = -self.time_links
         return stencil
 
     def multiply(self, x: Array, ghosts: Array, y: Array) -> None:

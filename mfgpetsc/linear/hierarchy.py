@@ -43,9 +43,20 @@ class Hierarchy:
         self.system, self.coarsest = system, coarsest
         self.grids: list[Grid] = []
         self.interpolations: list[Any] = []
+        self.rank_parent: int | None = None
         self._merge_points()
         if self.grids:
             self._merge_ranks(self.grids[-1].layout.partition.shape)
+
+    def coarsest_numbers(self) -> Array:
+        """Each local point's global number on the coarsest level; −1 if it holds data."""
+        layout = self.grids[-1].layout if self.grids else self.system.layout
+        numbers = layout.numbers([0] * len(layout.shape))
+        if self.rank_parent is not None:
+            numbers = np.full_like(numbers, self.rank_parent)
+        for grid in reversed(self.grids):
+            numbers = numbers.ravel(order="F")[grid.parents]
+        return np.where(self.system.free, numbers, -1)
 
     def _is_coarsest(self, shape: Sequence[int]) -> bool:
         return math.prod(shape) <= self.coarsest
@@ -80,6 +91,7 @@ class Hierarchy:
             # The first rank of each group keeps the merged point; the others keep nothing.
             shape = [(n + 1) // 2 for n in shape]
             parent = np.ravel_multi_index(tuple(place // 2), shape, order="F")
+            self.rank_parent = int(parent)
             parents = np.full(int(holds_a_point), parent)
             holds_a_point = holds_a_point and not (place % 2).any()
             place //= 2
@@ -92,7 +104,7 @@ class Hierarchy:
 
         That is its local number if `is_local`, and otherwise its global one.
         """
-        dof, index = 2 * self.system.mesh.steps, PETSc.IntType
+        dof, index = math.prod(self.system.shape[:2]), PETSc.IntType
         parents = parents.ravel(order="F").astype(index)
         columns = (parents[parents >= 0, None] * dof + np.arange(dof, dtype=index)).ravel()
         starts = np.zeros(parents.size * dof + 1, index)
@@ -104,7 +116,9 @@ class Hierarchy:
             elsewhere = (np.zeros_like(starts), columns[:0], np.ones(0))
             parts = csr if self.system.comm.size == 1 else (csr, elsewhere)
             return PETSc.Mat().createAIJWithArrays(sizes, parts, comm=self.system.comm)
-        return PETSc.Mat().createAIJ(sizes, bsize=2, csr=csr, comm=self.system.comm)
+        return PETSc.Mat().createAIJ(
+            sizes, bsize=self.system.shape[0], csr=csr, comm=self.system.comm
+        )
 
     def destroy(self) -> None:
         for interpolation in self.interpolations:

@@ -7,11 +7,16 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from ..base.arrays import Array
 from ..grid.compiled_matrix import CompiledMatrix
 from ..grid.matrix import StencilMatrix
 from ..grid.system import System
+from ..kernels.star import time_entries
 from ..scheme.coarsening import DIFFUSION_RELIEF, coarsened
-from ..scheme.stencil import M, Stencil, U, joined, space_time, star
+from ..scheme.stencil import Stencil, joined, space_time, star
+from .coarsest import CoarsestFactors, gathered
 from .hierarchy import Grid, Hierarchy
 
 
@@ -28,11 +33,13 @@ class Multigrid:
             self.hierarchy.interpolations[len(self.grids) :]
         )
         self._slabs: list[Stencil] = []
+        self._thicknesses: list[int] = []
+        self._factors: CoarsestFactors | None = None
 
     def _matrix(self, grid: Grid, kind: str) -> Any:
-        mesh = self.system.mesh
-        offsets = space_time(star(mesh.dim))
-        return StencilMatrix(grid.layout, (U, M), mesh.steps, offsets, kind)
+        fields, nodes = self.system.shape[:2]
+        offsets = space_time(star(self.system.mesh.dim))
+        return StencilMatrix(grid.layout, range(fields), nodes, offsets, kind)
 
     def attach(self, pc: Any) -> None:
         self.pc, interpolations = pc, self.hierarchy.interpolations
@@ -47,24 +54,52 @@ class Multigrid:
 
     def add(self, stencil: Stencil) -> None:
         """Take the fine operator's rows on the next slab."""
-        if self.grids:
-            self._slabs.append(coarsened(stencil, self.grids[0].axes))
+        if not self.grids:
+            return
+        # A slab's thickness shows only in the shapes of its arrays.
+        shape = np.broadcast_shapes((*self.system.shape[1:-1], 1), *map(np.shape, stencil.values()))
+        full = {entry: np.broadcast_to(values, shape) for entry, values in stencil.items()}
+        fields, nodes = self.system.shape[:2]
+        start = sum(self._thicknesses)
+        self._thicknesses.append(shape[-1])
+        rates = self.system.free[..., start : start + shape[-1]] * self.system.mesh.inverse_dt
+        for entry in time_entries(self.system.mesh.dim, fields // 2) if nodes > 1 else ():
+            full.setdefault(entry, np.broadcast_to(-rates, shape))
+        self._slabs.append(coarsened(full, self.grids[0].axes))
 
     def _coarsen(self) -> None:
-        stencil, self._slabs = joined(self._slabs), []
+        stencil, self._slabs, self._thicknesses = joined(self._slabs), [], []
         for depth, (grid, matrix) in enumerate(zip(self.grids, self.matrices, strict=True)):
             stencil = coarsened(stencil, grid.axes) if depth else stencil
             matrix.fill(stencil, grid.unknowns > 0)
 
     def update(self) -> None:
         """Rebuild the coarse operators, once the fine one is complete."""
+        self._forget_factors()
         self._coarsen()
         operators = [matrix.mat for matrix in self.matrices]
         for i, interpolation in enumerate(self.hierarchy.interpolations[len(self.grids) :]):
-            self.across_ranks[i] = operators[-1].PtAP(interpolation, self.across_ranks[i])
+            self.across_ranks[i] = operators[-1].ptap(interpolation, self.across_ranks[i])
             operators.append(self.across_ranks[i])
         for depth, operator in enumerate(operators, start=1):
             self._smoother(depth).setOperators(operator, operator)
+
+    def coarsest_numbers(self) -> Array:
+        """Each local point's global number on the coarsest level; −1 if it holds data."""
+        return self.hierarchy.coarsest_numbers()
+
+    def solve_coarsest(self, right: Array) -> Array:
+        """Collective. Every rank gives and gets (fields, nodes, points, right-hand sides)."""
+        if self._factors is None:
+            coarse = [*(matrix.mat for matrix in self.matrices), *self.across_ranks]
+            mat = coarse[-1] if coarse else self.pc.getOperators()[1]
+            self._factors = CoarsestFactors(gathered(mat, self.system.comm))
+        return self._factors.solve(right)
+
+    def _forget_factors(self) -> None:
+        if self._factors:
+            self._factors.destroy()
+        self._factors = None
 
     def keep_smoothers(self, keep: bool) -> None:
         """Whether the finest level goes on with its factorisation when its matrix changes."""
@@ -72,6 +107,7 @@ class Multigrid:
         self._smoother(0).getPC().setReusePreconditioner(keep)
 
     def destroy(self) -> None:
+        self._forget_factors()
         for item in (self.pc, self.hierarchy, *self.across_ranks, *self.matrices):
             if item is not None:
                 item.destroy()
@@ -86,8 +122,8 @@ class CompiledMultigrid(Multigrid):
         self.compiled = [fine, *self.matrices[:-1], self.last]
 
     def _matrix(self, grid: Grid, kind: str) -> Any:
-        mesh = self.system.mesh
-        return CompiledMatrix(grid.layout, mesh.steps, grid.unknowns, mesh.inverse_dt)
+        (fields, nodes), rate = self.system.shape[:2], self.system.mesh.inverse_dt
+        return CompiledMatrix(grid.layout, nodes, grid.unknowns, rate, fields // 2)
 
     def attach(self, pc: Any) -> None:
         super().attach(pc)

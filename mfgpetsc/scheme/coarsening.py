@@ -7,25 +7,35 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base.arrays import Array
-from .stencil import Entry, M, Stencil, U, accumulate, centre, neighbours
+from .stencil import Entry, M, Stencil, U, accumulate, centre
 
 # Summing rows keeps transport right, but doubles diffusion along each merged axis.
 DIFFUSION_RELIEF = 0.5
 
 
 def coarsened(stencil: Stencil, axes: Sequence[int]) -> Stencil:
-    """The coarse operator when points merge along these axes of space."""
+    """The coarse operator when points merge along these axes. All arrays have the full shape."""
     stencil = _galerkin(stencil, [axis + 1 for axis in axes])
     dim = len(next(iter(stencil)).offset) - 1
-    for side, direction in enumerate(neighbours(dim)):
-        if side // 2 in axes:
-            # What flows across a link in both directions is diffusion.
-            both_ways = np.maximum(*(stencil[Entry(f, f, direction)] for f in (U, M))).clip(max=0)
-            steering = stencil[Entry(M, U, direction)]
-            for fields, diffusive in (((U, U), both_ways), ((M, M), both_ways), ((M, U), steering)):
-                accumulate(stencil, Entry(*fields, direction), -DIFFUSION_RELIEF * diffusive)
-                accumulate(stencil, Entry(*fields, centre(dim)), DIFFUSION_RELIEF * diffusive)
+    for entry, diffusive in _diffusion(stencil, axes).items():
+        accumulate(stencil, entry, -DIFFUSION_RELIEF * diffusive)
+        accumulate(stencil, entry._replace(offset=centre(dim)), DIFFUSION_RELIEF * diffusive)
     return stencil
+
+
+def _diffusion(stencil: Stencil, axes: Sequence[int]) -> Stencil:
+    """What flows across a link in both directions, and all of Fokker–Planck's response to U."""
+    parts = {}
+    for entry, values in stencil.items():
+        if not any(entry.offset[axis + 1] for axis in axes):
+            continue
+        first = entry.row - entry.row % 2
+        pair = [Entry(first + f, first + f, entry.offset) for f in (U, M)]
+        if entry == Entry(first + M, first + U, entry.offset):
+            parts[entry] = values
+        elif entry in pair and all(link in stencil for link in pair):
+            parts[entry] = np.maximum(stencil[pair[U]], stencil[pair[M]]).clip(max=0)
+    return parts
 
 
 def _galerkin(stencil: Stencil, axes: Sequence[int]) -> Stencil:

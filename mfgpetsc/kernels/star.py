@@ -1,0 +1,45 @@
+"""The entries that the kernels can hold, for K populations with the fields 2k + U and 2k + M.
+
+At the centre, any. Towards a neighbour in space, (U, U), (M, U) and (M, M) within a population.
+In time, only −1/Δt from each U to the next node and from each M to the one before.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..scheme.stencil import Entry, M, Stencil, U, in_time, neighbours
+
+LINK = ((U, U), (M, U), (M, M))
+
+
+def link_entries(dim: int, populations: int) -> list[Entry]:
+    """By side, then by population, then in the order of `LINK`."""
+    return [
+        Entry(2 * k + row, 2 * k + column, direction)
+        for direction in neighbours(dim)
+        for k in range(populations)
+        for row, column in LINK
+    ]
+
+
+def time_entries(dim: int, populations: int) -> list[Entry]:
+    return [Entry(f, f, in_time(dim, 1 if f % 2 == U else -1)) for f in range(2 * populations)]
+
+
+def check_time_links(stencil: Stencil, entries: list[Entry], rates: Array, nodes: int) -> None:
+    """Raise unless these entries are −`rates`, by point, and zero where they would leave time.
+
+    Only the nodes at both ends are compared at every point, and the others at one.
+    """
+    point = np.unravel_index(np.argmax(rates), rates.shape)
+    for entry in entries:
+        if entry not in stencil:
+            continue
+        links = np.broadcast_to(stencil[entry], (nodes, *rates.shape))[:: entry.offset[0]]
+        errors = [links[-1]]
+        if nodes > 1:
+            errors += [links[0] + rates, links[(slice(-1), *point)] + rates[point]]
+        if max(np.abs(error).max() for error in errors) > 1e-6 * rates[point]:
+            raise ValueError(f"The compiled matrix holds only the time link -1/dt, not {entry}.")

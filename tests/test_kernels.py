@@ -1,0 +1,167 @@
+"""The compiled kernels and multigrid against PETSc and NumPy, on made-up operators."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from mfgpetsc.grid.compiled_matrix import CompiledMatrix
+from mfgpetsc.grid.layout import Layout
+from mfgpetsc.grid.matrix import StencilMatrix
+from mfgpetsc.grid.partition import Partition, rank_grid
+from mfgpetsc.kernels.star import link_entries, time_entries
+from mfgpetsc.linear.methods import linear_options
+from mfgpetsc.linear.multigrid import CompiledMultigrid, Multigrid
+from mfgpetsc.runtime import database
+from mfgpetsc.runtime.petsc import PETSc
+from mfgpetsc.scheme.stencil import Entry, centre, space_time, star
+
+# Populations, nodes, points, and whether the axes are periodic.
+CASES = [
+    (1, 5, (37,), False),
+    (1, 1, (41, 22), True),
+    (1, 9, (19, 21), False),
+    (2, 4, (13, 10), True),
+    (2, 1, (12, 17), False),
+    (3, 3, (6, 5, 7), True),
+    (4, 3, (9, 11), False),
+    (5, 2, (40,), True),
+]
+
+
+def made_up_system(populations, nodes, points, periodic):
+    comm, dim = MPI.COMM_WORLD, len(points)
+    partition = Partition.even(points, rank_grid(points, comm.size, [None] * dim))
+    layout = Layout(partition, [periodic] * dim, comm)
+    axes = [SimpleNamespace(spacing=1.0)] * dim
+    mesh = SimpleNamespace(axes=axes, dim=dim, shape=points, inverse_dt=2.0 * (nodes > 1))
+    free = is_free(layout.numbers([0] * dim))
+    shape = (2 * populations, nodes, *layout.shape)
+    return SimpleNamespace(shape=shape, layout=layout, free=free, comm=comm, mesh=mesh)
+
+
+def is_free(numbers):
+    return (numbers > 3) & (numbers % 11 != 0)
+
+
+def made_up_stencil(system):
+    random = np.random.default_rng(system.comm.rank)
+    fields, dim, shape = system.shape[0], system.mesh.dim, system.shape[1:]
+    stencil = {}
+    for row, column in np.ndindex(fields, fields):
+        if row == column or (row + column) % 5:
+            size = 0.5 + system.mesh.inverse_dt if row == column else 0.2 / fields
+            values = size + 0.1 / fields * random.random(shape)
+            stencil[Entry(row, column, centre(dim))] = np.asfortranarray(values * system.free)
+    for entry in link_entries(dim, fields // 2):
+        diagonal = entry._replace(offset=centre(dim))
+        if diagonal in stencil:
+            is_open = system.free & is_free(system.layout.numbers(entry.offset[1:]))
+            # Some links are the same at all nodes, and come in a smaller shape.
+            values = -(1 + random.random(shape if entry.row != 2 else shape[1:])) * is_open
+            stencil[entry] = values if entry.row == entry.column else 0.1 * values
+            stencil[diagonal] = stencil[diagonal] - stencil[entry]
+    for entry in time_entries(dim, fields // 2) if shape[0] > 1 else ():
+        stencil[entry] = np.full(shape, -system.mesh.inverse_dt, order="F") * system.free
+        stencil[entry][-1 if entry.offset[0] > 0 else 0] = 0.0
+    return stencil
+
+
+def filled_matrix(system, stencil, kind):
+    fields, nodes = system.shape[:2]
+    if kind == "stencil":
+        rate = system.mesh.inverse_dt
+        matrix = CompiledMatrix(system.layout, nodes, system.free, rate, fields // 2)
+    else:
+        offsets = space_time(star(system.mesh.dim))
+        matrix = StencilMatrix(system.layout, range(fields), nodes, offsets, kind)
+    matrix.begin()
+    matrix.add(stencil, system.free, (..., slice(0, system.shape[-1])))
+    matrix.end()
+    return matrix
+
+
+def solver(system, stencil, kind, coarsest=6, options=None):
+    matrix = filled_matrix(system, stencil, kind)
+    ksp = PETSc.KSP().create(system.comm)
+    ksp.setOperators(matrix.mat)
+    ksp.setTolerances(rtol=1e-9)
+    with database.overriding(options or {}):
+        if kind == "stencil":
+            multigrid = CompiledMultigrid(system, matrix, coarsest)
+        else:
+            multigrid = Multigrid(system, kind, coarsest)
+        multigrid.attach(ksp.getPC())
+        defaults = linear_options("multigrid", kind, system.comm.size, database.current())
+        with database.defaults(defaults):
+            ksp.setFromOptions()
+            multigrid.add(stencil)
+            multigrid.update()
+            ksp.setUp()
+    return ksp, multigrid
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_product_is_that_of_petsc(case):
+    system = made_up_system(*case)
+    compiled, general = (
+        filled_matrix(system, made_up_stencil(system), kind).mat for kind in ("stencil", "aij")
+    )
+    x, y = general.createVecs()
+    x.setRandom()
+    compiled.mult(x, y)
+    assert (y - general * x).norm() < 1e-6 * y.norm()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_both_multigrids_solve_and_share_their_coarsest_operator(case):
+    system = made_up_system(*case)
+    stencil, solutions = made_up_stencil(system), []
+    for kind in ("stencil", "baij"):
+        ksp, multigrid = solver(system, stencil, kind)
+        mat = ksp.getOperators()[0]
+        x, b = mat.createVecs()
+        b.setRandom()
+        ksp.solve(b, x)
+        assert ksp.getIterationNumber() <= 14
+        assert (b - mat * x).norm() < 1e-8 * b.norm()
+        numbers = multigrid.coarsest_numbers()
+        assert ((numbers >= 0) == system.free).all()
+        points = system.comm.allreduce(numbers.max(), MPI.MAX) + 1
+        right = np.random.default_rng(0).random((*system.shape[:2], points, 3))
+        solutions.append(multigrid.solve_coarsest(right))
+    assert np.abs(solutions[0] - solutions[1]).max() < 1e-5 * np.abs(solutions[1]).max()
+
+
+@pytest.mark.parametrize("kind", ["aij", "baij"])
+def test_a_grid_with_no_coarse_levels_is_its_own_coarsest(kind):
+    system = made_up_system(2, 3, (9, 8), False)
+    ksp, multigrid = solver(system, made_up_stencil(system), kind, coarsest=100)
+    right = np.random.default_rng(0).random((4, 3, 72, 1))
+    x, b = ksp.getOperators()[0].createVecs()
+    mine = slice(*b.getOwnershipRange())
+    b.array[:] = right.ravel(order="F")[mine]
+    ksp.solve(b, x)
+    assert np.allclose(multigrid.solve_coarsest(right).ravel(order="F")[mine], x.array)
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        Entry(0, 0, (0, 1, 1)),
+        Entry(0, 0, (0, 2, 0)),
+        Entry(0, 1, (0, 1, 0)),
+        Entry(2, 0, (0, 1, 0)),
+        Entry(4, 4, (0, 0, 0)),
+        Entry(0, 0, (-1, 0, 0)),
+        Entry(0, 1, (1, 0, 0)),
+        Entry(0, 0, (1, 0, 0)),
+        Entry(3, 3, (-1, 0, 0)),
+    ],
+)
+def test_an_entry_that_cannot_be_held_is_refused(entry):
+    system = made_up_system(2, 3, (9, 8), False)
+    stencil = made_up_stencil(system) | {entry: np.ones(system.shape[1:])}
+    with pytest.raises(ValueError, match="compiled matrix"):
+        filled_matrix(system, stencil, "stencil")
