@@ -34,7 +34,7 @@ def test_automatic_derivatives_are_exact(name):
     function, mixed = FUNCTIONS[name]
     m, p = np.random.default_rng(0).uniform(0.1, 2, (2, 4, 5))
     automatic = Differentiable(NamedCall(function, "H", "mp", []), None)
-    found = automatic.derivatives({"m": m, "p": p}, [("p", "m")])["p", "m"]
+    found = automatic.derivatives({"m": m, "p": p}, [("p", "m")]).get(("p", "m"), 0 * m)
     assert found.dtype == float and found == pytest.approx(1.0 * mixed(m, p), rel=1e-14, abs=1e-15)
 
 

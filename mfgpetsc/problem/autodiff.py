@@ -1,128 +1,117 @@
-"""Exact derivatives of pointwise NumPy functions, by autograd."""
+"""The value and derivatives of a pointwise NumPy function, in one forward pass."""
 
 from __future__ import annotations
 
-import importlib
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
-from autograd import make_vjp
-from autograd.extend import defvjp, primitive
-from autograd.tracer import getval
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from ..base.arrays import Array
+from .array_functions import RULES
+from .jet import FUNCTIONS, Jet, NotDifferentiable, not_pointwise, varies
+from .taylor import Algebra, Terms
+
+__all__ = ["NotDifferentiable", "derivatives"]
 
 Pointwise = Callable[[Mapping[str, Any]], Any]
+Key = tuple[str, ...]
+
+FUNCTIONS.update(RULES)
 
 
-class NotDifferentiable(TypeError):
-    """The function does something that autograd cannot follow."""
+def derivatives(
+    function: Pointwise, variables: Mapping[str, Any], wanted: Iterable[Key]
+) -> dict[Key, Any]:
+    """The wanted derivatives at every point, without those that are structurally zero.
 
-
-class Traced(NDArrayOperatorsMixin):
-    """Sends plain NumPy calls to autograd, so that users need not import its copy of NumPy."""
-
-    def __init__(self, box: Any) -> None:
-        self.box = box
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return np.shape(getval(self.box))
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
-        if method != "__call__":
-            raise NotDifferentiable(f"{ufunc.__name__}.{method} is not pointwise")
-        if any(not isinstance(target, Traced) for target in kwargs.pop("out", ())):
-            raise NotDifferentiable("it updates an array in place; write a = a + b for a += b")
-        return _call(ufunc.__name__, args, kwargs)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        return _call(function.__name__, args, kwargs)
-
-    def __getitem__(self, index: Any) -> Any:
-        raise NotDifferentiable("it indexes m or p, which are one number a point (p is |∇u|)")
-
-    def __array__(self, *args: Any, **kwargs: Any) -> Array:
-        raise NotDifferentiable("it converts its argument to a plain array")
-
-
-def _unwrap(value: Any) -> Any:
-    return value.box if isinstance(value, Traced) else value
-
-
-def _call(name: str, args: Any, kwargs: Mapping[str, Any]) -> Any:
-    function = _REWRITES.get(name) or getattr(anp, name, None)
-    function = function or getattr(importlib.import_module("autograd.scipy.special"), name, None)
-    if function is None:
-        raise NotDifferentiable(f"autograd has no rule for {name}")
-    result = function(*map(_unwrap, args), **{key: _unwrap(v) for key, v in kwargs.items()})
-    return result if getval(result) is result else Traced(result)
-
-
-@primitive
-def _power(base: Any, exponent: Any) -> Any:
-    return base**exponent
-
-
-def _power_slope(_: Any, base: Any, exponent: Any) -> Callable[[Any], Any]:
-    return lambda seed: seed * exponent * (base if exponent == 2 else _power(base, exponent - 1))
-
-
-defvjp(_power, _power_slope)
-
-
-def _raise(base: Any, exponent: Any) -> Any:
-    # autograd's own rule turns a square into a general power, which is ten times slower.
-    if isinstance(exponent, int | float) and exponent != 0:
-        return _power(base, exponent)
-    return anp.power(base, exponent)
-
-
-def _where(condition: Any, *branches: Any) -> Any:
-    # autograd's rule needs operands of one shape.
-    zero = np.zeros(np.broadcast_shapes(*(np.shape(getval(a)) for a in (condition, *branches))))
-    return anp.where(condition + zero, *(branch + zero for branch in branches))
-
-
-def _clip(values: Any, low: Any, high: Any) -> Any:
-    values = values if low is None else anp.maximum(values, low)
-    return values if high is None else anp.minimum(values, high)
-
-
-_REWRITES: dict[str, Callable[..., Any]] = {
-    "power": _raise,
-    "where": _where,
-    "clip": _clip,
-    "hypot": lambda a, b: anp.sqrt(a * a + b * b),
-    "positive": lambda a: a,
-}
-
-
-def traced(function: Pointwise) -> Pointwise:
-    """`function`, made to accept autograd's boxes."""
-
-    def on_boxes(variables: Mapping[str, Any]) -> Any:
-        wrapped = {key: v if getval(v) is v else Traced(v) for key, v in variables.items()}
-        return _unwrap(function(wrapped))
-
-    return on_boxes
-
-
-def partial(function: Pointwise, name: str) -> Pointwise:
-    """The derivative of a traced pointwise function with respect to one variable.
-
-    It is the gradient of the sum, so the variable must have a value at every point.
+    () is the value, ("p",) a first derivative and ("p", "m") a second. A result may be a number,
+    have a smaller shape that broadcasts, or be one of the variables, so do not change it in place.
     """
+    keys, names, pairs = _plan(tuple(wanted))
+    if not names:
+        return {(): function(variables)} if keys else {}
+    with np.errstate(all="ignore"):
+        for careful in (False, True):
+            terms = _expand(function, variables, names, pairs, careful)
+            found = {asked: terms[key] for asked, key in keys if key in terms}
+            # Looking for 0 × ∞ once at the end is cheaper than guarding every product.
+            if not any(asked and _has_nan(term) for asked, term in found.items()):
+                break
+    for key, term in found.items():
+        is_array = type(term) is np.ndarray
+        if is_array and not term.flags.f_contiguous and _is_fortran(variables[n] for n in names):
+            found[key] = np.asfortranarray(term)
+    return found
 
-    def derivative(variables: Mapping[str, Any]) -> Any:
-        point = variables[name]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Output seems independent of input")
-            back, result = make_vjp(lambda v: 1.0 * function({**variables, name: v}))(point)
-            return back(np.ones_like(getval(result)))
 
-    return derivative
+@lru_cache(maxsize=256)
+def _plan(wanted: tuple[Key, ...]) -> tuple[list[tuple[Key, Key]], list[str], list[Key]]:
+    if any(len(key) > 2 for key in wanted):
+        raise ValueError("Only first and second derivatives are available.")
+    keys = [(key, tuple(sorted(key))) for key in wanted]
+    names = sorted({name for key in wanted for name in key})
+    return keys, names, sorted({key for _, key in keys if len(key) == 2})
+
+
+def _has_nan(term: Any) -> bool:
+    if type(term) is not np.ndarray:
+        return bool(term != term)
+    return bool(np.count_nonzero(np.isnan(term).ravel("K")))
+
+
+def _is_fortran(arrays: Iterable[Any]) -> bool:
+    return any(np.ndim(array) > 1 and array.flags.f_contiguous for array in arrays)
+
+
+def _expand(
+    function: Pointwise,
+    variables: Mapping[str, Any],
+    names: Sequence[str],
+    pairs: Sequence[Key],
+    careful: bool,
+) -> Terms:
+    spoiled = []
+
+    def spoil(target: np.ndarray) -> None:
+        """A plain array cannot hold derivatives, so any later use of it has to show."""
+        arrays = (item for item in variables.values() if isinstance(item, np.ndarray))
+        if target.dtype.kind != "f" or any(np.may_share_memory(target, a) for a in arrays):
+            raise NotDifferentiable("it overwrites an argument, or an array of integers")
+        target.fill(np.nan)
+        spoiled.append(target)
+
+    algebra = Algebra(pairs, careful, spoil)
+
+    def run(others: Mapping[str, Any]) -> Terms:
+        jets = dict(others)
+        for name in names:
+            jets[name] = Jet({(): np.asarray(variables[name], float), (name,): 1.0}, algebra)
+        result = function(jets)
+        if type(result) is Jet:
+            return result.terms
+        if varies(result) or np.asarray(result).dtype.kind == "O":
+            raise not_pointwise("returns several values, or something that is not a number")
+        return {(): result}
+
+    terms = run(variables)
+    if not spoiled:
+        return terms
+    # `a += p` rebinds a and is sound. np.add(a, p, out=a) does not, and needs a to be a jet.
+    expected = np.array(function(variables))
+    if not _agree(terms[()], expected):
+        floats = {n: v for n, v in variables.items() if getattr(v, "dtype", None) == np.float64}
+        terms = run(
+            {**variables, **{n: Jet({(): v.copy("K")}, algebra) for n, v in floats.items()}}
+        )
+        if not _agree(terms[()], expected):
+            raise NotDifferentiable(
+                "it writes into a plain array and reads that array later; use the value that the "
+                "operation returns, or make the array with np.zeros_like(p)"
+            )
+    return terms
+
+
+def _agree(value: Any, expected: Any) -> bool:
+    size = np.abs(expected[np.isfinite(expected)]).max(initial=0)
+    return np.allclose(value, expected, rtol=1e-9, atol=1e-12 * size, equal_nan=True)

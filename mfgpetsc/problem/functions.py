@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..base.errors import InputError, suggestion
+from . import autodiff
 from .common_mistakes import require_order
+from .differences import density_slope
 
-# A derivative is named by its variables, innermost first: ("p", "m") is ∂²H/∂m∂p.
+# A derivative is named by its variables, in either order: ("p", "m") is ∂²H/∂m∂p, and () is H.
 Derivative = tuple[str, ...]
 
 
@@ -49,7 +51,7 @@ class NamedCall:
 
 
 class Differentiable:
-    """A pointwise function with its derivatives: the user's own if given, else autograd's."""
+    """A pointwise function with its derivatives: the user's own if given, else automatic ones."""
 
     def __init__(self, value: NamedCall, by_hand: NamedCall | None) -> None:
         self.value = value
@@ -58,19 +60,24 @@ class Differentiable:
     def derivatives(
         self, variables: Mapping[str, Any], wanted: Sequence[Derivative]
     ) -> dict[Derivative, Any]:
-        """Those of the wanted derivatives that are not known to be zero."""
+        """Those of the wanted derivatives that are not known to be zero. Do not change them."""
         wanted = [names for names in wanted if all(map(self.value.takes, names))]
-        if not wanted:
-            return {}
-        if self.by_hand is not None:
-            given = self.by_hand(variables)
-            return {names: given["".join(names)] for names in wanted if "".join(names) in given}
-        return {names: self._automatic(names)(variables) for names in wanted}
+        if self.by_hand is None:
+            return autodiff.derivatives(self.value, variables, wanted)
+        given = self.by_hand(variables) if any(wanted) else {}
+        found = {}
+        for names in wanted:
+            if not names:
+                found[names] = self.value(variables)
+            elif len(names) == 1 or "p" in names:
+                key = "".join(names if names[0] == "p" else reversed(names))
+                if key in given:
+                    found[names] = given[key]
+            elif all(name in given for name in names):
+                found[names] = _by_differences(self.by_hand, variables, *names)
+        return found
 
-    def _automatic(self, names: Derivative) -> Callable[[Mapping[str, Any]], Any]:
-        from . import autodiff  # Late, so that a game with its own derivatives never loads it.
 
-        function = autodiff.traced(self.value)
-        for name in names:
-            function = autodiff.partial(function, name)
-        return function
+def _by_differences(by_hand: NamedCall, variables: Mapping[str, Any], a: str, b: str) -> Any:
+    """A second derivative in two densities, which users are not asked for."""
+    return density_slope(lambda density: by_hand({**variables, b: density})[a], variables[b])
