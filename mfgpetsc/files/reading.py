@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from ..base.errors import InputError
+from ..inputs.hdf5_opening import open_hdf5
 from .format import COORDINATES, FIELDS, FORMAT_VERSION
 from .record import Record
 
@@ -24,8 +25,7 @@ def opened(path: str | os.PathLike[str], label: str = "") -> Iterator[h5py.File]
     if not os.path.isfile(path):
         raise InputError(f"{name}: there is no such file.")
     try:
-        # We only ever replace files whole, and some cluster file systems refuse locks.
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             _check_format(file, name)
             yield file
     except (OSError, KeyError, RuntimeError) as error:

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..grid.transfer import Source
+from ..inputs.hdf5_opening import open_hdf5
 from ..problem.game import Game
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
@@ -76,7 +76,7 @@ class _KeptOpen:
     def __init__(self, path: str) -> None:
         self.path = path
         with opened(path, LABEL):
-            self.root = h5py.File(path, "r", locking=False)
+            self.root = open_hdf5(path)
 
 
 def _source(file: _KeptOpen, group: Any, game: Game, comm: Comm) -> Source:

@@ -19,6 +19,7 @@ import h5py
 import numpy as np
 
 from ..base.errors import InputError
+from ..inputs.hdf5_opening import open_hdf5
 from .atomic import replacing
 
 # The reader's XML parser takes 10 MB of text in one element; a point needs up to 75 bytes.
@@ -45,7 +46,7 @@ def write_xdmf(result: str | os.PathLike[str]) -> Path:
     stem = source.stem if source.suffix.lower() in _HDF5_SUFFIXES else source.name
     target = source.with_name(f"{stem}.xdmf")
     try:
-        with h5py.File(source, "r") as file:
+        with open_hdf5(source) as file:
             axes, values, solution = _axes(file), file["m"].size, _solution(file)
     except (OSError, KeyError) as error:
         raise InputError(f"{source} cannot be read as a result: {error}") from error
@@ -79,7 +80,7 @@ def _store_points(axes: list[np.ndarray], values: int, spare_file: Path) -> Elem
         item.text = "\n".join(map(" ".join, itertools.product(*words)))
         return item
     points = np.stack(np.meshgrid(*axes, indexing="ij", copy=False), axis=-1).reshape(shape)
-    with replacing(spare_file) as draft, h5py.File(draft, "w") as file:
+    with replacing(spare_file) as draft, h5py.File(draft, "w", locking=False) as file:
         file.create_dataset("points", data=points, chunks=True, compression="gzip")
     item = _data_item("HDF", shape, points.dtype)
     item.text = _address(spare_file, "/points")

@@ -8,13 +8,14 @@ import h5py
 import numpy as np
 
 from ..base.errors import InputError, suggestion
+from .hdf5_opening import open_hdf5
 from .shapes import shape_problem
 
 
 def read_dataset(path: Path, name: str, shape: tuple[int, ...], source: str) -> np.ndarray:
     """The dataset `name`, or the file's only one if `name` is empty."""
     try:
-        with h5py.File(path, "r") as file:
+        with open_hdf5(path, written_whole=False) as file:
             dataset = _choose_dataset(file, name, source)
             # Checked before reading: the wrong dataset may be far too large for memory.
             if dataset.shape != shape:
@@ -23,9 +24,7 @@ def read_dataset(path: Path, name: str, shape: tuple[int, ...], source: str) -> 
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-        raise InputError(
-            f"{source}: the file is damaged, in use, or not HDF5 ({error})."
-        ) from error
+        raise InputError(f"{source}: the file is damaged or is not HDF5 ({error}).") from error
 
 
 def _choose_dataset(file: h5py.File, name: str, source: str) -> h5py.Dataset:

@@ -18,7 +18,15 @@ from .words import Word, settings_in_words
 _FILE_OPTIONS = ("options_file", "options_file_yaml")
 
 
-def parse_arguments(words: Sequence[str], *, strict: bool) -> dict[str, str | None]:
+class Options(dict[str, str | None]):
+    """A table of options, with the warnings that reading them gave."""
+
+    def __init__(self, table: Mapping[str, str | None], warnings: Iterable[str] = ()) -> None:
+        super().__init__(table)
+        self.warnings = list(warnings)
+
+
+def parse_arguments(words: Sequence[str], *, strict: bool) -> Options:
     """The options in `words`, which do not include the program's name.
 
     With `strict` every word must belong to an option. Without it the words may be another
@@ -29,7 +37,7 @@ def parse_arguments(words: Sequence[str], *, strict: bool) -> dict[str, str | No
     return table.options
 
 
-def parse_mapping(options: Mapping[str, object]) -> dict[str, str | None]:
+def parse_mapping(options: Mapping[str, object]) -> Options:
     """The options in a dict whose keys may have the dash or not. Nested keys join with `_`."""
     if not isinstance(options, Mapping):
         raise InputError(f'options must be a dict such as {{"mfg_nu": 0.1}}, not {options!r}.')
@@ -42,14 +50,17 @@ class _Table:
     """Collects settings in order, and obeys those that open files or change the prefix."""
 
     def __init__(self) -> None:
-        self.options: dict[str, str | None] = {}
+        self.options = Options({})
         self._prefixes: list[str] = []
 
     def add(self, settings: Iterable[Setting], open_files: tuple[Path, ...] = ()) -> None:
         for setting in settings:
             if setting.name in _FILE_OPTIONS:
                 path = _find_file(setting, open_files)
-                self.add(_settings_in_file(path, setting.name), (*open_files, path))
+                inner = list(_settings_in_file(path, setting.name))
+                if not inner:
+                    self.options.warnings.append(f"The options file {path} holds no options.")
+                self.add(inner, (*open_files, path))
             elif setting.name == "prefix_push":
                 self._push_prefix(setting)
             elif setting.name == "prefix_pop":

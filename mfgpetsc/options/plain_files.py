@@ -40,6 +40,11 @@ def without_quotes(text: str) -> str:
     return text[1:-1] if quoted else text
 
 
+def double_quoted(line: str) -> str:
+    """The line with "a b" for 'a b': older PETSc knows only double quotes."""
+    return _WORD.sub(lambda word: f'"{word["single"]}"' if word["single"] else word[0], line)
+
+
 def _words_of(line: str, place: str) -> Iterator[Word]:
     for match in _WORD.finditer(line):
         if match["comment"]:

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from ..base.errors import InputError
+from ..inputs.hdf5_opening import open_hdf5
 
 AXIS_NAMES = "xyz"
 # The index of a time level, or None in a stationary result.
@@ -72,7 +73,7 @@ def cell_bounds(coordinates: np.ndarray) -> tuple[float, float]:
 def open_result(path: str | os.PathLike[str]) -> Iterator[SavedResult]:
     with contextlib.ExitStack() as stack:
         try:
-            result = SavedResult(stack.enter_context(h5py.File(path, "r")))
+            result = SavedResult(stack.enter_context(open_hdf5(path)))
         except (OSError, KeyError) as error:
             raise InputError(f"{path} cannot be read as a result: {error}") from error
         yield result

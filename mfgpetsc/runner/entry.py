@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from ..base.errors import ConvergenceError, InputError, describe
-from ..options.parsing import parse_arguments, parse_mapping
+from ..options.parsing import Options, parse_arguments, parse_mapping
 from ..options.settings import Settings
 from ..options.spelling import OWN_PREFIXES
 from ..results.solution import Solution
@@ -40,27 +40,30 @@ def communicator(comm: Any) -> Comm:
 
 def read_options(
     given: Mapping[str, object] | None, words: Sequence[str], comm: Comm, *, strict: bool
-) -> dict[str, str | None]:
+) -> Options:
     """The dict's options, overridden by those of the command line."""
     with collectively(comm):
-        return for_petsc(parse_mapping(given or {}) | parse_arguments(words, strict=strict))
+        first, second = parse_mapping(given or {}), parse_arguments(words, strict=strict)
+        return Options(for_petsc(first | second), first.warnings + second.warnings)
 
 
 def solve_all(
-    model: ModelLike, options: dict[str, str | None], comm: Comm, keep: Callable[[Solution], T]
+    model: ModelLike, given: Options, comm: Comm, keep: Callable[[Solution], T]
 ) -> list[T]:
     """What `keep` makes of each solution of the pipeline."""
-    if "help" in options:
+    if "help" in given:
         with collectively(comm):
-            text = help_text(Model(model), Settings.read(options).dim)
+            text = help_text(Model(model), Settings.read(given).dim)
             if comm.rank == 0:
                 print(text, flush=True)
         sys.exit(0)
     with _never_alone(comm):
-        options = database.current() | options
+        options = database.current() | given
         theirs = {k: options[k] for k in options if not k.startswith(OWN_PREFIXES) and k != "help"}
         hold_communicator(comm)
         pipeline = Pipeline(Model(model), options, comm)
+        for warning in given.warnings:
+            pipeline.journal.warn(warning)
         check_petsc_options(theirs, comm.size)
         for name, package in parallel_packages(theirs, comm.size).items():
             pipeline.journal.warn(f"-{name} {theirs[name]} is for one rank; using {package}.")

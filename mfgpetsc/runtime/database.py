@@ -11,10 +11,15 @@ from .petsc import PETSc
 
 def current() -> dict[str, str | None]:
     """What PETSc holds now, for instance from PETSC_OPTIONS."""
-    return {name.lower(): value or None for name, value in PETSc.Options().getAll().items()}
-
-
-at_start = current()
+    database = PETSc.Options()
+    # getAll splits at every space, even inside a value, so it serves only to propose names.
+    names = list(database.getAll())
+    unread = unused(names)
+    held = {name: database.getString(name, "") or None for name in names if database.hasName(name)}
+    for name in held.keys() & unread:
+        database.delValue(name)  # Makes PETSc forget that we have looked.
+        database.setValue(name, held[name])
+    return {name.lower(): value for name, value in held.items()}
 
 
 @contextlib.contextmanager
@@ -54,3 +59,6 @@ def unused(names: Iterable[str]) -> list[str]:
         return bool(flag.value)
 
     return [name for name in names if not is_used(name)]
+
+
+at_start = current()

@@ -12,6 +12,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..options.parsing import parse_arguments
+from ..options.plain_files import double_quoted
 from ..options.spelling import OWN_PREFIXES
 
 MISSING_PETSC4PY = """\
@@ -51,6 +52,8 @@ def start_petsc() -> Any:
 
     start_mpi()
     if "petsc4py.PETSc" not in sys.modules:
+        if "'" in os.environ.get("PETSC_OPTIONS", ""):
+            os.environ["PETSC_OPTIONS"] = double_quoted(os.environ["PETSC_OPTIONS"])
         petsc4py.init(
             [sys.argv[0].lstrip("-") or "mfgpetsc", "-no_signal_handler", *_petsc_words()]
         )
