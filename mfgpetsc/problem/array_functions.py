@@ -132,12 +132,15 @@ def _full_like(jet: Jet, a: Any, fill_value: Any, *args: Any, **kwargs: Any) -> 
     return jet.holding({(): np.full_like(value_of(a), value_of(fill_value), *args, **kwargs)})
 
 
-def _dot(jet: Jet, a: Any, b: Any) -> Any:
-    if np.ndim(a) and np.ndim(b):
-        if varies([a, b]):
-            raise not_pointwise("calls np.dot")
-        return np.dot(value_of(a), value_of(b))
-    return a * b
+def _if_one_is_a_number(product: Callable[..., Any]) -> Callable[..., Any]:
+    def rule(jet: Jet, a: Any, b: Any) -> Any:
+        if not varies([a, b]):
+            return product(value_of(a), value_of(b))
+        if np.ndim(a) and np.ndim(b):
+            raise not_pointwise(f"calls np.{product.__name__}")
+        return a * b
+
+    return rule
 
 
 def _on_values(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -190,10 +193,7 @@ RULES: dict[Callable[..., Any], Callable[..., Any]] = {
     np.broadcast_to: _broadcast_to,
     np.broadcast_arrays: _broadcast_arrays,
     np.full_like: _full_like,
-    np.dot: _dot,
 }
 RULES |= {getattr(np, name): _on_values(getattr(np, name)) for name in _STEPWISE.split()}
-RULES |= {
-    getattr(np, name): _if_shape_is_kept(getattr(np, name))
-    for name in ("atleast_1d", "atleast_2d", "reshape")
-}
+RULES |= {f: _if_one_is_a_number(f) for f in (np.dot, np.inner, np.kron)}
+RULES |= {f: _if_shape_is_kept(f) for f in (np.atleast_1d, np.atleast_2d, np.reshape, np.squeeze)}

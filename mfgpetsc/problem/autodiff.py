@@ -98,8 +98,9 @@ def _expand(
     if not spoiled:
         return terms
     # `a += p` rebinds a and is sound. np.add(a, p, out=a) does not, and needs a to be a jet.
+    value = np.array(terms[()])  # It may be a buffer that the next call fills again.
     expected = np.array(function(variables))
-    if not _agree(terms[()], expected):
+    if not _agree(value, expected):
         floats = {n: v for n, v in variables.items() if getattr(v, "dtype", None) == np.float64}
         terms = run(
             {**variables, **{n: Jet({(): v.copy("K")}, algebra) for n, v in floats.items()}}
