@@ -7,7 +7,8 @@ once out. Crowds are both unpleasant and slow. The derivatives of H are automati
 
     mpiexec -n 2 python apps/evacuation.py -options_file options/evacuation.opts
 
-takes a few seconds, and nearly all of the crowd gets out.
+takes a few seconds, and nearly all of the crowd gets out. For your own floor plan, add
+-model_obstacle plan.png -model_resample.
 """
 
 import numpy as np
@@ -33,6 +34,7 @@ def evacuation(
     door: float = 0.15,
     obstacle: str | None = None,
     crowd: str | None = None,
+    resample: bool = False,
 ) -> mfg.Game:
     """A crowd leaves a room with obstacles through two doors.
 
@@ -41,17 +43,19 @@ def evacuation(
     urgency: cost of each unit of time inside
     penalty: cost of being inside at the end
     door: width of each door
-    obstacle: a .npy, HDF5 or CSV file with 1 in each blocked cell; rows are x
+    obstacle: a PNG plan with black walls, or an array file with 1 in each blocked cell
     crowd: such a file with the initial density, which is scaled to unit mass
+    resample: fit files of any size to the grid
     """
+    plan = mfg.Data(obstacle, resample=resample) if obstacle else furniture
     doors = {
         "x+": mfg.Exit(where=lambda x: np.abs(x[1] - 0.7) < door / 2),
         "y-": mfg.Exit(where=lambda x: np.abs(x[0] - 0.7) < door / 2),
     }
     return mfg.Game(
-        mfg.Box([(0, 1), (0, 1)], cells=64, boundary=doors, obstacle=obstacle or furniture),
+        mfg.Box([(0, 1), (0, 1)], cells=64, boundary=doors, obstacle=plan),
         hamiltonian=lambda t, x, m, p: p**2 / (2 * (1 + m) ** beta) - urgency - kappa * m,
-        initial=crowd or audience,
+        initial=mfg.Data(crowd, resample=resample) if crowd else audience,
         normalize=True,
         terminal=penalty,
         nu=0.01,

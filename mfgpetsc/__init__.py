@@ -14,6 +14,7 @@ if any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX
 from .api import continue_in, solve
 from .app import run_app
 from .base.errors import ConvergenceError, InputError
+from .inputs.data import Data
 from .problem.box import Box, Dirichlet, Exit
 from .problem.couplings import Convolution, Moment
 from .problem.game import Game
@@ -23,6 +24,7 @@ __all__ = [
     "Box",
     "ConvergenceError",
     "Convolution",
+    "Data",
     "Dirichlet",
     "Exit",
     "Game",

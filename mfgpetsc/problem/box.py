@@ -12,10 +12,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError, suggestion
 from ..base.numbers import MIN_CELLS, count, finite, per_axis
+from ..inputs.data import Data
 
 AXIS_NAMES = "xyz"
 
-SpatialData: TypeAlias = Callable[..., Any] | Array | str | os.PathLike[str] | float
+SpatialData: TypeAlias = Callable[..., Any] | Array | str | os.PathLike[str] | float | Data
 
 
 @dataclass(frozen=True)

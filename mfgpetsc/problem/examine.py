@@ -27,9 +27,9 @@ def examine(problem: Problem, x: Array, population: Mapping[str, Any]) -> list[s
     x, population = x[:, some], {name: values[some] for name, values in population.items()}
     shape, column = (len(SLOPES) * len(DENSITIES), len(some)), (-1, 1)
     variables = {name: filled(value, shape) for name, value in population.items()}
-    variables |= {name: field(x) for name, field in problem.fields.items()}
     times = problem.mesh.times[:-1]
     variables["t"] = times[np.arange(shape[0]) * 7919 % len(times)].reshape(column)
+    variables |= {name: field(x, variables["t"]) for name, field in problem.fields.items()}
     variables["m"] = filled(np.tile(DENSITIES, len(SLOPES)).reshape(column), shape)
     variables["p"] = filled(np.repeat(SLOPES, len(DENSITIES)).reshape(column), shape)
     variables["x"] = x
@@ -57,7 +57,7 @@ def _require_finite(problem: Problem, x: Array, population: Mapping[str, Any]) -
 
     def value_of(function: Differentiable, t: Array, x: Array) -> Any:
         variables = {name: filled(value, (len(t), x.shape[1])) for name, value in ordinary.items()}
-        variables |= {name: field(x) for name, field in problem.fields.items()}
+        variables |= {name: field(x, t) for name, field in problem.fields.items()}
         return function.value({**variables, "t": t, "x": x})
 
     times = problem.mesh.times

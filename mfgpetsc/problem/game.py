@@ -37,7 +37,8 @@ class Game:
     normalize: scale m₀ to unit mass.
     drift: b(t, x), one component for each axis: the velocity of an agent who does nothing.
     couplings: named `Convolution`s and `Moment`s of m. H and g receive those that they name.
-    fields: named data over space, such as a cost read from a file. Received in the same way.
+    fields: named data, such as a cost read from a file, received in the same way. A function of
+        (t, x), or `Data` with times, varies in time; g sees it at T.
     derivatives: a function with the arguments of H that returns a dict of its derivatives, under
         the keys "p", "pp", "m", "pm", and NAME and "p" + NAME for each coupling. A missing key
         means zero. Without it, H is differentiated automatically.

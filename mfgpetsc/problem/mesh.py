@@ -20,16 +20,17 @@ class Axis:
     spacing: float
     size: int
     periodic: bool
+    interval: tuple[float, float] = (-math.inf, math.inf)
 
     @classmethod
     def between(cls, interval: tuple[float, float], cells: int, sides: tuple[Side, Side]) -> Axis:
         lower, upper = interval
         if sides[0] == "periodic":
-            return cls(lower, (upper - lower) / cells, cells, True)
+            return cls(lower, (upper - lower) / cells, cells, True, interval)
         margins = [0.0 if isinstance(side, Dirichlet) else 0.5 for side in sides]
         size = cells + (0.0 in margins)
         spacing = (upper - lower) / (size - 1 + sum(margins))
-        return cls(lower + margins[0] * spacing, spacing, size, False)
+        return cls(lower + margins[0] * spacing, spacing, size, False, interval)
 
     @property
     def points(self) -> Array:

@@ -2,35 +2,141 @@
 
 from __future__ import annotations
 
+import inspect
 import numbers
-from collections.abc import Callable
-from typing import Any, Literal
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from ..base.arrays import Array, filled, largest
 from ..base.errors import InputError
-from ..inputs.array_sources import read_array
+from ..inputs.array_sources import is_picture, read_array
+from ..inputs.data import Data
 from .box import SpatialData
 from .common_mistakes import explained, require_arguments
 from .mesh import Mesh
+from .resampling import averaged, closed_passages
 
 Kind = Literal["number", "density", "mask"]
 
 
-def sampler(source: SpatialData, mesh: Mesh, what: str, kind: Kind) -> Callable[[Array], Array]:
+# A picture whose pixels the box stretches by more than this factor gets a warning.
+STRETCH = 1.05
+
+
+def sampler(source: SpatialData, mesh: Mesh, what: str, kind: Kind) -> Sampler:
     """A checked function of x. Arrays belong to `mesh`; other grids see the nearest value."""
     if callable(source) or isinstance(source, numbers.Real):
-        return lambda x: sampled(source, x, what, kind)
+        if kind != "number" and callable(source):
+            require_arguments(source, "x", what)
+        return Formula(source, what, kind)
     assert not isinstance(source, float)
-    table = read_array(source, mesh.shape, what=what, kind=kind)
+    if not isinstance(source, Data | str | os.PathLike | Sequence) and not np.ndim(source):
+        raise InputError(
+            f"The {what} must be a function, a number, an array or a file, not {source!r}."
+        )
+    data = source if isinstance(source, Data) else Data(source)
+    if data.times is not None and not what.startswith("field"):
+        raise InputError(f"The {what} cannot vary in time. Only the `fields` of a Game can.")
+    return Table(data, mesh, what, kind)
 
-    def nearest(x: Array) -> Array:
-        places = zip(mesh.axes, x, strict=True)
+
+@dataclass(frozen=True)
+class Formula:
+    """A number, a function of x, or a function of (t, x)."""
+
+    source: Any
+    what: str
+    kind: Kind
+    is_fixed_table = False
+    warnings = ()
+
+    @cached_property
+    def varies_in_time(self) -> bool:
+        try:
+            parameters = inspect.signature(self.source).parameters.values()
+        except (TypeError, ValueError):  # A number, or one of NumPy's own functions.
+            return False
+        by_position = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+        return sum(p.default is p.empty for p in by_position) == 2
+
+    def __call__(self, x: Array, times: Array | None = None) -> Array:
+        """Of shape (times, *points) if it varies in time and times are given, else at t = 0."""
+        if not self.varies_in_time:
+            return sampled(self.source, x, self.what, self.kind)
+        values = sampled(self.source, x, self.what, self.kind, _listed(times))
+        return values[0] if times is None else values
+
+    def at(self, t: Array, x: Array) -> Any:
+        """The unchecked values at pairs of a time and a point."""
+        if not callable(self.source):
+            return self.source
+        return self.source(t, x) if self.varies_in_time else self.source(x)
+
+
+class Table:
+    """An array or a file, brought to the points of a mesh. It is called like a `Formula`."""
+
+    def __init__(self, data: Data, mesh: Mesh, what: str, kind: Kind) -> None:
+        self.mesh, self.what = mesh, what
+        self.varies_in_time = timed = data.times is not None
+        self.is_fixed_table = not data.resample
+        self.times = _listed(data.times)
+        if timed:
+            self._require_horizon()
+        shape = (*[len(self.times)] * timed, *([None] * mesh.dim if data.resample else mesh.shape))
+        self.values = given = read_array(data.source, shape, what=what, kind=kind, timed=timed)
+        self.warnings = _stretched(given, mesh, what) if is_picture(data.source) else []
+        if given.shape[timed:] != mesh.shape:
+            self.values = averaged(given, mesh)
+            if kind == "mask":
+                self.values = self.values > 0
+                self.warnings += closed_passages(given, self.values, mesh, what)
+
+    def _require_horizon(self) -> None:
+        first, last = self.times[[0, -1]]
+        horizon, rounding = self.mesh.horizon or 0.0, 1e-12 * (last - first)
+        if first > rounding or last < horizon - rounding:
+            raise InputError(
+                f"The times of the {self.what} run from {first} to {last}, and must cover the "
+                f"game's, from 0 to {horizon}."
+            )
+
+    def __call__(self, x: Array, times: Array | None = None) -> Array:
+        t = _listed(times).reshape(-1, *[1] * (x.ndim - 1))
+        return np.asfortranarray(self.at(t[0] if times is None else t, x))
+
+    def at(self, t: Array, x: Array) -> Array:
+        places = zip(self.mesh.axes, x, strict=True)
         index = tuple(axis.inside(np.rint(axis.locate(at)).astype(int)) for axis, at in places)
-        return np.asfortranarray(table[index])
+        if not self.varies_in_time:
+            return self.values[index]
+        level = np.interp(t, self.times, np.arange(len(self.times)))
+        before = np.minimum(level.astype(int), len(self.times) - 2)
+        share = level - before
+        return (1 - share) * self.values[before, *index] + share * self.values[before + 1, *index]
 
-    return nearest
+
+Sampler: TypeAlias = Formula | Table
+
+
+def _listed(times: Any) -> Array:
+    return np.zeros(1) if times is None else np.ravel(times)
+
+
+def _stretched(picture: Array, mesh: Mesh, what: str) -> list[str]:
+    width, height = (np.ptp(axis.interval) for axis in mesh.axes)
+    stretch = width / height * picture.shape[1] / picture.shape[0]
+    if 1 / STRETCH <= stretch <= STRETCH or picture.shape == mesh.shape:
+        return []
+    return [
+        f"The picture of the {what} has {picture.shape[0]} by {picture.shape[1]} pixels, and is "
+        f"stretched to fill a box of {width:g} by {height:g}."
+    ]
 
 
 def sampled(source: Any, x: Array, what: str, kind: Kind, times: Array | None = None) -> Array:

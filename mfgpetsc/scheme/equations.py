@@ -46,7 +46,11 @@ def seen_on_ring(patch: Patch, padded: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def terminal_variables(patch: Patch, seen: Mapping[str, Array]) -> dict[str, Any]:
-    return {**patch.fields, "x": patch.x, **{name: values[-1] for name, values in seen.items()}}
+    return {
+        **patch.fields(0 if patch.mesh.stationary else -1),
+        "x": patch.x,
+        **{name: values[-1] for name, values in seen.items()},
+    }
 
 
 def terminal_cost(patch: Patch, seen: Mapping[str, Array]) -> Array:

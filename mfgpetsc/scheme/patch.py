@@ -36,13 +36,17 @@ class Patch:
         self._indices = [np.arange(part.start - HALO, part.stop + HALO) for part in block]
         self._x = mesh.coordinates(self._indices)
         self.x = self.trim(self._x)
-        self.fields = {name: field(self.x) for name, field in problem.fields.items()}
+        self._fields = {name: field(self.x, mesh.times) for name, field in problem.fields.items()}
         self.times = mesh.times[:-1].reshape(-1, *[1] * mesh.dim)
         self._data: list[tuple[int, Any, Array]] = []
         self._exits: list[tuple[Any, Array]] = []
         self.exit_sides: set[str] = set()
         self._classify_points()
         self.drift_speeds = self._upwind_drift()
+
+    def fields(self, levels: slice | int) -> dict[str, Array]:
+        """The named fields on the ring, at these time levels if they vary."""
+        return {k: v[levels] if v.ndim > self.mesh.dim else v for k, v in self._fields.items()}
 
     def trim(self, field: Array, layers: int = 1) -> Array:
         return inner(field, self.centre, layers)

@@ -82,7 +82,8 @@ class Upwind:
             self.parts = [(d - self.slopes[k ^ 1]) / 4 for k, d in enumerate(self.slopes)]
         else:
             self.parts = [np.maximum(d, 0.0) for d in self.slopes]
-        self.variables = {**patch.fields, **seen, "t": patch.times[steps], "x": patch.x}
+        fields = patch.fields(slice(*steps.indices(patch.mesh.steps)))
+        self.variables = {**fields, **seen, "t": patch.times[steps], "x": patch.x}
         self._measure_gradient()
 
     def _measure_gradient(self) -> None:
