@@ -19,6 +19,10 @@ from .problem.box import Box, Dirichlet, Exit
 from .problem.couplings import Convolution, Moment
 from .problem.game import Game
 from .results.solution import Solution, load
+from .runtime.aborting import abort_on_uncaught_errors as _abort_on_uncaught_errors
+
+# A script may start MPI itself, and fail on one rank, long before its first solve.
+_abort_on_uncaught_errors()
 
 __all__ = [
     "Box",

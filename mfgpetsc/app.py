@@ -8,6 +8,8 @@ from typing import NoReturn
 
 from .base.errors import ConvergenceError, InputError, OutputError, describe
 from .runner.model import ModelLike
+from .runtime.aborting import wait_for_turn
+from .runtime.launcher import launch
 
 FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
 
@@ -25,11 +27,13 @@ def run_app(model: ModelLike, options: Mapping[str, object] | None = None) -> No
 def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Sequence[str]) -> int:
     try:
         from .runner import entry
-    except ModuleNotFoundError as error:
+
+        comm = entry.communicator(None)
+    except ImportError as error:
+        wait_for_turn(launch().rank, launch().size)
         print(f"error: {error}", file=sys.stderr)
         return FAILED
 
-    comm = entry.communicator(None)
     try:
         options = entry.read_options(defaults, words, comm, strict=True)
         entry.solve_all(model, options, comm, keep=lambda _: None)

@@ -29,12 +29,18 @@ if [[ -f $results/checkpoint.h5 ]]; then
     options+=(-mfg_restart /results/checkpoint.h5)
 fi
 
+# Ranks in separate user namespaces cannot use MPI's shared memory. Old Apptainers lack the flag.
+container=(--bind "$results:/results")
+if [[ $(apptainer exec --help 2>&1) == *--sharens* ]]; then
+    container=(--sharens "${container[@]}")
+fi
+
 # SIGTERM is left alone: after preemption Slurm requeues by itself, and after scancel nobody should.
 out_of_time=false
 trap 'out_of_time=true; scancel --signal=USR1 "$SLURM_JOB_ID" || true' USR1
 
 # In the background, because bash runs no trap while it waits for a foreground command.
-srun --mpi=pmix apptainer exec --bind "$results:/results" "$image" \
+srun --mpi=pmix apptainer exec "${container[@]}" "$image" \
     /opt/mfgpetsc/.venv/bin/mfgpetsc doublewell "${options[@]}" "$@" &
 step=$!
 

@@ -11,9 +11,11 @@ from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.ergodic import ergodic
 
 from mfgpetsc.runtime.parallel import MPI
+from mfgpetsc.runtime.petsc import PETSc
 
 WELL = {"mfg_n": "31,29", "mfg_nt": 5, "mfg_nu": 0.01}
 TINY = {"mfg_n": "11,9", "mfg_nt": 3}
+DIRECT = {"ksp_type": "preonly", "pc_type": "lu"}
 STRONG_KERNEL = {"mfg_n": 133, "mfg_nt": 12, "mfg_nu": 1e-3, "mfg_horizon": 4, "model_zeta": 8}
 STRONG_KERNEL |= {"model_radius": 0.16, "model_beta": 0.3}
 CASES = {
@@ -23,14 +25,12 @@ CASES = {
     "hybrid": (doublewell, TINY | {"mfg_method": "hybrid", "mfg_nu": 0.01}),
     "sweep": (doublewell, TINY | {"mfg_preconditioner": "sweep", "mfg_nu": 1}),
     "sweeps_take_over": (congestion, STRONG_KERNEL),
-    "mumps": (
-        doublewell,
-        TINY | {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"},
-    ),
-    "superlu": (
-        doublewell,
-        TINY | {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "superlu"},
-    ),
+    "lu": (doublewell, TINY | DIRECT),
+    **{
+        package: (doublewell, TINY | DIRECT | {"pc_factor_mat_solver_type": package})
+        for package, parallel in (("mumps", "mumps"), ("superlu", "superlu_dist"))
+        if PETSc.Sys.hasExternalPackage(package) and PETSc.Sys.hasExternalPackage(parallel)
+    },
     "merged_ranks": (doublewell, WELL | {"mfg_coarse_points": 1}),
     "merged_ranks_aij": (doublewell, WELL | {"mfg_coarse_points": 1, "mat_type": "aij"}),
     "cube": (small_game("room", "cubic", "moment", (6, 9, 5)), {}),

@@ -11,6 +11,7 @@ from games import solve
 from launch import ROOT, execute, run
 from mfgpetsc.apps.congestion import congestion
 from mfgpetsc.apps.doublewell import doublewell
+from packages import needs
 from scipy.special import erf
 
 import mfgpetsc as mfg
@@ -113,6 +114,10 @@ def test_snes_view_shows_the_solver_and_log_view_our_stages():
         "no unused",
     ):
         assert text in printed
+
+
+@needs("superlu_dist")
+def test_snes_view_shows_the_direct_solver():
     direct = (
         "-mfg_n 8 -ksp_type preonly -pc_type lu -pc_factor_mat_solver_type superlu_dist -snes_view"
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from launch import ROOT, execute, options_file, run
+from packages import has
 
 import mfgpetsc as mfg
 
@@ -52,6 +53,8 @@ OTHER_FILES = {"paper-turnpike": "ergodic", "vanishing-discount": "discounted"}
 @pytest.mark.parametrize("name", sorted({p.stem for p in (ROOT / "options").iterdir()} - set(APPS)))
 def test_every_other_option_file_runs(name):
     assert f"`{name}.opts`" in (ROOT / "docs/options.md").read_text("utf-8")
+    if name in ("mumps", "superlu") and not has(name):
+        pytest.skip(f"this PETSc has no {name}")
     small = "-mfg_n 60 -mfg_nt 20" if name in OTHER_FILES else "-mfg_n 10 -mfg_nu 0.3"
     run(
         OTHER_FILES.get(name, "doublewell"),

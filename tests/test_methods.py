@@ -12,6 +12,7 @@ from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.evacuation import evacuation
 from mfgpetsc.apps.lq import lq
 from mfgpetsc.apps.trafficlight import trafficlight
+from packages import needs
 
 import mfgpetsc as mfg
 from mfgpetsc import kernels
@@ -46,7 +47,11 @@ VARIANTS = [
     NEWTON | {"mfg_preconditioner": "direct"},
     NEWTON | {"mat_type": "baij"},
     NEWTON | {"mfg_adaptive": False, "mfg_nu_ratio": 0.5},
-    *(NEWTON | {"options_file": options_file(name)} for name in ("multigrid", "mumps", "superlu")),
+    NEWTON | {"options_file": options_file("multigrid")},
+    *(
+        pytest.param(NEWTON | {"options_file": options_file(name)}, marks=needs(name))
+        for name in ("mumps", "superlu")
+    ),
     *({"snes_linesearch_type": name} for name in ("bt", "cp")),
     {"snes_ksp_ew": True},
     {"mat_type": "aij"},
@@ -86,7 +91,7 @@ def test_every_model_by_every_method(model, options, method):
     assert_same(solve(model, **options, mfg_method=method), solve(model, **options), 1e-4)
 
 
-@pytest.mark.parametrize("extra", [{}, {"options_file": options_file("mumps")}])
+@pytest.mark.parametrize("extra", [{}, {"ksp_type": "preonly", "pc_type": "lu"}])
 def test_assembled_couplings(extra):
     options = {"mfg_n": 40, "mfg_nt": 10}
     assert_same(
@@ -96,7 +101,7 @@ def test_assembled_couplings(extra):
 
 
 def test_a_direct_solver_with_matrix_free_couplings_gets_a_krylov_method(capsys):
-    solution = solve(congestion, mfg_n=40, mfg_nt=10, options_file=options_file("mumps"))
+    solution = solve(congestion, mfg_n=40, mfg_nt=10, ksp_type="preonly", pc_type="lu")
     assert solution.history["converged"].all()
     assert capsys.readouterr().err.count("warning") == 1
 

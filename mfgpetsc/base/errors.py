@@ -26,6 +26,10 @@ class OutputError(OSError):
     """A file could not be written. Any earlier file of that name is intact."""
 
 
+class InstallationError(ImportError):
+    """PETSc, mpi4py and the launcher do not suit us, or each other. An app exits with 1."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that proposes the nearest known word, or else lists them all."""
     words = sorted(known)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
+import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -15,6 +18,8 @@ if TYPE_CHECKING:
 
 # Fields pass through rank 0 in pieces of about this many values.
 BATCH_VALUES = 2**21
+# No message holds more values than this. MPI counts its bytes in 32 bits.
+MESSAGE_VALUES = 2**24
 
 
 @dataclass
@@ -30,6 +35,24 @@ class Record:
     partition: Partition | None = None
     comm: Any = None
     groups: dict[str, Record] = field(default_factory=dict)
+    _gathered: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def is_spread(self) -> bool:
+        return self.partition is not None and self.comm.size > 1
+
+    @property
+    def is_writer(self) -> bool:
+        """Whether this is the rank that writes files."""
+        return self.comm is None or self.comm.rank == 0
+
+    def collectively(self) -> contextlib.AbstractContextManager[None]:
+        """Share a failure among the record's ranks. A loaded one has none, and needs no MPI."""
+        if self.comm is None:
+            return contextlib.nullcontext()
+        from ..runtime.parallel import collectively
+
+        return collectively(self.comm)
 
     def shape_of(self, name: str) -> tuple[int, ...]:
         shape = self.fields[name].shape
@@ -45,23 +68,55 @@ class Record:
         for start in range(0, shape[0], length) if has_leading_axis else [0]:
             part = slice(start, start + length) if has_leading_axis else slice(None)
             block = np.ascontiguousarray(self.fields[name][part])
-            if self.partition is None or self.comm.size == 1:
-                yield part, block
-            else:
-                blocks = self.comm.gather(block)
-                yield part, blocks and self._joined(blocks)
+            yield part, self._joined(block, everywhere=False) if self.is_spread else block
 
     def whole(self, name: str) -> Array:
         """The field on every rank. Collective."""
-        if self.partition is None or self.comm.size == 1:
-            return self.fields[name]
-        return self._joined(self.comm.allgather(self.fields[name]))
+        block = self.fields[name]
+        return self._joined(block, everywhere=True) if self.is_spread else block
 
-    def _joined(self, blocks: list[Array]) -> Array:
+    def gather(self) -> None:
+        """Give every rank the `whole_fields` of this record and of its groups. Collective."""
+        if self.whole_fields is None:
+            self._gathered = {name: self.whole(name) for name in self.fields}
+        for group in self.groups.values():
+            group.gather()
+
+    @property
+    def whole_fields(self) -> dict[str, Array] | None:
+        """None while they are spread over the ranks."""
+        if not self.is_spread:
+            return self.fields
+        return self._gathered if self._gathered.keys() == self.fields.keys() else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy belongs to no communicator, and so must be whole."""
+        if self.whole_fields is None:
+            raise pickle.PicklingError(
+                "This solution is spread over the ranks. Call gather() on all of them before "
+                "pickling it, or use save()."
+            )
+        return Record, (self.whole_fields, self.tables, self.attributes, None, None, self.groups)
+
+    def _joined(self, block: Array, *, everywhere: bool) -> Any:
+        """The ranks' blocks as one array, on every rank or on rank 0."""
         assert self.partition
-        space = self.partition.shape
-        result = np.empty(blocks[0].shape[: -len(space)] + space, blocks[0].dtype)
-        for rank, block in enumerate(blocks):
-            place: Any = (..., *self.partition.block(rank))
-            result[place] = block
+        partition, comm = self.partition, self.comm
+        leading, result = block.shape[: -len(partition.shape)], None
+        with self.collectively():  # Memory may run out on one rank only.
+            if everywhere or comm.rank == 0:
+                result = np.empty(leading + partition.shape, block.dtype)
+        largest = math.prod(leading) * math.prod(map(max, partition.counts))
+        length = max(1, MESSAGE_VALUES // comm.size)
+        collect = comm.allgather if everywhere else comm.gather
+        for start in range(0, largest, length):
+            # Flat indexing is slow, and only the largest fields need it.
+            run = slice(start, start + length) if largest > length else None
+            for rank, piece in enumerate(collect(block.flat[run] if run else block) or ()):
+                assert result is not None
+                place = result[(..., *partition.block(rank))]
+                if run:
+                    place.flat[run] = piece
+                else:
+                    place[...] = piece
         return result

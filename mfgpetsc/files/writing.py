@@ -11,7 +11,6 @@ from typing import Any
 import h5py
 
 from ..base.errors import InputError, OutputError
-from ..runtime.parallel import MPI, collectively
 from .atomic import replacing
 from .format import COORDINATES
 from .record import Record
@@ -20,11 +19,10 @@ from .xdmf import write_xdmf
 
 def write_record(record: Record, path: str | os.PathLike[str], *, xdmf: bool = False) -> None:
     """Replace the file atomically. Collective; an `OutputError` is raised on all ranks."""
-    comm = record.comm or MPI.COMM_SELF
     batches = _all_batches(record, "")
-    with collectively(comm):
+    with record.collectively():
         try:
-            if comm.rank == 0:
+            if record.is_writer:
                 _write(record, path, batches)
                 if xdmf:
                     _write_side_file(path)

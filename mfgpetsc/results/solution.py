@@ -10,13 +10,14 @@ from ..base.errors import InputError
 from ..files.format import COORDINATES
 from ..files.record import Record
 from ..problem.game import Game
+from .pickling import HoldsGame
 from .spectrum import PicardSpectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Solution:
+class Solution(HoldsGame):
     """An equilibrium with the record of how it was found. `solve` and `load` return one.
 
     Fields have the shape (steps + 1, nx[, ny[, nz]]), with no time axis if the game is stationary.
@@ -25,13 +26,15 @@ class Solution:
 
     def __init__(self, record: Record, game: Game | None = None) -> None:
         self._record = record
-        self._whole = record.fields if record.comm is None or record.comm.size == 1 else None
         self.game = game
+
+    @property
+    def _whole(self) -> dict[str, Array] | None:
+        return self._record.whole_fields
 
     def gather(self) -> Solution:
         """Copy the whole fields to every rank. `solve` does so by itself unless they are large."""
-        if self._whole is None:
-            self._whole = {name: self._record.whole(name) for name in self._record.fields}
+        self._record.gather()
         return self
 
     def _field(self, name: str) -> Array:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import os
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..base.errors import InputError
+from ..linear.direct import PIVOTING_LU, asks_for_lu, pivoting_package
 from ..linear.methods import first_linear_solver, matrix_kind, separator
 from ..options.settings import Settings
 from ..problem.mesh import Mesh
-from ..runtime import database
+from ..runtime import database, memory
 from ..runtime.parallel import MPI, Comm
 from ..runtime.petsc import PETSc
 
@@ -28,7 +27,7 @@ DENSE_BYTES = 12 * 3
 FACTOR_ENTRIES = {1: 14, 2: 26, 3: 42}
 
 
-def memory_estimate(mesh: Mesh, settings: Settings, ranks: int) -> float:
+def memory_estimate(mesh: Mesh, settings: Settings, ranks: int, machines: int = 1) -> float:
     """Bytes over all ranks, without dense coupling blocks."""
     given = database.current()
     solver = first_linear_solver(settings, mesh, given)
@@ -36,32 +35,38 @@ def memory_estimate(mesh: Mesh, settings: Settings, ranks: int) -> float:
     per_unknown: float = MULTIGRID_BYTES[kind]
     if settings.method == "picard":
         per_unknown = PICARD_BYTES
-    elif solver == "direct" or given.get("pc_type") == "lu":
+    elif solver == "direct" or asks_for_lu(given):
         # Nested dissection fills in about in proportion to the side of its separator.
-        per_unknown += 150 * math.sqrt(separator(mesh))
+        per_unknown += 150 * math.sqrt(separator(mesh)) * _copies(given, ranks, machines)
     elif kind != "stencil":
         per_unknown *= FACTOR_ENTRIES[mesh.dim] / FACTOR_ENTRIES[2]
     return per_unknown * mesh.unknowns + BYTES_PER_RANK * ranks
 
 
-def _machine_memory() -> float:
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
+def _copies(given: Mapping[str, str | None], ranks: int, machines: int) -> int:
+    """How many times over the machines must be able to hold the factors of a direct solver."""
+    if given.get("pc_type") == "redundant":
+        number = given.get("pc_redundant_number") or ""
+        return min(int(number), ranks) if number.isdigit() and int(number) else ranks
+    is_shared_out = pivoting_package(ranks) or "pc_factor_mat_solver_type" in given
+    # If rank 0 holds them all, the memory of the other machines is of no use.
+    return 1 if is_shared_out and not PIVOTING_LU.items() <= given.items() else machines
 
 
-def _available(settings: Settings, comm: Comm) -> float:
-    """What the ranks have together if each gets the share of the most crowded machine."""
+def _available(settings: Settings, comm: Comm) -> tuple[float, str, int]:
+    """The bytes if each rank gets the smallest share, what sets it, and how many machines."""
+    stated = [memory.Limit(settings.memory * GB, "-mfg_memory")] if settings.memory else None
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    share = (settings.memory * GB if settings.memory else _machine_memory()) / machine.size
+    of_ranks = machine.gather(stated or memory.limits())
     machine.Free()
-    return comm.allreduce(share, op=MPI.MIN) * comm.size
+    shares = [s for s in comm.allgather(of_ranks and memory.smallest_share(of_ranks)) if s]
+    smallest = min(shares, key=lambda share: share.size)
+    return smallest.size * comm.size, smallest.source, len(shares)
 
 
 def require_capacity(mesh: Mesh, has_couplings: bool, settings: Settings, comm: Comm) -> None:
-    needed, available = memory_estimate(mesh, settings, comm.size), _available(settings, comm)
+    available, source, machines = _available(settings, comm)
+    needed = memory_estimate(mesh, settings, comm.size, machines)
     grid = f"-mfg_n and -mfg_nt give a {mesh} grid with {mesh.unknowns:,} unknowns"
     estimate = f"about {needed / GB:,.1f} GB"
     largest_index = np.iinfo(PETSc.IntType).max
@@ -73,8 +78,9 @@ def require_capacity(mesh: Mesh, has_couplings: bool, settings: Settings, comm: 
         )
     if needed > available:
         raise InputError(
-            f"{grid}, which needs {estimate} of memory; there are {available / GB:,.1f} GB. Use a "
-            "smaller grid or more machines, or state the memory of each with -mfg_memory."
+            f"{grid}, which needs {estimate} of memory; there are {available / GB:,.1f} GB, "
+            f"according to {source}. Use a smaller grid, ask for more memory or machines, or state "
+            "the memory of each with -mfg_memory."
         )
     if has_couplings and settings.jacobian == "assembled":
         dense = mesh.unknowns * math.prod(mesh.shape) * 2

@@ -13,12 +13,14 @@ from ..options.settings import Settings
 from ..options.spelling import OWN_PREFIXES
 from ..results.solution import Solution
 from ..runtime import database
-from ..runtime.parallel import MPI, Comm, abort, collectively, is_shared
+from ..runtime.aborting import abort
+from ..runtime.installation import require_own_launcher
+from ..runtime.parallel import MPI, Comm, collectively, is_shared
 from ..runtime.petsc import PETSc, hold_communicator
 from ..runtime.startup import for_petsc
 from .help import help_text
 from .model import Model, ModelLike
-from .petsc_checks import check_petsc_options, parallel_packages
+from .petsc_checks import check_petsc_options, parallel_replacements
 from .pipeline import Pipeline
 
 T = TypeVar("T")
@@ -31,6 +33,7 @@ REPLACED_BY_TOL = ("snes_rtol", "snes_atol", "snes_stol")
 
 def communicator(comm: Any) -> Comm:
     if comm is None:
+        require_own_launcher(MPI)
         return MPI.COMM_WORLD
     comm = comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
@@ -65,9 +68,9 @@ def solve_all(
         for warning in given.warnings:
             pipeline.journal.warn(warning)
         check_petsc_options(theirs, comm.size)
-        for name, package in parallel_packages(theirs, comm.size).items():
-            pipeline.journal.warn(f"-{name} {theirs[name]} is for one rank; using {package}.")
-            theirs[name] = package
+        for warning, replacement in parallel_replacements(theirs, comm.size):
+            pipeline.journal.warn(warning)
+            theirs = theirs | replacement
         with database.overriding(theirs), _profiled(theirs, comm), _cleaned_up(pipeline):
             for name in options.keys() - theirs.keys():
                 PETSc.Options().hasName(name)  # Tells -options_left that we have read it.

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from .. import kernels
 from ..base.errors import InputError, suggestion
+from ..linear.direct import PIVOTING_LU, pivoting_package
 from ..options import value_types
 from ..runtime import database
 from ..runtime.petsc import PETSc
@@ -16,6 +17,8 @@ TRIAL_PREFIX = "trial_"
 DIRECT_PACKAGES = ("mumps", "superlu", "superlu_dist", "umfpack", "klu", "mkl_pardiso", "strumpack")
 # Debian builds these two as part of SuiteSparse.
 PACKAGE_OF = {"umfpack": "suitesparse", "klu": "suitesparse"}
+# The PCs that span all ranks.
+PARALLEL_PREFIXES = ("", "hjb_", "fp_", "mg_coarse_", "mg_levels_")
 MATRIX_TYPES = ("aij", "baij")
 UNSUPPORTED = {
     "pc_mg_levels": "-mfg_coarse_points sets the depth of multigrid",
@@ -48,7 +51,8 @@ def _require_package(name: str, package: str) -> None:
     have = [p for p in DIRECT_PACKAGES if PETSc.Sys.hasExternalPackage(PACKAGE_OF.get(p, p))]
     if package not in ("petsc", *have) and not PETSc.Sys.hasExternalPackage(package):
         raise InputError(
-            f"-{name} {package}: this PETSc lacks that package. It has: petsc, {', '.join(have)}."
+            f"-{name} {package}: this PETSc lacks that package. It has: "
+            f"{', '.join(['petsc', *have])}. Without this option, -pc_type lu takes what there is."
         )
 
 
@@ -80,18 +84,29 @@ def _explained(error: Exception, bare_name: str, value: str | None) -> str:
     return "PETSc refuses it. " + re.sub(r"^\[\d+\] ", "", last_line).replace(TRIAL_PREFIX, "")
 
 
-def parallel_packages(options: Mapping[str, str | None], ranks: int) -> dict[str, str]:
-    """Replacements for the options that name a one-rank LU package where there are several."""
-    replaced = {}
-    for prefix in ("", "hjb_", "fp_") if ranks > 1 else ():
+def parallel_replacements(
+    options: Mapping[str, str | None], ranks: int
+) -> Iterator[tuple[str, dict[str, str]]]:
+    """For each factorisation that cannot run on several ranks: a warning, and options that can."""
+    for prefix in PARALLEL_PREFIXES if ranks > 1 else ():
         name = f"{prefix}pc_factor_mat_solver_type"
-        package = options.get(name)
+        package, kind = options.get(name), options.get(f"{prefix}pc_type")
         if package == "superlu" and PETSc.Sys.hasExternalPackage("superlu_dist"):
-            replaced[name] = "superlu_dist"
+            yield f"-{name} superlu is for one rank; using superlu_dist.", {name: "superlu_dist"}
         elif package in ("petsc", "superlu", "umfpack", "klu", "mkl_pardiso"):
             raise InputError(
-                f"-{name} {package} works on one rank only. Use mumps or superlu_dist."
+                f"-{name} {package} works on one rank only. Without this option, "
+                f"-{prefix}pc_type lu takes a solver that works on several."
             )
-        if options.get(f"{prefix}pc_type") in ("ilu", "icc") and not package:
-            raise InputError(f"-{prefix}pc_type ilu works on one rank only. Use bjacobi or asm.")
-    return replaced
+        elif package:
+            continue
+        elif kind in ("ilu", "icc"):
+            raise InputError(f"-{prefix}pc_type {kind} works on one rank only. Use bjacobi or asm.")
+        elif kind == "cholesky" and not pivoting_package(ranks):
+            raise InputError(f"-{prefix}pc_type cholesky works on one rank only. Use lu.")
+        elif kind == "lu" and not pivoting_package(ranks):
+            yield (
+                f"-{prefix}pc_type lu: this PETSc has neither MUMPS nor SuperLU_DIST, so rank 0 "
+                "factorises alone.",
+                {prefix + key: value for key, value in PIVOTING_LU.items()},
+            )

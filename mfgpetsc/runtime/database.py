@@ -6,7 +6,7 @@ import contextlib
 import ctypes
 from collections.abc import Iterable, Iterator, Mapping
 
-from .petsc import PETSc
+from .petsc import PETSc, for_this_version
 
 
 def current() -> dict[str, str | None]:
@@ -44,8 +44,8 @@ def overriding(options: Mapping[str, object]) -> Iterator[None]:
 
 def defaults(options: Mapping[str, object]) -> contextlib.AbstractContextManager[None]:
     """Set those of the options that the user has not. PETSc reads some as late as the solve."""
-    given = current()
-    return overriding({name: value for name, value in options.items() if name not in given})
+    given, ours = for_this_version(current()), for_this_version(options)
+    return overriding({name: value for name, value in ours.items() if name not in given})
 
 
 def unused(names: Iterable[str]) -> list[str]:

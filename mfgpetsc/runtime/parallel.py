@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import pickle
-import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -55,27 +53,6 @@ def is_shared(error: BaseException) -> bool:
     """Whether every rank is known to have raised this error."""
     ours = isinstance(error, InputError | ConvergenceError | OutputError)
     return ours or hasattr(error, "raised_on_all_ranks")
-
-
-def abort(report: Callable[[], object]) -> None:
-    """End all ranks after a failure of which the others may know nothing."""
-    world = MPI.COMM_WORLD
-    # If several ranks fail, the lowest speaks first, and ends the rest before they repeat it.
-    time.sleep(0.0 if world.rank == 0 else 1.5 + 1.5 * world.rank / world.size)
-    report()
-    sys.stdout.flush()
-    sys.stderr.flush()
-    world.Abort(1)
-
-
-def _abort_on_uncaught_errors() -> None:
-    """Python would otherwise wait in MPI_Finalize for ranks that are waiting for it."""
-    report = sys.excepthook
-    sys.excepthook = lambda *details: abort(lambda: report(*details))
-
-
-if MPI.COMM_WORLD.size > 1:
-    _abort_on_uncaught_errors()
 
 
 def global_sum(comm: Comm, values: Array | float) -> Any:

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 from .startup import start_mpi, start_petsc
 
 PETSc: Any = start_petsc()
 _HELD = start_mpi().Comm.Create_keyval()
+
+ZERO_PIVOT = 2  # PC_FACTOR_NUMERIC_ZEROPIVOT
+# The version from which PETSc prints a banner for an option's old name, and its new name.
+RENAMED = {"ksp_gmres_cgs_refinement_type": ((3, 26), "ksp_orthogonalization_cgs_refinement_type")}
 
 
 def hold_communicator(comm: Any) -> None:
@@ -21,6 +27,26 @@ def hold_communicator(comm: Any) -> None:
         anchor = PETSc.Vec().create(comm)
         anchor.incRef()  # Never freed, not even as Python ends.
         comm.Set_attr(_HELD, True)
+
+
+def for_this_version(options: Mapping[str, object]) -> dict[str, object]:
+    """Options in the words of PETSc 3.18, with any prefix, as this PETSc wants them."""
+    version, spelt = PETSc.Sys.getVersion(), {}
+    for name, value in options.items():
+        for old, (since, new) in RENAMED.items():
+            if version >= since and name.endswith(old):
+                name = name.removesuffix(old) + new
+        if version >= (3, 26) and name.endswith("snes_linesearch_type") and value == "basic":
+            value = "none"
+        spelt[name] = value
+    return spelt
+
+
+def report_zero_pivot(pc: Any, has_one: bool) -> None:
+    """Make the KSP around a Python PC fail in the ordinary way, or work again."""
+    # Older petsc4py does not wrap this function.
+    report = ctypes.CDLL(PETSc.__file__).PCSetFailedReason
+    report(ctypes.c_void_p(pc.handle), ZERO_PIVOT if has_one else 0)
 
 
 @functools.cache

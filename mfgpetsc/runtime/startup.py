@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import importlib
 import os
 import re
@@ -14,16 +15,8 @@ from ..base.errors import InputError
 from ..options.parsing import parse_arguments
 from ..options.plain_files import double_quoted
 from ..options.spelling import OWN_PREFIXES
-
-MISSING_PETSC4PY = """\
-mfgpetsc needs petsc4py, which this Python cannot import. Install it in one of these ways:
-  in a checkout:     scripts/setup   (takes Debian's or Ubuntu's binaries; about a minute)
-  Debian or Ubuntu:  apt install python3-petsc4py, then use a venv of /usr/bin/python3 with
-      export PYTHONPATH=$(echo /usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages)
-      (and numpy<2 on Debian 12)
-  conda:             conda install -c conda-forge petsc4py
-  a cluster:         module load the site's PETSc with its Python bindings
-  from source:       pip install petsc petsc4py   (about 20 minutes)"""
+from .aborting import abort_on_uncaught_errors
+from .installation import checked_petsc
 
 
 def for_petsc(options: Mapping[str, str | None]) -> dict[str, str | None]:
@@ -40,24 +33,22 @@ def for_petsc(options: Mapping[str, str | None]) -> dict[str, str | None]:
 
 
 def start_mpi() -> Any:
-    with _one_machine_shortcuts():
-        return importlib.import_module("mpi4py.MPI")
+    start_petsc()
+    return sys.modules["mpi4py.MPI"]
 
 
+@functools.cache
 def start_petsc() -> Any:
-    try:
-        import petsc4py
-    except ModuleNotFoundError:
-        raise ModuleNotFoundError(MISSING_PETSC4PY, name="petsc4py") from None
-
-    start_mpi()
-    if "petsc4py.PETSc" not in sys.modules:
+    petsc = checked_petsc()
+    with _one_machine_shortcuts():
+        importlib.import_module("mpi4py.MPI")
+    abort_on_uncaught_errors()  # Again, in case the script has put in a hook of its own.
+    if not petsc.Sys.isInitialized():
         if "'" in os.environ.get("PETSC_OPTIONS", ""):
             os.environ["PETSC_OPTIONS"] = double_quoted(os.environ["PETSC_OPTIONS"])
-        petsc4py.init(
-            [sys.argv[0].lstrip("-") or "mfgpetsc", "-no_signal_handler", *_petsc_words()]
-        )
-    return importlib.import_module("petsc4py.PETSc")
+        program = sys.argv[0].lstrip("-") or "mfgpetsc"
+        sys.modules["petsc4py"].init([program, "-no_signal_handler", *_petsc_words()])
+    return petsc
 
 
 def _petsc_words() -> Iterator[str]:

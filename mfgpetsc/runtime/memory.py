@@ -1,0 +1,75 @@
+"""How much memory a rank may use: its machine's, or less under a scheduler or in a container."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+PROCESS = Path("/proc/self")
+
+
+@dataclass(frozen=True)
+class Limit:
+    """All ranks of a machine whose limits have the same `pool` draw on the same bytes."""
+
+    size: float
+    source: str
+    pool: tuple[int, ...] = ()
+
+
+def limits(process: Path = PROCESS) -> list[Limit]:
+    """Slurm limits the job's and the step's control groups, which lie above that of a task."""
+    found = [Limit(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), "the machine")]
+    for path in _limit_files(process):
+        with contextlib.suppress(OSError, ValueError):  # No such file, or "max".
+            # Containers show different groups under the same name, but not the same inode.
+            folder = path.parent.stat()
+            found.append(Limit(int(path.read_text()), str(path), (folder.st_dev, folder.st_ino)))
+    return found
+
+
+def smallest_share(of_ranks: Sequence[Sequence[Limit]]) -> Limit:
+    """The bytes that each rank of a machine can count on, given the limits of each."""
+    every = [limit for own in of_ranks for limit in own]
+    users = Counter(limit.pool for limit in every)
+    shares = (Limit(limit.size / users[limit.pool], limit.source) for limit in every)
+    return min(shares, key=lambda share: share.size)
+
+
+def _limit_files(process: Path) -> Iterator[Path]:
+    for line in _lines(process / "cgroup"):
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        for root, mount in _mounts(process, version=1 if controllers else 2):
+            # A container may have only its own part of the tree mounted.
+            own = PurePosixPath(group)
+            steps = own.relative_to(root).parts if own.is_relative_to(root) else ()
+            for depth in range(1 if ".." in steps else len(steps) + 1):
+                yield Path(mount, *steps[:depth], name)
+
+
+def _mounts(process: Path, version: int) -> Iterator[tuple[str, str]]:
+    """The group that each mount of the memory controller shows, and where."""
+    for line in _lines(process / "mountinfo"):
+        place, _, system = (part.split() for part in line.partition(" - "))
+        is_first = system[0] == "cgroup" and "memory" in system[-1].split(",")
+        if is_first if version == 1 else system[0] == "cgroup2":
+            yield _unescaped(place[3]), _unescaped(place[4])
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), text)
+
+
+def _lines(path: Path) -> list[str]:
+    try:
+        return path.read_text(errors="surrogateescape").splitlines()
+    except OSError:
+        return []
