@@ -65,6 +65,7 @@ def checkpoint_record(
         "target_nu": problem.nu,
         "parameters": json.dumps(problem.parameters, default=str),
         "options": json.dumps(options, default=str),
+        "warnings": json.dumps(journal.warnings),
         "ranks": journal.comm.size,
         "versions": json.dumps(versions),
     }

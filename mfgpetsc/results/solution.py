@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -127,6 +128,11 @@ class Solution(HoldsGame):
         """The largest errors at mid-horizon, if the game has an `exact` solution."""
         items = self._record.attributes.items()
         return {k.removeprefix("error_"): v for k, v in items if k.startswith("error_")}
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the run warned of, in order."""
+        return json.loads(self._record.attributes.get("warnings", "[]"))
 
     @property
     def attributes(self) -> dict[str, Any]:

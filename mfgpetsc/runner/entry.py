@@ -71,6 +71,7 @@ def solve_all(
         for warning, replacement in parallel_replacements(theirs, comm.size):
             pipeline.journal.warn(warning)
             theirs = theirs | replacement
+        pipeline.outputs.warn_at_end = lambda: _warn_of_unused(pipeline, theirs)
         with database.overriding(theirs), _profiled(theirs, comm), _cleaned_up(pipeline):
             for name in options.keys() - theirs.keys():
                 PETSc.Options().hasName(name)  # Tells -options_left that we have read it.
@@ -79,9 +80,7 @@ def solve_all(
             except ConvergenceError as error:
                 assert error.solution
                 keep(error.solution)
-                _warn_of_unused(pipeline, theirs)
                 raise
-            _warn_of_unused(pipeline, theirs)
     return kept
 
 
@@ -90,7 +89,7 @@ def _warn_of_unused(pipeline: Pipeline, options: Mapping[str, str | None]) -> No
         pipeline.journal.warn(
             f"the option -{name} was not used. Is it misspelt, or another method's?"
         )
-    for name in options.keys() & REPLACED_BY_TOL:
+    for name in sorted(options.keys() & REPLACED_BY_TOL):
         pipeline.journal.warn(f"-{name} has no effect: -mfg_tol decides when to stop.")
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+import json
+from collections.abc import Callable, Mapping
 
 from ..base.errors import OutputError
 from ..files.format import UNFINISHED
@@ -25,6 +26,8 @@ class Outputs:
         self.settings, self.journal = settings, journal
         self.options = {f"mfg_{name}": v for name, v in dataclasses.asdict(settings).items()}
         self.options |= {name: v for name, v in options.items() if name not in self.options}
+        # Gives the warnings that must wait until all solving is done.
+        self.warn_at_end: Callable[[], None] = lambda: None
 
     def _record(self, state: State, rule: str, *, converged: bool) -> Record:
         return checkpoint_record(state, rule, converged, self.journal, self.options)
@@ -62,7 +65,7 @@ class Outputs:
                 self.journal.say(closing(solution, self.settings))
             finally:
                 if is_last:
-                    self._write(solution)
+                    self._write(solution, record)
             if is_last and self.settings.checkpoint not in (None, self.settings.output):
                 self._keep(record)
         return solution
@@ -87,10 +90,12 @@ class Outputs:
         record = self._record(outcome.state, outcome.rule, converged=False)
         add_measures(record, outcome.state)
         solution = Solution(record, outcome.state.system.problem.game)
-        self._write(solution)
+        self._write(solution, record)
         return solution
 
-    def _write(self, solution: Solution) -> None:
+    def _write(self, solution: Solution, record: Record) -> None:
+        self.warn_at_end()
+        record.attributes["warnings"] = json.dumps(self.journal.warnings)
         for path, write in (
             (self.settings.output, solution.save),
             (self.settings.plot, solution.plot),

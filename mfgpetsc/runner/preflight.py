@@ -16,6 +16,7 @@ from ..linear.methods import factors_only_a_part
 from ..options import value_types
 from ..options.settings import Settings
 from ..plotting import PICTURE_SUFFIXES
+from ..problem import resolution
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit
 from ..problem.examine import examine
 from ..problem.game import Game, has_side, target_mesh
@@ -90,10 +91,21 @@ def prepared_run(
         _check_exits(run.target)
         _check_obstacles(run.target, journal)
         _check_functions(run.target, journal)
+        _check_resolution(problem, journal)
     except Exception:
         run.destroy()
         raise
     return run
+
+
+def _check_resolution(problem: Problem, journal: Journal) -> None:
+    comm = journal.comm
+    with collectively(comm):
+        checks = list(enumerate(resolution.checks(problem)))
+        mine = [(number, check()) for number, check in checks[comm.rank :: comm.size]]
+    for _, warnings in sorted(found for part in comm.allgather(mine) for found in part):
+        for warning in warnings:
+            journal.warn(warning)
 
 
 def _check_crowd(system: System, journal: Journal) -> None:

@@ -35,7 +35,7 @@ class Journal:
     def __init__(self, comm: Comm, quiet: bool) -> None:
         self.comm, self.quiet = comm, quiet
         self.attempts: list[Attempt] = []
-        self.warnings: set[str] = set()
+        self.warnings: list[str] = []
         self.good: Outcome | None = None
         self.latest: Outcome | None = None
         # The model parameter that is being continued, if any, and its present value.
@@ -50,9 +50,10 @@ class Journal:
             print(message, flush=True)
 
     def warn(self, message: str) -> None:
-        if self.comm.rank == 0 and message not in self.warnings:
-            print(f"warning: {message}", file=sys.stderr, flush=True)
-        self.warnings.add(message)
+        if message not in self.warnings:
+            self.warnings.append(message)
+            if self.comm.rank == 0:
+                print(f"warning: {message}", file=sys.stderr, flush=True)
 
     def interrupted(self) -> bool:
         return bool(self.stop_request.name())
