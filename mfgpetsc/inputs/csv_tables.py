@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..base.errors import InputError
-from .csv_cells import is_increasing, is_label, is_value, numbers_in
+from .csv_cells import is_increasing, is_label, is_number, is_value, numbers_in
 from .csv_rows import Row, split_rows
 from .shapes import Shape, fits, shape_problem
 from .text import read_text
@@ -67,7 +67,7 @@ def read_csv(
     _require_shape(block, shape)
     _refuse_column_numbers(block)
     if None in shape:
-        _refuse_empty_rows(block)
+        _refuse_gaps(block)
     cells = [row.cell(column) for row in block.rows for column in block.columns]
     values = numbers_in(cells, block.place_of, separator=separator, truth_values=truth_values)
     if not is_turned:
@@ -108,13 +108,28 @@ def _refuse_column_numbers(block: _Block) -> None:
         )
 
 
-def _refuse_empty_rows(block: _Block) -> None:
-    """Data of any size are resampled, so a lost row would shift them unnoticed."""
+def _refuse_gaps(block: _Block) -> None:
+    """Any size is accepted for resampling, so a lost or a spare row would pass unnoticed."""
     lines = {row.line for row in block.rows}
     gaps = set(range(min(lines), max(lines))) - lines
     # Some writers put an empty line after every row.
     if gaps and len(gaps) < len(lines) - 1:
         raise InputError(f"{block.source}: line {min(gaps)} is empty. Fill it in or delete it.")
+    for row in block.headers[-1:]:
+        if (
+            len(block.rows) > 1
+            and row.cell(block.columns[-1] + 1)
+            and not any(block.cells_in(block.columns[-1] + 1))
+        ):
+            raise InputError(f"{block.source}: column {block.columns[-1] + 2} has no values.")
+        words = row.cell(block.columns[0]).split() if len(block.columns) == 1 else []
+        if len(words) > 1 and any(map(is_number, words)):
+            raise InputError(
+                f"{block.source}, line {row.line}: '{' '.join(words)}' may be a title or a value. "
+                "Write a plain number, or put # before it."
+            )
+    if _is_heading((last := block.rows[-1]).cells[0], "totals?|sum"):
+        raise InputError(f"{block.source}, line {last.line}: delete this row of totals.")
 
 
 def _block_below_headers(rows: list[Row], source: str, axes: str) -> _Block:
@@ -139,16 +154,20 @@ def _drop_numeric_header(block: _Block, shape: Shape) -> None:
         return
     corner, *top = (block.rows[0].cell(column) for column in block.columns)
     left = block.cells_in(block.columns[0])[1:]
-    # With no shape to go by, a corner such as "row 1" may well label a row of values.
-    is_corner = None not in shape or not corner or block.is_axis_heading(corner)
-    rows_are_labelled = is_increasing(left) or (is_corner and all(map(is_label, left)))
-    if (
-        len(shape) == 2
-        and _names_rows(corner, block.axes)
-        and all(map(is_value, top + left))
-        and not (is_increasing(top) and is_increasing(left))
-    ):
-        raise InputError(f"{block.place_of(0)}: the coordinates along both edges must increase.")
+    if len(shape) == 2 and _names_rows(corner, block.axes) and all(map(is_value, top)):
+        rows_are_numbered = any(map(is_value, left))
+        if not is_increasing(top) or (rows_are_numbered and not is_increasing(left)):
+            raise InputError(
+                f"{block.place_of(0)}: the coordinates along both edges must increase, and be "
+                "plain numbers."
+            )
+    if None in shape:
+        # With no shape to go by, a row of values that lacks its coordinate could pass for this.
+        is_headed = any(len(row.cells) >= len(block.rows[0].cells) for row in block.headers)
+        is_blank = not corner and not is_headed and (len(shape) == 2 or top == ["0"])
+        if not (is_blank or block.is_axis_heading(corner)):
+            return
+    rows_are_labelled = is_increasing(left) or all(map(is_label, left))
     if not is_value(corner) and is_increasing(top) and rows_are_labelled:
         block.headers.append(block.rows.pop(0))
         block.columns.pop(0)

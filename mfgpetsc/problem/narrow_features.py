@@ -37,6 +37,7 @@ class Feature:
     sign: int
     width: float
     seen: float
+    at_end: bool
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,8 @@ class Scan:
             half = padded[line[run], top] - height[run] / 2
             if not self._is_rim(point, k, sign, half, at_end[run]):
                 span = self._width(point, k, sign, half, width[run] + 2 / per_cell)
-                return [Feature(k, self._position(point[:, None])[:, 0], sign, span, seen[run])]
+                position = self._position(point[:, None])[:, 0]
+                return [Feature(k, position, sign, span, seen[run], at_end[run])]
         return []
 
     def _is_rim(self, point: Array, k: int, sign: int, half: float, at_end: bool) -> bool:

@@ -161,6 +161,9 @@ def _warnings(
             features = scan.narrowest(list(NOUNS[subject]))
     except Exception as error:  # The solve never goes where it failed, and so may well succeed.
         return [f"The {what} fails between the grid points ({error}), so its detail is unchecked."]
+    if is_obstacle and any(feature.sign > 0 for feature in features):
+        # The corner that a thin wall makes with a side of the box would pass for a gap.
+        features = [feature for feature in features if feature.sign > 0 or not feature.at_end]
     # A wall and a gap are two faults; a peak and the dips beside it are one.
     groups: dict[tuple[bool, bool], list[Feature]] = {}
     for feature in features:
