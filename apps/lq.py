@@ -8,7 +8,8 @@ error against it. The derivatives of H are automatic.
 
     python apps/lq.py -options_file options/lq.opts
 
-takes about a second; doubling -mfg_n and -mfg_nt halves the errors.
+takes about a second and reports the errors 0.004419 in u and 0.05022 in m. Doubling -mfg_n and
+-mfg_nt halves them.
 """
 
 from typing import Any

@@ -1,5 +1,6 @@
 """The manual's code runs, its option reference is current, and every app and option file works."""
 
+import ast
 import re
 import sys
 from pathlib import Path
@@ -34,14 +35,22 @@ def test_the_option_reference_is_the_help():
     assert blocks("docs/options.md", "text") == [run("doublewell", "-help").stdout]
 
 
+def app_docstring(app):
+    return ast.get_docstring(ast.parse((ROOT / f"apps/{app}.py").read_text("utf-8"))) + "\n"
+
+
 @pytest.mark.parametrize("app", APPS)
 def test_every_app_runs_and_is_listed_with_its_options(app):
     printed = run(app, "-options_file", options_file(app)).stdout
     assert "converged: residual" in printed
-    promised = re.search(
-        r"reports the cost (\d\.\d+)", (ROOT / f"apps/{app}.py").read_text("utf-8")
-    )
-    assert not promised or promised[1] in printed
+    promise = re.search(r"reports (.*?)(\.\s|, against)", app_docstring(app), re.DOTALL)
+    figures = re.findall(r"\d+\.\d+", promise[1])
+    assert figures
+    summary = printed[printed.index("converged: residual") :]
+    numbers = [float(text) for text in re.findall(r"(?<![\w.])\d+\.\d+(?:e-\d+)?", summary)]
+    for figure in figures:
+        last_digit = 10.0 ** -len(figure.partition(".")[2])
+        assert min(abs(number - float(figure)) for number in numbers) < 1.5 * last_digit, figure
     row = re.search(rf"\| `{app}` \|.*\|(.*)\|", (ROOT / "docs/options.md").read_text("utf-8"))
     shown = execute([sys.executable, "-m", "mfgpetsc", app, "-help"]).stdout
     assert re.findall(r"`(\w+)`", row[1]) == re.findall(r"-model_(\w+)", shown)

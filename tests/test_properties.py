@@ -1,5 +1,7 @@
 """Seeded random games, and what must hold for each."""
 
+import re
+
 import numpy as np
 import pytest
 from games import BOUNDARIES, COUPLINGS, HAMILTONIANS, prepared, small_game, solve
@@ -10,7 +12,9 @@ from mfgpetsc.apps.trafficlight import trafficlight
 import mfgpetsc as mfg
 from mfgpetsc.grid.partition import Partition, rank_grid
 from mfgpetsc.grid.transfer import as_source, interpolated
+from mfgpetsc.linear import direct
 from mfgpetsc.problem.mesh import Mesh
+from mfgpetsc.runtime.petsc import PETSc
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -156,7 +160,23 @@ def test_the_units_do_not_change_the_equilibrium(length, time, money, method):
     assert scaled.cost[0] / money == pytest.approx(plain.cost[0], rel=1e-4)
 
 
-def test_a_singular_factorisation_is_a_failed_attempt_and_no_crash():
+@pytest.mark.parametrize("report", ["zero pivot", "library error"])
+def test_a_singular_factorisation_is_a_failed_attempt_and_no_crash(report, monkeypatch, capsys):
+    factorise, calls = direct._factorised, []
+
+    def singular_at_first(*arguments):
+        calls.append(arguments)
+        if len(calls) == 1 and report == "library error":
+            raise PETSc.Error(76)  # As from MUMPS.
+        return None if len(calls) == 1 else factorise(*arguments)
+
+    monkeypatch.setattr(direct, "_factorised", singular_at_first)
+    solution = mfg.solve(doublewell, {"mfg_n": 8, "mfg_nt": 3, **direct.PIVOTING_LU})
+    assert solution.converged and not solution.history["converged"][0]
+    assert re.search("FAILED: the (linear solve failed|direct solver)", capsys.readouterr().out)
+
+
+def test_a_stationary_game_without_viscosity_meets_its_closed_form():
     game = mfg.Game(
         mfg.Box((0, 1), 24),
         hamiltonian=lambda t, x, m, p: p**2 / 2 - m - np.sin(2 * np.pi * x[0]),

@@ -1,5 +1,6 @@
 """Problems of the kinds that need a fallback, small enough to be quick."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -74,8 +75,11 @@ def test_the_start_of_the_sweep(model, options):
     assert solve(model, **options).residual < 1e-6
 
 
-@pytest.mark.parametrize(("power", "dim", "cells", "nu"), [(1.3, 1, 200, 0.01), (1.5, 2, 30, 0)])
-def test_powers_below_two_need_no_fallback(power, dim, cells, nu):
+@pytest.mark.parametrize(
+    ("power", "dim", "cells", "nu", "allowed"),
+    [(1.3, 1, 200, 0.01, {"stronger smoothing"}), (1.5, 2, 30, 0, set())],
+)
+def test_powers_below_two_need_at_most_stronger_smoothing(power, dim, cells, nu, allowed, capsys):
     game = mfg.Game(
         mfg.Box([(0, 1)] * dim, cells),
         hamiltonian=lambda t, x, m, p: p**power / power - m,
@@ -85,7 +89,8 @@ def test_powers_below_two_need_no_fallback(power, dim, cells, nu):
         nu=nu,
         steps=8,
     )
-    assert solve(game).history["iterations"].sum() < 60
+    assert mfg.solve(game).history["iterations"].sum() < 60
+    assert set(re.findall("falling back to (.*)", capsys.readouterr().out)) <= allowed
 
 
 @pytest.mark.parametrize(("power", "dim", "cells", "nu"), [(1.5, 1, 100, 0.05), (1.4, 2, 30, 0.01)])
@@ -109,7 +114,7 @@ def test_neighbours_that_symmetry_makes_equal(power, dim, cells, nu):
 
 @pytest.mark.parametrize("cost", [np.log, np.sqrt, lambda m: m**0.2])
 @pytest.mark.parametrize("in_terminal", [False, True])
-def test_costs_that_are_steep_at_zero_need_no_fallback(cost, in_terminal):
+def test_costs_that_are_steep_at_zero_need_no_fallback(cost, in_terminal, capsys):
     game = mfg.Game(
         mfg.Box([(0, 2), (0, 1)], (21, 17)),
         hamiltonian=lambda t, x, m, p: p**2 / 2 - (m if in_terminal else cost(m)),
@@ -119,7 +124,8 @@ def test_costs_that_are_steep_at_zero_need_no_fallback(cost, in_terminal):
         nu=0.05,
         steps=8,
     )
-    history = solve(game).history
+    history = mfg.solve(game).history
+    assert "falling back" not in capsys.readouterr().out
     assert history["converged"].all() and history["iterations"].sum() < 25
 
 

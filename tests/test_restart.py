@@ -143,7 +143,18 @@ def test_a_result_that_does_not_fit_is_refused(model, options, message):
         solve(model, mfg_n=8, **options, mfg_restart="first.h5")
 
 
-@pytest.mark.parametrize("damage", ["truncated", "text", "nan", "no_u", "newer"])
+DAMAGE = {
+    "truncated": "is damaged, or is not an HDF5 result",
+    "text": "is damaged, or is not an HDF5 result",
+    "nan": "is damaged: /m holds a NaN",
+    "negative": "is damaged: /m is negative",
+    "no_u": "is damaged: it lacks /u",
+    "short_x": "is damaged: /u and /m do not match",
+    "newer": "has format 99",
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
 def test_a_damaged_result_is_refused(damage):
     path = Path("first.h5")
     solve(doublewell, mfg_n=8, mfg_output=path)
@@ -151,11 +162,16 @@ def test_a_damaged_result_is_refused(damage):
         path.write_bytes(path.read_bytes()[:9000] if damage == "truncated" else b"hello")
     else:
         with h5py.File(path, "r+") as file:
-            file["m"][3, 3, 3] = np.nan
-            file.attrs["format_version"] += damage == "newer"
-            if damage == "no_u":
+            if damage in ("nan", "negative"):
+                file["m"][3, 3, 3] = np.nan if damage == "nan" else -1
+            elif damage == "newer":
+                file.attrs["format_version"] = 99
+            elif damage == "no_u":
                 del file["u"]
-    with pytest.raises(mfg.InputError, match="first.h5 (is damaged|has format 2)"):
+            else:
+                del file["x"]
+                file["x"] = np.arange(7.0)
+    with pytest.raises(mfg.InputError, match=f"first.h5 {DAMAGE[damage]}"):
         solve(doublewell, mfg_n=8, mfg_restart=path)
 
 
