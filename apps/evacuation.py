@@ -7,9 +7,8 @@ once out. Crowds are both unpleasant and slow. The derivatives of H are automati
 
     mpiexec -n 2 python apps/evacuation.py -options_file options/evacuation.opts
 
-takes a few seconds and reports the cost 1.657994, and that a mass of
-0.99994 gets out. For your own floor plan, add
--model_obstacle plan.png -model_resample.
+takes a few seconds and reports the cost 1.657994, and that a mass of 0.99994 gets out.
+For your own floor plan, add -model_obstacle plan.png -model_resample.
 """
 
 import numpy as np

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import pickle
 from collections.abc import Iterator
@@ -106,17 +107,20 @@ class Record:
         with self.collectively():  # Memory may run out on one rank only.
             if everywhere or comm.rank == 0:
                 result = np.empty(leading + partition.shape, block.dtype)
-        largest = math.prod(leading) * math.prod(map(max, partition.counts))
-        length = max(1, MESSAGE_VALUES // comm.size)
+        largest = leading + tuple(map(max, partition.counts))
         collect = comm.allgather if everywhere else comm.gather
-        for start in range(0, largest, length):
-            # Flat indexing is slow, and only the largest fields need it.
-            run = slice(start, start + length) if largest > length else None
-            for rank, piece in enumerate(collect(block.flat[run] if run else block) or ()):
+        for tile in _tiles(largest, MESSAGE_VALUES // comm.size):
+            for rank, piece in enumerate(collect(block[tile]) or ()):
                 assert result is not None
-                place = result[(..., *partition.block(rank))]
-                if run:
-                    place.flat[run] = piece
-                else:
-                    place[...] = piece
+                result[(..., *partition.block(rank))][tile] = piece
         return result
+
+
+def _tiles(shape: tuple[int, ...], most: int) -> Iterator[tuple[slice, ...]]:
+    """Boxes of at most so many values that cover the shape, and so any smaller one."""
+    sides = list(shape)
+    while math.prod(sides) > max(most, 1):
+        longest = sides.index(max(sides))
+        sides[longest] = (sides[longest] + 1) // 2
+    axes = zip(shape, sides, strict=True)
+    return itertools.product(*([slice(i, i + k) for i in range(0, n, k)] for n, k in axes))
