@@ -153,9 +153,9 @@ def several_faults():
     return game(cost=pulse, initial=lambda x: 1 + bell(x[0] - 0.5), drift=pulse)
 
 
-def test_three_ranks_give_the_warnings_of_one():
+def test_two_ranks_give_the_warnings_of_one():
     script = "from test_resolution import *; mfg.solve(several_faults()).save('r.h5')"
     script = f"import sys; sys.path.append({str(ROOT / 'tests')!r}); {script}"
-    done = execute(["mpiexec", "-n", "3", sys.executable, "-c", script])
+    done = execute(["mpiexec", "-n", "2", sys.executable, "-c", script])
     assert mfg.load("r.h5").warnings == warnings_of(several_faults())
     assert done.stderr.count("warning:") == 3
