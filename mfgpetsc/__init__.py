@@ -15,8 +15,9 @@ from .api import continue_in, solve
 from .app import run_app
 from .base.errors import ConvergenceError, InputError
 from .inputs.data import Data
+from .problem.agents import Control, Population
 from .problem.box import Box, Dirichlet, Exit
-from .problem.couplings import Convolution, Moment
+from .problem.couplings import Convolution, Moment, Price
 from .problem.game import Game
 from .results.solution import Solution, load
 from .runtime.aborting import abort_on_uncaught_errors as _abort_on_uncaught_errors
@@ -26,6 +27,7 @@ _abort_on_uncaught_errors()
 
 __all__ = [
     "Box",
+    "Control",
     "ConvergenceError",
     "Convolution",
     "Data",
@@ -34,6 +36,8 @@ __all__ = [
     "Game",
     "InputError",
     "Moment",
+    "Population",
+    "Price",
     "Solution",
     "continue_in",
     "load",

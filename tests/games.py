@@ -1,6 +1,7 @@
 """Small games that between them use every feature, and access to their discrete systems."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -81,5 +82,63 @@ def prepared(game, **options):
 
 def random_state(run, seed=0):
     random, system = np.random.default_rng(seed), run.target
-    u, m = random.uniform(-0.2, 0.2, system.shape[1:]), random.uniform(0.3, 1.5, system.shape[1:])
-    return system.state(run.regime, u, m, constant=0.3 * system.mesh.stationary)
+    shape = (system.shape[0] // 2, *system.shape[1:])
+    u, m = random.uniform(-0.2, 0.2, shape), random.uniform(0.3, 1.5, shape)
+    state = system.state(run.regime, u, m)
+    state.scalars[...] += random.uniform(0.05, 0.1, state.scalars.shape)
+    return state
+
+
+def crowded_controls(boundary, cells=(7, 6), **changes):
+    """Bounds and costs that see the density, a moment of velocity, and noise that varies."""
+
+    def cost(t, x, m, v, pace):
+        return np.cosh(v) * (1 + m / 5) + v * (m + pace / 3 - 1) + m**2
+
+    first = mfg.Control(
+        cost, lower=lambda t, x, pace: -0.7 - pace / 9, upper=lambda t, x, m: 2 / (1 + m)
+    )
+    parts = {
+        "hamiltonian": None,
+        "controls": [first, *[None] * (len(cells) - 1)],
+        "drift": lambda t, x, m: [0, *[np.sin(np.pi * x[-1] / 1.2) / (1 + m)] * (len(cells) - 1)],
+        "couplings": {"pace": mfg.Moment(lambda x, v: x[0] * v[0] + v[-1] ** 2 / 4)},
+        "nu": lambda t, x: 0.03 + 0.02 * np.cos(2 * np.pi * x[0] + t),
+    }
+    return replace(small_game(boundary, "quadratic", "local", cells), **(parts | changes))
+
+
+def two_crowds(boundary, cells=(7, 6), **changes):
+    """Populations that see each other, switch, enter and die."""
+    parts = {
+        "populations": {
+            "walkers": mfg.Population(
+                hamiltonian=lambda t, x, m, p, riders, near: p**2 / (2 + riders) - m * near,
+                source=lambda t, x: 0.2 + x[0],
+                death=lambda t, x, riders: 0.3 + riders**2,
+                death_cost=lambda t, x, mean: mean * x[0],
+            ),
+            "riders": mfg.Population(
+                controls=[mfg.Control(lambda t, x, m, v, walkers: v**2 / 2 + m * walkers, -1, 1)]
+                * len(cells),
+                drift=lambda t, x: [0] * len(cells),
+                terminal=lambda x, m, walkers, near: x[0] + walkers * m + near**2,
+                mass=0.5,
+            ),
+        },
+        "couplings": {
+            "near": replace(COUPLINGS["convolution"], of="riders"),
+            "mean": mfg.Moment(lambda x: x[0], of="walkers"),
+        },
+        "switching": {("walkers", "riders"): lambda t, x, m: 0.5 * m, ("riders", "walkers"): 0.4},
+    }
+    return replace(small_game(boundary, "quadratic", "local", cells), **(parts | changes))
+
+
+def market(boundary, cells=(7, 6), **changes):
+    parts = {
+        "hamiltonian": lambda t, x, m, p, rent: p**2 / (2 + rent**2) - rent * x[0] - m,
+        "couplings": {"demand": mfg.Moment(lambda x: x[0])},
+        "prices": {"rent": mfg.Price(lambda t, demand, rent: demand - 0.3 - rent - t / 9, 0.1)},
+    }
+    return replace(small_game(boundary, "quadratic", "local", cells), **(parts | changes))

@@ -47,8 +47,9 @@ def test_the_mass_error_shows_mass_that_is_unaccounted_for(monkeypatch):
     motion = measures.motion
 
     def leaking(*arguments):
-        drift, outflow, *others = motion(*arguments)
-        return drift, outflow + np.array([0, 0.25, 0]), *others
+        found = motion(*arguments)
+        found.dying[0, 0] += 0.25 * GAME.steps / GAME.horizon
+        return found
 
     monkeypatch.setattr(measures, "motion", leaking)
     assert solve(GAME).attributes["mass_error"] == pytest.approx(0.25)

@@ -2,15 +2,26 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
-from games import BOUNDARIES, COUPLINGS, HAMILTONIANS, prepared, random_state, small_game
+from games import (
+    BOUNDARIES,
+    COUPLINGS,
+    HAMILTONIANS,
+    crowded_controls,
+    market,
+    prepared,
+    random_state,
+    small_game,
+    two_crowds,
+)
 
 from mfgpetsc import kernels
 from mfgpetsc.grid import system as system_module
 from mfgpetsc.linear.jacobian import Jacobian
-from mfgpetsc.scheme.upwind import Regime
+from mfgpetsc.scheme.variables import Regime
 
 LAX_FRIEDRICHS = {"mfg_hamiltonian": "lax_friedrichs", "mfg_lax_friedrichs_speed": 2}
 
@@ -21,25 +32,19 @@ def product(state, direction, kind="aij", dense=False):
     x, y = jacobian.vector(), jacobian.vector()
     x.array[:] = direction
     jacobian.operator.mult(x, y)
+    jacobian.weigh(y.array, -1)
     result = y.array.copy()
     jacobian.destroy()
     return result
 
 
 def differences(state, direction, step=1e-7):
-    from mfgpetsc.linear.constraints import Constraints
-
     def residual(sign):
-        size = state.values.size
-        values = state.values + sign * step * direction[:size].reshape(
-            state.values.shape, order="F"
-        )
-        moved = replace(state, values=values)
-        if not state.system.mesh.stationary:
-            return state.system.residual(moved).ravel("F")
-        moved = replace(moved, constant=state.constant + sign * step * direction[size])
-        extra = Constraints(state.system).residual(moved)
-        return np.append(state.system.residual(moved).ravel("F"), extra)
+        of_fields, of_scalars = np.split(sign * step * direction, [state.values.size])
+        values = state.values + of_fields.reshape(state.values.shape, order="F")
+        scalars = state.scalars + of_scalars.reshape(state.scalars.shape)
+        rows, closing = state.system.residual(replace(state, values=values, scalars=scalars))
+        return np.append(rows.ravel("F"), closing)
 
     return (residual(1) - residual(-1)) / (2 * step)
 
@@ -49,11 +54,49 @@ def mismatch(found, expected):
 
 
 def random_direction(state):
-    direction = np.random.default_rng(1).standard_normal(state.values.size)
-    if not state.system.mesh.stationary:
-        return direction
-    # Only an ergodic game has a λ, and the multiplier μ is never a true unknown.
-    return np.append(direction, [0.7 * (not state.system.problem.game.discount), 0])
+    """Points that hold data never move."""
+    random = np.random.default_rng(1)
+    fields = random.standard_normal(state.values.shape) * state.system.free
+    return np.append(fields.ravel("F"), random.standard_normal(state.scalars.size))
+
+
+def assert_exact(game, kinds=("aij",), **options):
+    with prepared(game, **options) as run:
+        state = random_state(run)
+        direction = random_direction(state)
+        expected = differences(state, direction)
+        for kind in kinds:
+            found = product(state, direction, kind)
+            assert mismatch(found, expected) < (1e-6 if kind == "stencil" else 1e-7)
+            if state.scalars.size:
+                assert mismatch(found[state.values.size :], expected[state.values.size :]) < 1e-6
+
+
+FEATURES = {
+    "cubic": partial(small_game, hamiltonian="cubic", coupling="convolution"),
+    "congested": partial(small_game, hamiltonian="congested", coupling="moment"),
+    "controls": crowded_controls,
+    "populations": two_crowds,
+    "market": market,
+}
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("feature", FEATURES)
+def test_every_feature_at_both_orders(feature, boundary, order):
+    for cells, planner in itertools.product([(9,), (7, 6)], [False, True]):
+        if not (planner and feature == "market"):
+            game = FEATURES[feature](boundary=boundary, cells=cells)
+            assert_exact(game, ("aij", "stencil"), mfg_order=order, mfg_planner=planner)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("feature", FEATURES)
+def test_every_feature_when_stationary_and_in_3d(feature, order):
+    make = partial(FEATURES[feature], boundary="wall")
+    assert_exact(make(cells=(7, 6), horizon=None, discount=0), mfg_order=order)
+    assert_exact(make(cells=(5, 4, 5), steps=2), mfg_order=order)
 
 
 @pytest.mark.parametrize("scheme", [{}, LAX_FRIEDRICHS], ids=["godunov", "lax_friedrichs"])
@@ -62,15 +105,12 @@ def random_direction(state):
 )
 def test_every_combination(parts, scheme):
     for cells in [(9,), (7, 6), (4, 3, 5)]:
-        with prepared(small_game(*parts, cells), **scheme) as run:
-            state = random_state(run)
-            direction = random_direction(state)
-            assert mismatch(product(state, direction), differences(state, direction)) < 1e-7
+        assert_exact(small_game(*parts, cells), **scheme)
 
 
 @pytest.mark.parametrize(
     "parts",
-    list(itertools.product(BOUNDARIES, HAMILTONIANS, ["convolution", "moment"])),
+    list(itertools.product(BOUNDARIES, HAMILTONIANS, ["convolution"])),
     ids="-".join,
 )
 def test_matrix_free_product_equals_the_assembled_one(parts):
@@ -96,11 +136,7 @@ def test_the_matrix_formats_agree(boundary, cells):
 @pytest.mark.parametrize("coupling", COUPLINGS)
 @pytest.mark.parametrize("discount", [0, 0.2])
 def test_stationary(boundary, coupling, discount):
-    with prepared(small_game(boundary, "cubic", coupling, horizon=None, discount=discount)) as run:
-        state = replace(random_state(run), constant=0.3 * (not discount))
-        direction = random_direction(state)
-        direction[:-2] *= np.repeat(run.target.free.ravel("F"), 2)
-        assert mismatch(product(state, direction), differences(state, direction)) < 1e-7
+    assert_exact(small_game(boundary, "cubic", coupling, horizon=None, discount=discount))
 
 
 def test_weakened_coupling():
@@ -118,7 +154,7 @@ def test_slabs_do_not_change_the_system(monkeypatch):
             state = random_state(run)
             slabs = len(run.target.slabs)
             results.append(
-                (slabs, run.target.residual(state), product(state, random_direction(state)))
+                (slabs, run.target.residual(state).rows, product(state, random_direction(state)))
             )
     assert (results[0][0], results[1][0]) == (1, 4)
     for whole, cut in zip(results[0][1:], results[1][1:], strict=True):

@@ -93,7 +93,7 @@ def test_a_convolution_equals_its_defining_sum(boundary):
     with prepared(game) as run:
         system = run.target
         m = np.asfortranarray(np.random.default_rng(0).random((2, *system.layout.shape)))
-        found = system.couplings["felt"].padded(m)[:, 2:-2, 2:-2]
+        found = system.convolutions["felt"].apply(m)
         z = system.x[:, :, :, None, None] - system.x[:, None, None]
         if boundary == "periodic":
             lengths = np.reshape([1, 1.2], (2, 1, 1, 1, 1))

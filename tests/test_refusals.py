@@ -159,7 +159,7 @@ BAD_GAMES = [
     ({"hamiltonian": lambda t, x, m, p: p**2 - np.linalg.norm(x)}, "Hamiltonian must act on x"),
     ({"initial": lambda x: np.exp(-np.sum(x**2))}, "initial density must act on x"),
     ({"terminal": lambda x: x[0] - x[0].mean()}, "terminal cost must act on x"),
-    ({"drift": lambda t, x: x / np.linalg.norm(x)}, "drift must act on x"),
+    ({"drift": lambda t, x: x / np.linalg.norm(x)}, "drift along x must act on x"),
     ({"hamiltonian": lambda x, t, m, p: p**2}, "(t, x, m, p), in that order"),
     ({"terminal": lambda x, t: t}, "(x, m), in that order"),
     ({"drift": lambda x, t: x}, "(t, x), in that order"),

@@ -14,8 +14,8 @@ from scipy.interpolate import interp1d
 
 import mfgpetsc as mfg
 from mfgpetsc.problem.game import target_mesh
-from mfgpetsc.problem.problem import Problem
 from mfgpetsc.problem.resolution import checks, unresolved
+from mfgpetsc.problem.traits import prepared
 
 SQUARE = [(0, 1), (0, 1)]
 LINE = mfg.Box((0, 1), 50)
@@ -29,7 +29,7 @@ def game(box=LINE, cost=lambda t, x: 0, **more):
 
 
 def warnings_of(game):
-    return [warning for check in checks(Problem(game)) for warning in check()]
+    return [warning for check in checks(prepared(game)) for warning in check()]
 
 
 def bell(z):

@@ -2,12 +2,27 @@
 
 from __future__ import annotations
 
-FORMAT_VERSION = 1
+from urllib.parse import unquote
+
+# The newest. A file has format 1 unless it has several populations or is of order 2.
+FORMAT_VERSION = 2
 
 # The datasets that are spread over the ranks. Their last axes are space.
 FIELDS = ("u", "m", "drift", "obstacle")
 COORDINATES = ("x", "y", "z")
+POPULATIONS, SCALARS, CONVOLUTIONS, DOORS = "populations", "scalars", "convolutions", "doors"
+# The group with the values at the Radau nodes of a second-order solution.
+NODES = "nodes"
 # The group in which a checkpoint keeps the iterate that a signal cut short.
 UNFINISHED = "unfinished"
 # The stopping rules that may leave a large residual, and what each looks at.
 PAPER_RULES = {"scaled_residual": "dt times the residual", "change": "the relative change"}
+
+
+def escaped(name: str) -> str:
+    """A user's name as HDF5 can hold it."""
+    return {".": "%2E", "": "%"}.get(name) or name.replace("%", "%25").replace("/", "%2F")
+
+
+def unescaped(name: str) -> str:
+    return "" if name == "%" else unquote(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..inputs.hdf5_opening import open_hdf5
-from .format import COORDINATES, FIELDS, FORMAT_VERSION
+from .format import CONVOLUTIONS, COORDINATES, FIELDS, FORMAT_VERSION, POPULATIONS, SCALARS
 from .record import Record
 
 REQUIRED_ATTRIBUTES = ("converged", "residual", "nu", "model", "cells", "bounds", "boundary")
@@ -35,16 +36,18 @@ def opened(path: str | os.PathLike[str], label: str = "") -> Iterator[h5py.File]
 def _check_format(file: h5py.File, name: str) -> None:
     if "format_version" not in file.attrs:
         raise InputError(f"{name} is not a result of mfgpetsc: it has no format_version.")
-    if (version := file.attrs["format_version"]) != FORMAT_VERSION:
+    if (version := file.attrs["format_version"]) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{name} has format {version}, and this mfgpetsc reads up to {FORMAT_VERSION}. Upgrade."
         )
     missing = [key for key in REQUIRED_ATTRIBUTES if key not in file.attrs]
-    missing += [f"/{key}" for key in ("u", "m", "x", "history") if key not in file]
+    names = json.loads(file.attrs.get("populations", "[]"))
+    fields = ["m", *([f"{POPULATIONS}/{name}/{key}" for name in names for key in "um"] or ["u"])]
+    missing += [f"/{key}" for key in (*fields, "x", "history") if key not in file]
     if missing:
         raise InputError(f"{name} is damaged: it lacks {', '.join(missing)}.")
     shape = tuple(len(file[axis]) for axis in ("t", *COORDINATES) if axis in file)
-    if not file["u"].shape == file["m"].shape == shape:
+    if any(file[key].shape != shape for key in fields):
         raise InputError(f"{name} is damaged: /u and /m do not match its coordinates.")
 
 
@@ -54,9 +57,13 @@ def attributes_of(group: h5py.Group) -> dict[str, Any]:
 
 def read_record(group: h5py.Group) -> Record:
     record = Record({}, {}, attributes_of(group))
+    # In these two groups the names are the user's. A population may be called like either.
+    parent, _, own = group.name.rpartition("/")
+    kind = "" if parent.endswith(POPULATIONS) else own
     for name, item in group.items():
         if isinstance(item, h5py.Group):
             record.groups[name] = read_record(item)
         else:
-            (record.fields if name in FIELDS else record.tables)[name] = item[()]
+            is_field = kind == CONVOLUTIONS or (kind != SCALARS and name in FIELDS)
+            (record.fields if is_field else record.tables)[name] = item[()]
     return record

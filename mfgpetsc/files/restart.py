@@ -13,13 +13,11 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from ..grid.transfer import Source
 from ..inputs.hdf5_opening import open_hdf5
-from ..problem.game import Game
-from ..problem.mesh import Mesh
 from ..problem.problem import Problem
 from ..runtime.parallel import Comm, collectively
-from ..scheme.upwind import Regime
-from .format import UNFINISHED
-from .identity import require_fit
+from ..scheme.variables import Regime
+from .format import NODES, POPULATIONS, SCALARS, UNFINISHED
+from .identity import require_fit, saved_mesh, saved_scalars
 from .reading import attributes_of, opened
 
 LABEL = "-mfg_restart"
@@ -50,14 +48,14 @@ def saved_value(path: str, comm: Comm) -> float | None:
     return float(values[-1]) if len(values) and np.isfinite(values[-1]) else None
 
 
-def read_restart(path: str, game: Game, comm: Comm) -> Restart:
+def read_restart(path: str, problem: Problem, comm: Comm) -> Restart:
     """Each rank will read only the block that it needs. Collective."""
     with collectively(comm):
         file = _KeptOpen(path)
         attributes = attributes_of(file.root)
-        require_fit(f"{LABEL} {path}", attributes, game)
+        require_fit(f"{LABEL} {path}", attributes, problem.game)
         groups = [file.root, *([file.root[UNFINISHED]] if UNFINISHED in file.root else [])]
-        sources = [_source(file, group, game, comm) for group in groups]
+        sources = [_source(file, group, problem, comm) for group in groups]
         history = file.root["history"][()]
     rows = history[history["converged"]] if history["converged"].any() else history
     by_picard = len(rows) and rows[-1]["method"] == b"picard"
@@ -79,25 +77,31 @@ class _KeptOpen:
             self.root = open_hdf5(path)
 
 
-def _source(file: _KeptOpen, group: Any, game: Game, comm: Comm) -> Source:
-    saved = attributes_of(group)
-    steps = 1 if game.horizon is None else len(group["u"]) - 1
-    mesh = Mesh.of(game.box, [int(n) for n in saved["cells"]], steps, game.horizon)
-    if group["u"].shape[-mesh.dim :] != mesh.shape:
+def _source(file: _KeptOpen, group: Any, problem: Problem, comm: Comm) -> Source:
+    saved, game = attributes_of(group), problem.game
+    mesh = saved_mesh(saved, group["t"][()] if "t" in group else None, game)
+    if group["m"].shape[-mesh.dim :] != mesh.shape:
         raise InputError(f"{LABEL} {file.path} is damaged: /u does not match its cell counts.")
+    owns = [group[POPULATIONS][name] for name in game.populations] or [group]
+    fields = [own[NODES] if mesh.time.order == 2 else own for own in owns]
 
     def fetch(indices: Sequence[Array]) -> tuple[Array, Array, Array]:
         with collectively(comm):
-            u, m = (_block(file.path, group[name], indices) for name in ("u", "m"))
+            u, m = (
+                np.array([_block(file.path, own[name], indices) for own in fields], order="F")
+                for name in "um"
+            )
             if (m < -1e-6 * np.abs(m).max()).any() and saved.get("converged"):
                 raise InputError(f"{LABEL} {file.path} is damaged: /m is negative.")
-            present = np.ones(u.shape[1:])
+            present = np.ones(u.shape[2:])
             if "obstacle" in group:
                 present -= _block(file.path, group["obstacle"], indices)[0]
         return u, np.maximum(m, 0.0), present
 
-    regime = Regime(float(saved["nu"]), float(saved.get("strength", 1.0)))
-    return Source(mesh, regime, float(saved.get("ergodic_constant", 0.0)), fetch)
+    blend = float(saved["blend"]) if mesh.order == 2 else 1.0
+    regime = Regime(float(saved["nu"]), float(saved.get("strength", 1.0)), blend)
+    tables = group.get(NODES, group).get(SCALARS, {})
+    return Source(mesh, regime, saved_scalars(problem, tables, [own.attrs for own in owns]), fetch)
 
 
 def _block(path: str, dataset: Any, indices: Sequence[Array]) -> Array:

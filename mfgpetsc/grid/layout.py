@@ -11,14 +11,16 @@ import numpy as np
 from ..base.arrays import Array
 from ..runtime.parallel import Comm
 from ..runtime.petsc import PETSc
-from ..scheme.patch import HALO
 from .partition import Partition
 
 
 class Layout:
     """A partitioned spatial grid. The leading axes of a field are the DMDA's degrees of freedom."""
 
-    def __init__(self, partition: Partition, periodic: Sequence[bool], comm: Comm) -> None:
+    def __init__(
+        self, partition: Partition, periodic: Sequence[bool], comm: Comm, halo: int = 1
+    ) -> None:
+        self.halo = halo
         self.partition, self.periodic, self.comm = partition, tuple(periodic), comm
         self.block = partition.block(comm.rank)
         self.shape = tuple(part.stop - part.start for part in self.block)
@@ -26,10 +28,10 @@ class Layout:
         self._exchanges: dict[int, tuple[Any, Any]] = {}
 
     def padded(self, field: Array) -> Array:
-        """The field with two layers of ghost points, which are zero beyond the box."""
+        """The field with `halo` layers of ghost points, which are zero beyond the box."""
         leading = field.shape[: field.ndim - len(self.shape)]
         dmda, owned = self._exchange(math.prod(leading))
-        result = np.zeros((*leading, *(n + 2 * HALO for n in self.shape)), order="F")
+        result = np.zeros((*leading, *(n + 2 * self.halo for n in self.shape)), order="F")
         local = PETSc.Vec().createWithArray(result.ravel(order="F"), comm=PETSc.COMM_SELF)
         flat = field.ravel(order="F")
         owned.placeArray(flat if flat.flags.writeable else flat.copy())
@@ -50,7 +52,7 @@ class Layout:
                     kinds.PERIODIC if wraps else kinds.GHOSTED for wraps in self.periodic
                 ],
                 stencil_type=PETSc.DMDA.StencilType.BOX,
-                stencil_width=HALO,
+                stencil_width=self.halo,
                 comm=self.comm,
             )
             self._exchanges[dof] = dmda, dmda.createGlobalVec()

@@ -17,8 +17,7 @@ from .layout import Layout
 class StencilMatrix:
     """A matrix over some fields and time steps at each point, in the DMDA's order.
 
-    `spare` blocks are preallocated in each row for the caller to fill, and `border` appends one
-    dense block row, on the last rank.
+    `spare` blocks are preallocated in each row for the caller to fill.
     """
 
     def __init__(
@@ -29,7 +28,6 @@ class StencilMatrix:
         offsets: Sequence[Offset],
         kind: str = "aij",
         spare: int = 0,
-        border: bool = False,
     ) -> None:
         self.layout, self.fields, self.steps = layout, list(fields), steps
         # In order of the columns, which makes insertion fastest.
@@ -38,7 +36,7 @@ class StencilMatrix:
         self._centre = self._slots[centre(len(layout.shape))]
         self.columns = self._block_columns()
         self.rows = self.columns[self._centre]
-        self.mat = self._preallocated(kind, spare + border, border)
+        self.mat = self._preallocated(kind, spare)
 
     def _block_columns(self) -> Array:
         columns = np.empty((len(self.offsets), self.steps, *self.layout.shape), PETSc.IntType, "F")
@@ -50,15 +48,13 @@ class StencilMatrix:
             columns[slot][(step.ravel() < 0) | (step.ravel() >= self.steps)] = -1
         return columns
 
-    def _preallocated(self, kind: str, spare: int, border: bool) -> Any:
+    def _preallocated(self, kind: str, spare: int) -> Any:
         comm, size = self.layout.comm, len(self.fields)
         columns = self.columns.reshape(len(self.offsets), -1, order="F")
         count, first = columns.shape[1], columns[self._centre, 0]
-        total = self.steps * math.prod(self.layout.partition.shape) + border
+        total = self.steps * math.prod(self.layout.partition.shape)
         mine = ((columns >= first) & (columns < first + count)).sum(axis=0)
         near, far = mine + spare, (columns >= 0).sum(axis=0) - mine + spare
-        if border and comm.rank == comm.size - 1:
-            near, far, count = np.append(near, total), np.append(far, total), count + 1
         counts = [np.minimum(near, count), np.minimum(far, total - count)]
         if "baij" not in kind:
             counts = [np.repeat(size * blocks, size) for blocks in counts]
@@ -66,8 +62,7 @@ class StencilMatrix:
         mat.setSizes([(count * size, total * size)] * 2, bsize=size)
         mat.setType(kind)
         mat.setPreallocationNNZ([nnz.astype(PETSc.IntType) for nnz in counts])
-        if not border:
-            mat.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
+        mat.setOption(PETSc.Mat.Option.NO_OFF_PROC_ENTRIES, True)
         return mat
 
     def begin(self) -> None:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.errors import InputError
-from ..scheme.patch import HALO
 
 
 @dataclass(frozen=True)
@@ -71,11 +70,13 @@ class Partition:
         return np.asfortranarray(number)
 
 
-def fits(shape: Sequence[int], ranks: Sequence[int]) -> bool:
-    return all(n >= HALO * parts for n, parts in zip(shape, ranks, strict=True))
+def fits(shape: Sequence[int], ranks: Sequence[int], halo: int) -> bool:
+    return all(n >= halo * parts for n, parts in zip(shape, ranks, strict=True))
 
 
-def rank_grid(shape: Sequence[int], size: int, given: Sequence[int | None]) -> tuple[int, ...]:
+def rank_grid(
+    shape: Sequence[int], size: int, given: Sequence[int | None], halo: int = 2
+) -> tuple[int, ...]:
     """The ranks along each axis that cut the fewest links and respect those that are given."""
     divisors = [n for n in range(1, size + 1) if size % n == 0]
     choices = itertools.product(*(divisors if n is None else [n] for n in given))
@@ -84,11 +85,11 @@ def rank_grid(shape: Sequence[int], size: int, given: Sequence[int | None]) -> t
         raise InputError(
             f"The -da_processors_* options do not multiply to the {size} ranks in use."
         )
-    grids = [ranks for ranks in grids if fits(shape, ranks)]
+    grids = [ranks for ranks in grids if fits(shape, ranks, halo)]
     if not grids:
         raise InputError(
             f"{size} ranks are more than this grid of {' x '.join(map(str, shape))} points can "
-            f"take: each needs a block of at least {HALO} points along every axis. Use fewer "
+            f"take: each needs a block of at least {halo} points along every axis. Use fewer "
             "ranks, a larger -mfg_n, or other -da_processors_* values."
         )
     return min(grids, key=lambda ranks: sum(r / n for r, n in zip(ranks, shape, strict=True)))

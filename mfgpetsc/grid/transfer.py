@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Array, filled
+from ..base.arrays import Array
 from ..problem.mesh import Axis, Mesh
-from ..scheme.upwind import Regime
+from ..problem.time_grid import TimeGrid
+from ..scheme.time_differences import at_step_starts
+from ..scheme.variables import Regime
 from .system import State, System
 
 
@@ -17,25 +19,29 @@ from .system import State, System
 class Source:
     """A state on any mesh, in memory or in a file.
 
-    `fetch` takes an array of point indices for each axis. It returns u and m at all time
-    levels (one if stationary), and whether each point is outside the obstacles.
+    `fetch` takes an array of point indices for each axis. It returns u and m of each population,
+    as `with_given_levels` does, and whether each point is outside the obstacles.
     """
 
     mesh: Mesh
     regime: Regime
-    constant: float
+    scalars: Mapping[Hashable, Array]
     fetch: Callable[[Sequence[Array]], tuple[Array, Array, Array]]
 
 
 def with_given_levels(state: State) -> tuple[Array, Array]:
-    """u and m at all time levels, with Uᴺ = g and M⁰ = m₀."""
-    system, (u, m) = state.system, state.values
+    """u and m at t = 0 and at the time of each node's M. At order 1 these are the time levels."""
+    system, u, m = state.system, state.u, state.m
     if system.mesh.stationary:
         return u, m
-    shape = (len(u) + 1, *u.shape[1:])
-    full_u = filled(system.terminal(system.seen(m, state.regime)), shape)
-    full_m = filled(system.initial, shape)
-    full_u[:-1], full_m[1:] = u, m
+    shape = (len(u), u.shape[1] + 1, *u.shape[2:])
+    full_u, full_m = np.empty(shape, order="F"), np.empty(shape, order="F")
+    full_m[:, 0], full_m[:, 1:] = system.initial, m
+    if system.mesh.time.order == 1:
+        full_u[:, :-1], full_u[:, -1] = u, system.terminal(state)
+    else:
+        full_u[:, 1:] = u
+        full_u[:, 0] = at_step_starts(u[:, :2].swapaxes(0, 1), 2, state.regime.blend)[0]
     return full_u, full_m
 
 
@@ -47,7 +53,7 @@ def as_source(state: State) -> Source:
         u, m, present = (system.layout.fetch(field, indices) for field in fields)
         return u, m, present
 
-    return Source(system.mesh, state.regime, state.constant, fetch)
+    return Source(system.mesh, state.regime, state.named, fetch)
 
 
 @dataclass(frozen=True)
@@ -59,36 +65,50 @@ class _Line:
     weight: Array
 
     @classmethod
-    def onto(cls, source: Axis, positions: Array) -> _Line:
-        index = source.locate(positions)
+    def onto(cls, source: Axis, index: Array) -> _Line:
         index = np.where(np.abs(index - np.rint(index)) < 1e-9, np.rint(index), index)
         below = np.floor(index).astype(int)
         needed = source.inside(np.arange(below[0], below[-1] + 2))
         return cls(needed, below - below[0], index - below)
 
     def apply(self, values: Array, axis: int) -> Array:
-        weight = self.weight.reshape(-1, *[1] * (-axis - 1))
-        low, high = (values.take(self.below + k, axis) for k in (0, 1))
-        return (1 - weight) * low + weight * high
+        # Transposed, a Fortran-ordered field has the order in which `take` is quick.
+        weight, along = self.weight.reshape(-1, *[1] * (values.ndim + axis)), -axis - 1
+        low, high = (values.T.take(self.below + k, along) for k in (0, 1))
+        high -= low
+        high *= weight
+        return (low + high).T
+
+
+def _in_time(field: Array, old: TimeGrid, times: Array, dim: int) -> Array:
+    """`times` are shares of the horizon, which may differ between the meshes."""
+    known = np.append(0.0, old.density_times) / old.levels[-1]
+    levels = Axis(0.0, 1.0, len(known), periodic=False)
+    line = _Line.onto(levels, np.interp(times, known, np.arange(len(known))))
+    return line.apply(field[:, line.needed], -1 - dim)
 
 
 def interpolated(source: Source, system: System) -> State:
-    mesh = system.mesh
+    mesh, old, new = system.mesh, source.mesh.time, system.mesh.time
     pairs = zip(source.mesh.axes, mesh.axes, system.indices, strict=True)
-    lines = [_Line.onto(old, new.position(index)) for old, new, index in pairs]
-    *fields, present = source.fetch([line.needed for line in lines])
+    lines = [_Line.onto(a, a.locate(b.position(index))) for a, b, index in pairs]
+    u, m, present = source.fetch([line.needed for line in lines])
+    scalars = dict(source.scalars)
+    if not mesh.stationary:
+        times = new.value_times / new.levels[-1]
+        u = _in_time(u, old, times, mesh.dim)
+        m = _in_time(m, old, new.density_times / new.levels[-1], mesh.dim)
+        known = old.value_times / old.levels[-1]
+        scalars = {key: np.interp(times, known, values) for key, values in scalars.items()}
 
     def in_space(values: Array) -> Array:
         for axis, line in enumerate(lines):
             values = line.apply(values, axis - mesh.dim)
         return values
 
+    if present.all():
+        return system.state(source.regime, in_space(u), in_space(m), scalars)
     # Obstacles hold zeros, which must not leak into the points beside them.
     weight = in_space(present)
-    u, m = (in_space(field * present) / np.where(weight > 0, weight, 1.0) for field in fields)
-    if not mesh.stationary:
-        levels = Axis(0.0, 1 / source.mesh.steps, source.mesh.steps + 1, periodic=False)
-        line = _Line.onto(levels, np.arange(mesh.steps + 1) / mesh.steps)
-        u, m = (line.apply(field[line.needed], -1 - mesh.dim) for field in (u, m))
-        u, m = u[:-1], m[1:]
-    return system.state(source.regime, u, m, source.constant)
+    u, m = (in_space(field * present) / np.where(weight > 0, weight, 1.0) for field in (u, m))
+    return system.state(source.regime, u, m, scalars)

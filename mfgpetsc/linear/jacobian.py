@@ -1,19 +1,41 @@
-"""The space-time Jacobian, as the pair of PETSc matrices that SNES wants."""
+"""The Jacobian of the whole system, as the operator and the matrix that SNES wants.
+
+A Krylov vector holds this rank's fields and, on the last rank, all scalars after them.
+"""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
+from ..base.arrays import Array, zeros
 from ..grid.compiled_matrix import CompiledMatrix
 from ..grid.matrix import StencilMatrix
 from ..grid.system import Slab, State, System
+from ..problem.traits import STIFF
+from ..runtime.parallel import global_sum
 from ..runtime.petsc import PETSc, timed
 from ..scheme.equations import Equations
-from ..scheme.stencil import M, Offset, Stencil, U, diamond, space_time, star
-from ..scheme.upwind import EXACT, Caution
-from .constraints import Constraints
-from .nonlocal_part import NonlocalPart, add_dense
+from ..scheme.stencil import (
+    ALL_U,
+    Entry,
+    M,
+    Offset,
+    Stencil,
+    U,
+    accumulate,
+    diamond,
+    is_local,
+    space_time,
+    star,
+)
+from ..scheme.variables import Need
+from .border import Border
+from .dense_couplings import add_dense
+from .stencil_product import StencilProduct
 
 
 class StencilUser(Protocol):
@@ -23,80 +45,233 @@ class StencilUser(Protocol):
     def update(self) -> None: ...
 
 
-def is_wide(system: System) -> bool:
-    """Whether the exact Jacobian reaches beyond nearest neighbours."""
+@dataclass(frozen=True)
+class Damping:
+    """Departures from the exact Jacobian that keep Newton's updates in bounds.
+
+    crowding: pseudo-transient continuation: agents expect this much cost for added density.
+    relaxation: the same for a stationary game: one over a step in a fictitious time.
+    secant: see `Need`.
+    shift: as `relaxation`, but in the preconditioner alone, which it keeps regular.
+    """
+
+    crowding: float = 0.0
+    relaxation: float = 0.0
+    secant: float = 0.0
+    shift: float = 0.0
+
+
+UNDAMPED = Damping()
+
+
+def is_crossed(system: System) -> bool:
+    """Whether the Jacobian links points that differ along two axes, or two steps along one."""
     return not system.problem.quadratic or system.problem.lax_friedrichs_speed is not None
+
+
+def is_wide(system: System, blend: float = 1.0) -> bool:
+    """Whether the exact Jacobian is more than a star."""
+    traits = [agents.traits for agents in system.problem.populations]
+    looks_ahead = any(t.control_ahead or t.drift_ahead for t in traits)
+    sees_others = len(traits) > 1 and any(t.speeds_see_others for t in traits)
+    return (
+        is_crossed(system) or looks_ahead or sees_others or (system.mesh.order == 2 and blend > 0)
+    )
+
+
+def exact_offsets(system: System) -> list[Offset]:
+    mesh = system.mesh
+    in_space = (diamond if is_crossed(system) else star)(mesh.dim, mesh.order)
+    return space_time(in_space, mesh.time.order)
 
 
 class Jacobian:
     """`operator` is the exact Jacobian. `assembled` is what the preconditioner is built from.
 
-    The two differ if couplings are applied matrix-free, or if `star_only` asks for a
-    nearest-neighbour matrix where the exact one is wider.
+    That is the local part, without convolutions unless `dense`, and only a star if `star_only`.
+    Each row of `operator` is multiplied by a weight, so that a 2-norm does justice to them all.
     """
 
     def __init__(self, system: System, kind: str, *, star_only: bool, dense: bool) -> None:
-        self.system, dim = system, system.mesh.dim
-        self.constraints = Constraints(system) if system.mesh.stationary else None
-        self.dense = dense and bool(system.couplings)
-        self.shares = {k: 0.0 if dense else c.local_share for k, c in system.couplings.items()}
-        if is_wide(system) or self.dense:
-            offsets = diamond(dim) if is_wide(system) else star(dim)
-            spare = math.prod(system.mesh.shape) * self.dense
-            general = "aij" if self.dense else kind.replace("stencil", "baij")
-            self.exact = self._matrix(offsets, general, spare)
-            self.assembled = self._matrix(star(dim), kind) if star_only else self.exact
+        self.system, self.star_only, mesh = system, star_only, system.mesh
+        self.dense = dense and bool(system.convolutions)
+        shares = {k: 0.0 if dense else c.local_share for k, c in system.convolutions.items()}
+        self.product, self.border = StencilProduct(system, shares), Border(system)
+        fields, nodes = system.shape[:2]
+        self.assembled: Any
+
+        def matrix(offsets: list[Offset], kind: str, spare: int = 0) -> StencilMatrix:
+            return StencilMatrix(system.layout, range(fields), nodes, offsets, kind, spare)
+
+        if kind == "stencil":
+            self.assembled = CompiledMatrix(
+                system.layout, nodes, system.free, mesh.inverse_dt, fields // 2
+            )
+        elif star_only:
+            self.assembled = matrix(space_time(star(mesh.dim)), kind)
         else:
-            self.exact = self.assembled = self._matrix(star(dim), kind)
-        self.operator = self.exact.mat
-        self.nonlocal_part = None
-        if system.couplings and not self.dense:
-            self.nonlocal_part = NonlocalPart(system, self.exact.mat, self.shares)
-            sizes = self.exact.mat.getSizes()
-            self.operator = PETSc.Mat().createPython(sizes, self.nonlocal_part, comm=system.comm)
+            spare = math.prod(mesh.shape) * self.dense
+            self.assembled = matrix(exact_offsets(system), "aij" if spare else kind, spare)
+        # The matrix that the operator multiplies with.
+        self.local = self.assembled
+        if self.dense and star_only:
+            self.local = matrix(exact_offsets(system), "aij", math.prod(mesh.shape))
+        self.is_last = system.comm.rank == system.comm.size - 1
+        self.size = math.prod(system.shape) + len(system.scalars) * nodes * self.is_last
+        self.shift, self.last_weights = 0.0, np.ones(0)
+        self.closing_weights = np.ones((len(system.scalars), nodes))
+        self.is_weighted = bool(system.scalars) or system.problem.has_stiff_end
+        self.operator = self.local.mat
+        self._scratch: list[Any] = []
+        needs_product = not self.dense and ((star_only and is_wide(system)) or system.convolutions)
+        if needs_product or self.is_weighted or mesh.stationary:
+            sizes = [(self.size, None)] * 2
+            self.operator = PETSc.Mat().createPython(sizes, _Shell(self), comm=system.comm)
             self.operator.setUp()
 
-    def _matrix(self, offsets: list[Offset], kind: str, spare: int = 0) -> Any:
-        layout, mesh, border = self.system.layout, self.system.mesh, bool(self.constraints)
-        if kind == "stencil":
-            return CompiledMatrix(layout, mesh.steps, self.system.free, mesh.inverse_dt)
-        return StencilMatrix(layout, (U, M), mesh.steps, space_time(offsets), kind, spare, border)
+    def vector(self) -> Any:
+        return self.operator.createVecRight()
+
+    def fields(self, array: Array) -> Array:
+        return array[: math.prod(self.system.shape)].reshape(self.system.shape, order="F")
+
+    def scalars(self, array: Array) -> Array:
+        """A copy on every rank. Collective."""
+        values = np.zeros(self.closing_weights.shape)
+        if values.size:
+            values.flat[: array.size - math.prod(self.system.shape)] = array[
+                math.prod(self.system.shape) :
+            ]
+            self.system.comm.Bcast(values, root=self.system.comm.size - 1)
+        return values
+
+    def put_scalars(self, array: Array, values: Array) -> None:
+        if self.is_last:
+            array[math.prod(self.system.shape) :] = values.ravel()
+
+    def weigh(self, array: Array, power: int = 1) -> None:
+        """Multiply a vector's rows by their weights, or divide them."""
+        if self.last_weights.size:
+            self.fields(array)[ALL_U, -1] *= self.last_weights**power
+        if self.is_last:
+            array[math.prod(self.system.shape) :] *= self.closing_weights.ravel() ** power
 
     def update(
-        self, state: State, preconditioner: StencilUser | None = None, caution: Caution = EXACT
+        self, state: State, preconditioner: StencilUser | None = None, damping: Damping = UNDAMPED
     ) -> None:
-        matrices = list(dict.fromkeys([self.exact, self.assembled]))
-        responses: list[tuple[Slab, dict[str, Stencil]]] = []
-        if self.nonlocal_part:
-            self.nonlocal_part.responses = responses
+        system, product = self.system, self.product
+        is_simplified = self.star_only and is_wide(system, state.regime.blend)
+        product.holds_local = is_simplified and not self.dense
+        matrices = list(dict.fromkeys([self.assembled, self.local]))
+        product.parts, self.border, self.shift = [], Border(system), damping.shift
+        dense: list[tuple[Slab, Stencil]] = []
+        if system.problem.has_stiff_end:
+            self.last_weights = zeros(state.u[:, -1].shape)
 
         def add_rows(slab: Slab, equations: Equations) -> None:
-            rows = equations.linearise(
-                exact=is_wide(self.system), local_shares=self.shares, caution=caution
-            )
-            for matrix, stencil in zip(matrices, (rows.exact, rows.star), strict=False):
-                matrix.add(stencil, slab.patch.free, slab.owned)
+            ends, shares = system.ends(slab), product.shares
+            exact = _damped(equations.linearised(ends, local_shares=shares), slab, damping)
+            local = {entry: values for entry, values in exact.items() if is_local(entry)}
+            if self.local is not self.assembled:
+                shifted = _damped(dict(local), slab, Damping(relaxation=damping.shift))
+                self.local.add(shifted, slab.patch.free, slab.owned)
+            if is_simplified:
+                simple = equations.linearised(ends, simplified=True, local_shares=shares)
+                local = _damped({e: v for e, v in simple.items() if is_local(e)}, slab, damping)
+            local = _damped(local, slab, Damping(relaxation=damping.shift))
+            self.assembled.add(local, slab.patch.free, slab.owned)
             if preconditioner:
-                preconditioner.add(rows.star)
-            responses.append((slab, rows.couplings))
+                preconditioner.add(local)
+            self._weigh_last_rows(slab, local, state)
+            rest = {}
+            for entry, values in exact.items():
+                if self.border.holds(entry):
+                    self.border.add(slab, entry, values)
+                elif product.holds_local or not is_local(entry):
+                    rest[entry] = values
+            (dense if self.dense else product.parts).append((slab, rest))
 
         with timed("MFGJacobian"):
             for matrix in matrices:
                 matrix.begin()
-            self.system.each_slab(state, add_rows)
+            need = Need(system.responses, True, system.problem.planner, damping.secant)
+            system.each_slab(state, add_rows, need)
             if self.dense:
-                add_dense(self.exact, self.system, responses)
+                add_dense(self.local, system, dense)
             for matrix in matrices:
-                if self.constraints:
-                    self.constraints.add_to(matrix)
                 matrix.end()
+            if system.scalars:
+                self.border.finish(system.closing_terms(state)[1], state.regime.strength)
         if preconditioner:
             with timed("MFGPrecondition"):
                 preconditioner.update()
 
-    def vector(self) -> Any:
-        return self.exact.mat.createVecRight()
+    def _weigh_last_rows(self, slab: Slab, local: Stencil, state: State) -> None:
+        """With a stiff terminal cost the last HJB rows prescribe M, and would drown all others."""
+        problem = self.system.problem
+        for k, agents in enumerate(problem.populations if self.last_weights.size else ()):
+            slopes = local.get(Entry(2 * k + U, 2 * k + M, slab.patch.centre), np.zeros(1))[-1]
+            m = state.m[k, -1][slab.owned] if problem.steep_at_zero else agents.traits.density_scale
+            stiffness = (
+                np.abs(slopes) * m / (agents.traits.value_scale * self.system.mesh.inverse_dt)
+            )
+            self.last_weights[k][slab.owned] = 1 / np.maximum(stiffness / STIFF, 1.0)
+
+    def on_fields(self, operation: Any, values: Array) -> Array:
+        """Apply a matrix or a preconditioner to fields that have no scalars after them."""
+        self._scratch = self._scratch or list(self.assembled.mat.createVecs())
+        x, y = self._scratch
+        self.fields(x.array)[...] = values
+        operation(x, y)
+        return self.fields(y.array_r).copy("F")
+
+    def multiply(self, x: Any, y: Any) -> None:
+        system, product = self.system, self.product
+        fields, scalars = self.fields(x.array_r), self.scalars(x.array_r)
+        if product.holds_local:
+            np.multiply(fields, ~system.free, out=self.fields(y.array))
+        elif system.scalars:
+            self.fields(y.array)[...] = self.on_fields(self.local.mat.mult, fields)
+        else:
+            self.local.mat.mult(x, y)
+        rows, integrals = self.fields(y.array), 0.0
+        if self.shift and not product.holds_local:
+            rows -= (self.shift * system.free) * fields
+        if product.holds_local or (system.convolutions and not self.dense):
+            integrals = product.add_to(rows, fields, scalars)  # type: ignore[assignment]
+        if system.scalars:
+            self.border.add_columns(rows, scalars)
+            closing = global_sum(system.comm, self.border.local_rows(fields) - integrals)
+            self.put_scalars(y.array, closing + self.border.times_corner(scalars))
+        self.weigh(y.array)
 
     def destroy(self) -> None:
-        for item in (self.operator, self.exact, self.assembled):
+        for item in (self.operator, self.assembled, self.local, *self._scratch):
             item.destroy()
+
+
+def _damped(stencil: Stencil, slab: Slab, damping: Damping) -> Stencil:
+    here, free = slab.patch.centre, slab.patch.free
+    for index in range(2 * len(slab.patch.edges)):
+        if damping.relaxation:
+            accumulate(stencil, Entry(index, index, here), damping.relaxation * free)
+        if damping.crowding and index % 2 == U:
+            shares = slab.patch.mesh.time.shares
+            cost = np.full_like(stencil[Entry(index, index, here)], -damping.crowding) * free
+            cost *= 1.0 if shares is None else shares.reshape(-1, *[1] * free.ndim)
+            accumulate(stencil, Entry(index, index + M, here), cost)
+    return stencil
+
+
+class _Shell:
+    """What PETSc calls. It would call the Jacobian's `destroy` with other arguments."""
+
+    def __init__(self, jacobian: Jacobian) -> None:
+        self.jacobian = jacobian
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        self.jacobian.multiply(x, y)
+
+    def view(self, _: Any, viewer: Any) -> None:
+        names = [*self.jacobian.system.problem.game.couplings, *self.jacobian.system.problem.excess]
+        viewer.printfASCII(f"  local Jacobian plus couplings: {', '.join(names) or 'none'}\n")

@@ -4,46 +4,59 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from enum import StrEnum
 from typing import TypeAlias
 
 from .. import kernels
 from ..grid.system import System
 from ..options.settings import Settings
+from ..problem.couplings import Convolution
 from ..problem.game import Game
 from ..problem.mesh import Mesh
 from ..runtime.petsc import PETSc
 from .direct import direct_options
-from .jacobian import is_wide
+from .jacobian import is_crossed
 
 Given: TypeAlias = Mapping[str, str | None]
 
-MULTIGRIDS = ("multigrid", "strong")
+
+class Linear(StrEnum):
+    MULTIGRID = "multigrid"
+    STRONG = "strong"  # multigrid with stronger smoothing
+    SWEEP = "sweep"
+    DIRECT = "direct"
+    PETSC = "petsc"  # the user's own -pc_type
+
+
+MULTIGRIDS = (Linear.MULTIGRID, Linear.STRONG)
+# By dimension, the points up to which a stationary game is factorised sooner than multigrid pays.
+SMALL_STATIONARY = {1: 10**7, 2: 6000, 3: 1000}
 MAX_KRYLOV_VALUES = 50_000_000
 KRYLOV = {"ksp_type": "fgmres", "ksp_max_it": 100, "ksp_gmres_restart": 40}
 
 
-def first_linear_solver(settings: Settings, mesh: Mesh, given: Given) -> str:
-    """The -mfg_preconditioner in effect, or "petsc" if the user has chosen the PC."""
+def first_linear_solver(settings: Settings, mesh: Mesh, given: Given) -> Linear:
     if given.get("pc_type", "mg") != "mg":
-        return "petsc"
-    if mesh.stationary:
-        return "direct"
-    return "multigrid" if "pc_type" in given else settings.preconditioner
+        return Linear.PETSC
+    if "pc_type" in given:
+        return Linear.MULTIGRID
+    is_small = mesh.stationary and math.prod(mesh.shape) <= SMALL_STATIONARY[mesh.dim]
+    return Linear.DIRECT if is_small else Linear(settings.preconditioner)
 
 
-def coarsest_points(name: str, settings: Settings) -> int:
+def coarsest_points(name: Linear, settings: Settings) -> int:
     # A game that draws agents together is indefinite, and may need a finer coarsest grid.
-    return settings.coarse_points * (4 if name == "strong" else 1)
+    return settings.coarse_points * (4 if name == Linear.STRONG else 1)
 
 
-def matrix_kind(name: str, settings: Settings, mesh: Mesh, ranks: int, given: Given) -> str:
+def matrix_kind(name: Linear, settings: Settings, mesh: Mesh, ranks: int, given: Given) -> str:
     """The format of the Jacobian: "aij", "baij", or the compiled kernels' "stencil"."""
     asked = (given.get("mat_type") or "").removeprefix("seq").removeprefix("mpi")
     if name not in MULTIGRIDS or math.prod(mesh.shape) <= coarsest_points(name, settings):
         return "baij" if asked == "baij" else "aij"
     own_smoother = any(key.startswith("mg_levels_") and "pc_" in key for key in given)
     compiled = kernels.library() and not own_smoother
-    if name == "strong" and general_matrix_is_affordable(mesh, ranks):
+    if name == Linear.STRONG and general_matrix_is_affordable(mesh, ranks):
         compiled = False
     return asked or ("stencil" if compiled else "baij")
 
@@ -69,10 +82,10 @@ def _multigrid_options(kind: str, ranks: int, *, strong: bool) -> dict[str, obje
     return options | {"mg_levels_pc_type": "bjacobi", "mg_levels_sub_pc_factor_levels": 1 + strong}
 
 
-def linear_options(name: str, kind: str, ranks: int, given: Given) -> dict[str, object]:
+def linear_options(name: Linear, kind: str, ranks: int, given: Given) -> dict[str, object]:
     if name in MULTIGRIDS:
-        return _multigrid_options(kind, ranks, strong=name == "strong")
-    if name == "direct" or given.get("pc_type") == "lu":
+        return _multigrid_options(kind, ranks, strong=name == Linear.STRONG)
+    if name == Linear.DIRECT or given.get("pc_type") == "lu":
         return KRYLOV | direct_options(ranks)
     return KRYLOV | {"ksp_max_it": 1000, "ksp_gmres_restart": 100}
 
@@ -91,14 +104,15 @@ def nonlocal_options(mesh: Mesh, ranks: int) -> dict[str, object]:
 
 
 def factors_only_a_part(game: Game, settings: Settings) -> bool:
-    """Whether the options ask for a bare direct solve, which would leave out the couplings."""
-    is_matrix_free = bool(game.couplings) and settings.jacobian == "matrix_free"
+    """Whether the options ask for a bare direct solve, which would leave out the convolutions."""
+    has_convolutions = any(isinstance(c, Convolution) for c in game.couplings.values())
+    is_matrix_free = has_convolutions and settings.jacobian == "matrix_free"
     return is_matrix_free and PETSc.Options().getString("ksp_type", "") == "preonly"
 
 
 def separator(mesh: Mesh) -> int:
     """The unknowns on a cut across space-time's longest axis, which LU treats as dense."""
-    extents = [mesh.steps, *mesh.shape]
+    extents = [mesh.time.nodes, *mesh.shape]
     return 2 * math.prod(extents) // max(extents)
 
 
@@ -109,4 +123,5 @@ def general_matrix_is_affordable(mesh: Mesh, ranks: int) -> bool:
 
 def factorisation_seconds(system: System) -> float:
     """A rough guess for one core. A wide stencil doubles every cut, and the work is cubic in it."""
-    return 5e-8 * system.mesh.unknowns * separator(system.mesh) * (8 if is_wide(system) else 1)
+    width = system.shape[0] / 2 * system.mesh.order * (2 if is_crossed(system) else 1)
+    return 5e-8 * system.mesh.unknowns * separator(system.mesh) * width**3

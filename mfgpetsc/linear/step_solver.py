@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
+
 from ..base.arrays import Array, filled
 from ..grid.matrix import StencilMatrix
 from ..grid.system import System
 from ..runtime import database
 from ..runtime.petsc import PETSc, reason_name
-from ..scheme.stencil import Stencil, space_time, star
+from ..scheme.stencil import Offset, Stencil, space_time, star
 from .direct import direct_options
+
+LARGEST_COPIED = {1: 10**7, 2: 300_000, 3: 30_000}
 
 
 class SweepFailure(ArithmeticError):
@@ -17,7 +21,9 @@ class SweepFailure(ArithmeticError):
 
 def step_options(system: System, prefix: str, method: str) -> dict[str, object]:
     """`method` is a -mfg_picard_solver, or "copied_lu": each rank factorises the whole step."""
-    ranks = system.comm.size
+    ranks, mesh = system.comm.size, system.mesh
+    if method == "auto" and mesh.stationary and math.prod(mesh.shape) <= LARGEST_COPIED[mesh.dim]:
+        method = "copied_lu"  # Without a time step, the system is too stiff for ILU.
     if method in ("lu", "copied_lu") or (method == "auto" and system.mesh.dim == ranks == 1):
         built_in = ranks == 1 or method == "copied_lu"
         return {f"{prefix}ksp_type": "preonly", **direct_options(ranks, prefix, built_in=built_in)}
@@ -26,12 +32,24 @@ def step_options(system: System, prefix: str, method: str) -> dict[str, object]:
 
 
 class StepSolver:
+    """For U, or for M, of all populations together."""
+
     def __init__(
-        self, system: System, field: int, prefix: str, method: str, steps: int = 1
+        self,
+        system: System,
+        which: int,
+        prefix: str,
+        method: str,
+        nodes: int = 1,
+        offsets: list[Offset] | None = None,
     ) -> None:
-        self.system, self.prefix, dim = system, prefix, system.mesh.dim
-        self.shape = (steps, *system.layout.shape)
-        self.matrix = StencilMatrix(system.layout, [field], steps, space_time(star(dim)))
+        self.system, self.prefix = system, prefix
+        fields, offsets = (
+            range(which, system.shape[0], 2),
+            offsets or space_time(star(system.mesh.dim)),
+        )
+        self.shape = (len(fields), nodes, *system.layout.shape)
+        self.matrix = StencilMatrix(system.layout, fields, nodes, offsets)
         self.x, self.b = self.matrix.mat.createVecs()
         self.options = step_options(system, prefix, method)
         self.chooses_accuracy = f"{prefix}ksp_rtol" not in database.current()

@@ -11,8 +11,8 @@ from ..base.arrays import Array, largest, zeros
 from ..grid.system import Slab, State, System
 from ..runtime.parallel import global_largest
 from ..scheme.equations import Equations
-from ..scheme.patch import HALO
-from ..scheme.stencil import Entry, M, Stencil, U, inner, joined
+from ..scheme.stencil import ALL_M, ALL_U, M, Stencil, U, inner, joined
+from ..scheme.variables import Need
 from .step_solver import StepSolver, SweepFailure
 
 # Of each step's solve. A strong coupling magnifies its error: 1e-3 doubles the outer iterations.
@@ -25,16 +25,19 @@ LARGEST_LOCAL_SHARE = 0.02
 
 def sweeps_suit(state: State, target: System) -> bool:
     """Whether agents feel m through wide couplings alone, so that sweeps invert all the rest."""
-    shares = [abs(coupling.local_share) for coupling in target.couplings.values()]
-    if not shares or max(shares) > LARGEST_LOCAL_SHARE:
+    shares = [abs(convolution.local_share) for convolution in target.convolutions.values()]
+    problem = target.problem
+    if not shares or max(shares) > LARGEST_LOCAL_SHARE or problem.excess or target.mesh.stationary:
         return False
-    local_costs = []
+    local_costs = [0.0]
 
     def measure(slab: Slab, equations: Equations) -> None:
-        star = equations.linearise(exact=False, local_shares={}).star
-        local_costs.append(largest(star[Entry(U, M, slab.patch.centre)]))
+        for h in equations.hamiltonians:
+            local_costs.extend(
+                largest(np.asarray(h.expansion.get((k,), 0))) for k in problem.densities
+            )
 
-    state.system.each_slab(state, measure)
+    state.system.each_slab(state, measure, Need(problem.densities))
     return global_largest(target.comm, max(local_costs)) == 0
 
 
@@ -52,7 +55,7 @@ class SweepPreconditioner:
             is_small = points**2 / max(system.mesh.shape) * system.comm.size <= SMALL_STEP
             method = "copied_lu" if is_small else "ilu"
         self.solvers = {
-            field: [StepSolver(system, field, prefix, method) for _ in range(system.mesh.steps)]
+            field: [StepSolver(system, field, prefix, method) for _ in range(system.shape[1])]
             for field, prefix in ((U, "hjb_"), (M, "fp_"))
         }
         self._slabs: list[Stencil] = []
@@ -66,7 +69,7 @@ class SweepPreconditioner:
 
     def update(self) -> None:
         stencil, self._slabs = joined(self._slabs), []
-        self.steering = {e.offset: v for e, v in stencil.items() if e.row == M and e.column == U}
+        self.crossing = {e: v for e, v in stencil.items() if (e.row % 2, e.column % 2) == (M, U)}
         spatial = {entry: values for entry, values in stencil.items() if not entry.offset[0]}
         for solvers in self.solvers.values():
             for n, solver in enumerate(solvers):
@@ -74,18 +77,24 @@ class SweepPreconditioner:
 
     def sweep(self, field: int, right: Array) -> Array:
         """Solve with the diagonal block of U or of M."""
-        result, carried = zeros(right.shape), zeros(right.shape[1:])
-        order = range(len(right))
+        result, carried = zeros(right.shape), zeros(right[:, :1].shape)
+        order = range(right.shape[1])
         for n in reversed(order) if field == U else order:
-            result[n] = self.solvers[field][n].solve(right[n] + carried, ACCURACY)
-            carried = result[n] * self.system.free * self.system.mesh.inverse_dt
+            solved = self.solvers[field][n].solve(right[:, n : n + 1] + carried, ACCURACY)
+            result[:, n : n + 1], carried = (
+                solved,
+                solved * self.system.free * self.system.mesh.inverse_dt,
+            )
         return result
 
     def solve(self, right: Array) -> Array:
-        u = self.sweep(U, right[U])
-        padded = self.system.layout.padded(u)
-        steered = sum(v * inner(padded, offset, HALO) for offset, v in self.steering.items())
-        return np.stack([u, self.sweep(M, right[M] - steered)])
+        result = np.array(right, order="F")
+        result[ALL_U] = self.sweep(U, right[ALL_U])
+        padded = self.system.layout.padded(result[ALL_U])
+        for (row, column, offset), values in self.crossing.items():
+            result[row] -= values * inner(padded[column // 2], offset, self.system.mesh.halo)
+        result[ALL_M] = self.sweep(M, result[ALL_M])
+        return result
 
     def destroy(self) -> None:
         for solvers in self.solvers.values():

@@ -6,6 +6,7 @@ import difflib
 import math
 import re
 from collections.abc import Callable, Container
+from enum import StrEnum
 from typing import Any, TypeAlias
 
 from ..base import numbers
@@ -111,6 +112,16 @@ def choice(*words: str) -> Reader:
         return word
 
     read.__doc__ = "|".join(words)
+    return read
+
+
+def member_of(kind: type[StrEnum]) -> Reader:
+    words = choice(*kind)
+
+    def read(value: str | None, name: str) -> StrEnum:
+        return kind(words(value, name))
+
+    read.__doc__ = words.__doc__
     return read
 
 

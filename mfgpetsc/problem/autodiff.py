@@ -49,9 +49,9 @@ def derivatives(
 def _plan(wanted: tuple[Key, ...]) -> tuple[list[tuple[Key, Key]], list[str], list[Key]]:
     if any(len(key) > 2 for key in wanted):
         raise ValueError("Only first and second derivatives are available.")
-    keys = [(key, tuple(sorted(key))) for key in wanted]
-    names = sorted({name for key in wanted for name in key})
-    return keys, names, sorted({key for _, key in keys if len(key) == 2})
+    keys = [(key, tuple(sorted(key, key=repr))) for key in wanted]
+    names = sorted({name for key in wanted for name in key}, key=repr)
+    return keys, names, sorted({key for _, key in keys if len(key) == 2}, key=repr)
 
 
 def _has_nan(term: Any) -> bool:

@@ -15,6 +15,7 @@ from ..base.numbers import MIN_CELLS, count, finite, per_axis
 from ..inputs.data import Data
 
 AXIS_NAMES = "xyz"
+PERIODIC, WALL, CONSTRAINT = "periodic", "wall", "constraint"
 
 SpatialData: TypeAlias = Callable[..., Any] | Array | str | os.PathLike[str] | float | Data
 
@@ -39,6 +40,7 @@ class Exit:
 
 
 Side: TypeAlias = str | Dirichlet | Exit
+Sides: TypeAlias = tuple[tuple[Side, Side], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,18 +49,33 @@ class Box:
 
     bounds: (lower, upper), or one such pair for each axis.
     cells: the number of cells, one for all axes or one for each.
-    boundary: "periodic", "wall", a `Dirichlet` or an `Exit` for all sides, or a dict of them with
-        keys such as "x" (both sides), "x-" and "y+". A side that the dict leaves out is a wall.
+    boundary: "periodic", "wall", "constraint", a `Dirichlet` or an `Exit` for all sides, or a dict
+        of them with keys such as "x" (both sides), "x-" and "y+". A side that the dict leaves out
+        is a wall. A wall reflects agents for free; at a state constraint they must stop themselves.
     obstacle: true where agents cannot go: a function of x, an array or a file.
+    names: what the axes are called in pictures and files, such as ("wealth", "productivity").
     """
 
     bounds: Sequence[float] | Sequence[Sequence[float]]
     cells: int | Sequence[int]
     boundary: Side | Mapping[str, Side] = "wall"
     obstacle: SpatialData | None = None
+    names: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        _ = self.shape, self.sides  # Reading them checks them.
+        _ = self.shape, self.sides, self.axis_names  # Reading them checks them.
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        given = tuple(AXIS_NAMES[: self.dim]) if self.names is None else self.names
+        names = tuple(given) if isinstance(given, tuple | list) else (given,)
+        words = {name for name in names if isinstance(name, str) and name.strip() and name != "t"}
+        if not len(names) == len(words) == self.dim:
+            raise InputError(
+                f"names must be {self.dim} different words other than 't', one for each axis, "
+                f"not {self.names!r}."
+            )
+        return names  # type: ignore[return-value]
 
     @property
     def intervals(self) -> tuple[tuple[float, float], ...]:
@@ -84,28 +101,35 @@ class Box:
         )
 
     @property
-    def sides(self) -> tuple[tuple[Side, Side], ...]:
+    def sides(self) -> Sides:
         """The lower and the upper side of each axis."""
-        names = AXIS_NAMES[: self.dim]
-        given = self.boundary
-        if not isinstance(given, Mapping):
-            given = dict.fromkeys(names, given)
-        known = [name + end for name in names for end in ("", "-", "+")]
-        for key, side in given.items():
-            if key not in known:
-                raise InputError(f"The box has no side {key!r}. Choose from: {', '.join(known)}.")
-            _check_side(side)
-        return tuple(_sides_of(name, given) for name in names)
+        return changed_sides(((WALL, WALL),) * self.dim, self.boundary)
 
 
-def _check_side(side: Side) -> None:
-    if not isinstance(side, Dirichlet | Exit) and side not in ("periodic", "wall"):
-        kinds = ["periodic", "wall", "Dirichlet(u, m)", "Exit(where, cost)"]
-        raise InputError(f"{side!r} is no kind of boundary. {suggestion(str(side), kinds)}")
+def changed_sides(sides: Sides, given: Side | Mapping[str, Side]) -> Sides:
+    names = AXIS_NAMES[: len(sides)]
+    if not isinstance(given, Mapping):
+        given = dict.fromkeys(names, given)
+    known = [name + end for name in names for end in ("", "-", "+")]
+    for key, side in given.items():
+        if key not in known:
+            raise InputError(f"The box has no side {key!r}. Choose from: {', '.join(known)}.")
+        if not isinstance(side, Dirichlet | Exit) and side not in (PERIODIC, WALL, CONSTRAINT):
+            kinds = [PERIODIC, WALL, CONSTRAINT, "Dirichlet(u, m)", "Exit(where, cost)"]
+            raise InputError(f"{side!r} is no kind of boundary. {suggestion(str(side), kinds)}")
+    changed = []
+    for axis, (low, high) in zip(names, sides, strict=True):
+        low = given.get(axis + "-", given.get(axis, low))
+        high = given.get(axis + "+", given.get(axis, high))
+        if (low == PERIODIC) != (high == PERIODIC):
+            raise InputError(f"The {axis} axis must be periodic on both sides or on neither.")
+        changed.append((low, high))
+    return tuple(changed)
 
 
-def _sides_of(axis: str, given: Mapping[str, Side]) -> tuple[Side, Side]:
-    low, high = (given.get(axis + end, given.get(axis, "wall")) for end in "-+")
-    if (low == "periodic") != (high == "periodic"):
-        raise InputError(f"The {axis} axis must be periodic on both sides or on neither.")
-    return low, high
+def kind_of(side: Side) -> str:
+    return side if isinstance(side, str) else type(side).__name__.lower()
+
+
+def has_side(sides: Sides, kind: type) -> bool:
+    return any(isinstance(side, kind) for pair in sides for side in pair)

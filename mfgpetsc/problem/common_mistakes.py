@@ -38,7 +38,7 @@ def explained(what: str) -> Iterator[None]:
 def require_order(names: list[str], expected: str, what: str) -> None:
     """Arguments go by position, so one of our names in another's place would get wrong values."""
     for name, meant in zip(names, expected, strict=False):
-        if name != meant and name in list("txmp"):
+        if name != meant and name in [*"txmp", *expected]:
             raise InputError(
                 f"The {what} must take the arguments ({', '.join(expected)}), in that order."
             )

@@ -1,130 +1,191 @@
-"""Try H and g on samples, to refuse what the scheme cannot treat before solving."""
+"""Refuse what the scheme cannot treat: before solving, and again at the solution's densities."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
-from .functions import Derivative, Differentiable
-from .problem import Problem
-from .sampling import broadcast, place, sampled
+from .box import AXIS_NAMES, CONSTRAINT
+from .common_mistakes import explained
+from .functions import Differentiable
+from .legendre import Choice
+from .problem import Agents, Problem
+from .sampling import broadcast, place
 
-SLOPES = np.array([1e-3, 0.03, 0.31, 1.13, 2.9, 11.0, 37.0, 1e3, 1e5])
-DENSITIES = np.array([0.07, 0.43, 0.83, 0.21])
 ROUNDING = 1e-9
+SLOPES = np.array([1e-3, 0.03, 0.31, 1.13, 2.9, 11.0, 37.0, 1e3, 1e5])
+# Places between a control's bounds, or distances from a single one in typical speeds.
+SHARES = np.array([1e-3, 0.03, 0.11, 0.31, 0.5, 0.73, 0.9, 0.98, 0.999])
+NOT_POINTWISE = (
+    "The {} must act on x, m and all else point by point. p is |∇u|, one number a point, so "
+    "p[0] and (p**2).sum(axis=0) have no meaning; to treat the axes apart, use `controls`. To sum "
+    "over the coordinates, write (x**2).sum(axis=0). State sums, means, shifts and convolutions "
+    "of m as couplings of the Game."
+)
 
 
-def examine(problem: Problem, x: Array, population: Mapping[str, Any]) -> list[str]:
-    """Check H and g on a list of points x, with the couplings' values there. Returns warnings."""
-    with np.errstate(all="ignore"):
-        _require_finite(problem, x, population)
-    some = np.unique(np.linspace(0, x.shape[1] - 1, min(x.shape[1], 61)).astype(int))
-    x, population = x[:, some], {name: values[some] for name, values in population.items()}
-    shape, column = (len(SLOPES) * len(DENSITIES), len(some)), (-1, 1)
-    variables = {name: filled(value, shape) for name, value in population.items()}
-    times = problem.mesh.times[:-1]
-    variables["t"] = times[np.arange(shape[0]) * 7919 % len(times)].reshape(column)
-    variables |= {name: field(x, variables["t"]) for name, field in problem.fields.items()}
-    variables["m"] = filled(np.tile(DENSITIES, len(SLOPES)).reshape(column), shape)
-    variables["p"] = filled(np.repeat(SLOPES, len(DENSITIES)).reshape(column), shape)
-    variables["x"] = x
-    first: list[Derivative] = [(name,) for name in problem.densities]
-    with np.errstate(all="ignore"):
-        if not problem.mesh.stationary:
-            samples = _Samples(problem.terminal, "terminal cost", variables, first)
-            samples.check()
-            problem.steep_at_zero = samples.is_steep_at_zero(problem.densities)
-        wanted = [("p",), ("p", "p"), *first, *(("p", *name) for name in first)]
-        samples = _Samples(problem.hamiltonian, "Hamiltonian", variables, wanted)
-        samples.check()
-        samples.require_convex_and_nondecreasing()
-        problem.quadratic = samples.is_quadratic()
-        problem.steep_at_zero |= samples.is_steep_at_zero(problem.densities)
-        return samples.warn_of_kink()
-
-
-def _require_finite(problem: Problem, x: Array, population: Mapping[str, Any]) -> None:
-    """At every point, for one ordinary population."""
-    ordinary = {
-        name: values.max(initial=0) or values.min(initial=0) for name, values in population.items()
-    }
-    ordinary |= {"m": DENSITIES[0], "p": SLOPES[1]}
-
-    def value_of(function: Differentiable, t: Array, x: Array) -> Any:
-        variables = {name: filled(value, (len(t), x.shape[1])) for name, value in ordinary.items()}
-        variables |= {name: field(x, t) for name, field in problem.fields.items()}
-        return function.value({**variables, "t": t, "x": x})
-
-    times = problem.mesh.times
-    sampled(
-        partial(value_of, problem.hamiltonian),
-        x,
-        "Hamiltonian",
-        "number",
-        times[np.arange(5) * (len(times) - 1) // 5],
+def require_pointwise(problem: Problem, agents: Agents) -> None:
+    """Compare each function on a block of points with itself on single points of that block."""
+    mesh, random = problem.mesh, np.random.default_rng(0)
+    x = mesh.coordinates(
+        [np.linspace(0, n - 1, 4 + k).astype(int) for k, n in enumerate(mesh.shape)]
     )
-    sampled(partial(value_of, problem.terminal), x, "terminal cost", "number", times[-1:])
+    shape, game = (7, *x.shape[1:]), problem.game
+    names = ["p", "v", *problem.densities, *game.couplings, *game.fields, *game.prices]
+    block = {name: np.asfortranarray(random.uniform(0.05, 0.9, shape)) for name in names}
+    t = np.linspace(0, mesh.time.value_times[-1], 7).reshape(-1, *[1] * mesh.dim)
+    functions = dict(agents.running_functions())
+    functions[agents.label("terminal cost")] = agents.terminal.value
+
+    def values(what: str, time: slice, *space: slice) -> Array:
+        at = {name: array[time, *space] for name, array in block.items()}
+        at |= {"t": t[time], "x": x[:, *space]}
+        with explained(what):
+            return broadcast(functions[what](at), at["m"].shape, what)
+
+    for what in functions:
+        whole = values(what, *[slice(None)] * len(shape))
+        size = np.abs(whole[np.isfinite(whole)]).max(initial=0)
+        for corner in (0, 1, 3):
+            one = [slice(corner, corner + 1)] * len(shape)
+            try:
+                alone = values(what, *one)
+            except (IndexError, InputError):
+                raise InputError(NOT_POINTWISE.format(what)) from None
+            if not np.allclose(alone, whole[*one], 1e-9, 1e-13 * size, equal_nan=True):
+                raise InputError(NOT_POINTWISE.format(what))
+
+
+def examine(
+    problem: Problem, agents: Agents, points: Mapping[Any, Array], *, is_solution: bool
+) -> list[str]:
+    """Check a population's functions at these points, for all slopes. Returns warnings.
+
+    `points` gives each variable at a list of points, and x in the shape (dim, points).
+    """
+    shape = (len(SLOPES), points["x"].shape[1])
+    variables = {name: filled(values, shape) for name, values in points.items() if name != "x"}
+    variables |= {"x": points["x"], "p": filled(SLOPES[:, None], shape)}
+    seen = [*problem.densities, *problem.game.couplings, *problem.game.prices]
+    first: list[tuple] = [(name,) for name in seen]
+    warnings = []
+    with np.errstate(all="ignore"):
+        if not (problem.mesh.stationary or is_solution):
+            _Samples(agents.terminal, agents.label("terminal cost"), variables, first).check()
+        if agents.hamiltonian:
+            wanted = [("p",), ("p", "p"), *first, *(("p", *name) for name in first)]
+            samples = _Samples(agents.hamiltonian, agents.label("Hamiltonian"), variables, wanted)
+            if not is_solution:
+                samples.check()
+            samples.require_convex_and_nondecreasing()
+            warnings += samples.warn_of_kink()
+        for axis in range(problem.mesh.dim):
+            choice = agents.choices[axis] if agents.choices else None
+            _check_drift(problem, agents, axis, variables)
+            warnings += _check_choice(problem, agents, axis, choice, variables) if choice else []
+        for what, function in agents.running_functions():
+            if what.startswith(("rate", "switching", "source")):
+                _refuse(np.asarray(function(variables)) < 0, f"The {what} is negative", variables)
+    return warnings
+
+
+def _refuse(wrong: Any, fault: str, variables: Mapping[Any, Any], advice: str = "") -> None:
+    wrong = np.broadcast_to(wrong, variables["m"].shape)
+    if wrong.any():
+        raise InputError(f"{fault} at {_where(wrong, variables, 'm')}. {advice}".strip())
+
+
+def _where(wrong: Array, variables: Mapping[Any, Any], names: Any) -> str:
+    index = tuple(np.argwhere(wrong)[0])
+    state = "".join(f", {name} = {variables[name][index]:g}" for name in names)
+    return f"t = {variables['t'][index]:.4g}, {place(variables['x'], index)}{state}"
+
+
+def _on_limits(problem: Problem, agents: Agents, axis: int, x: Array) -> list[tuple[int, Array]]:
+    """The outward sign of each state constraint of an axis, and which points lie on it."""
+    ends = zip((-1, 1), agents.sides[axis], problem.game.box.intervals[axis], strict=True)
+    near = 1e-6 * problem.mesh.axes[axis].spacing
+    return [(sign, np.abs(x[axis] - at) < near) for sign, side, at in ends if side == CONSTRAINT]
+
+
+def _check_drift(problem: Problem, agents: Agents, axis: int, variables: Mapping[Any, Any]) -> None:
+    if not agents.drift:
+        return
+    drift, what = np.asarray(agents.drift[axis](variables)), agents.label("drift")
+    if agents.choices and agents.choices[axis]:
+        fault = f"The {what} is not zero along the controlled axis {AXIS_NAMES[axis]},"
+        advice = "A Control's v is the whole velocity: write the cost of v - drift, and drop this."
+        _refuse(drift != 0, fault, variables, advice)
+    for sign, is_on in _on_limits(problem, agents, axis, variables["x"]):
+        fault = f"The {what} carries agents across the state constraint"
+        advice = "Use `controls`, with which agents can resist it, or make this side a wall."
+        _refuse(is_on & (sign * drift > ROUNDING * np.abs(drift).max()), fault, variables, advice)
+
+
+def _check_choice(
+    problem: Problem, agents: Agents, axis: int, choice: Choice, variables: Mapping[Any, Any]
+) -> list[str]:
+    along, shape = agents.label(f"along {AXIS_NAMES[axis]}"), variables["m"].shape
+    low, high = (filled(bound.value(variables), shape) for bound in (choice.lower, choice.upper))
+    slack = 1e-6 * choice.typical_speed
+    fault = f"The bounds on the velocity {along} cross: the lower is not at or below the upper"
+    _refuse(~(low <= high + slack), fault, variables)
+    for sign, is_on in _on_limits(problem, agents, axis, variables["x"]):
+        fault = f"No velocity within the bounds {along} keeps agents inside the state constraint"
+        _refuse(is_on & (sign * (low if sign > 0 else high) > slack), fault, variables)
+    shares, reach = SHARES[:, None], choice.typical_speed * SHARES[:, None] / (1 - SHARES[:, None])
+    v = np.select(
+        [np.isfinite(low + high), np.isfinite(low), np.isfinite(high)],
+        [low + shares * (high - low), low + reach, high - reach],
+        reach - reach[::-1] + 0 * variables["m"],
+    )
+    at = {**variables, "v": v}
+    found = choice.cost.derivatives(at, [(), ("v",), ("v", "v")])
+    value, slope, curvature = (filled(found.get(k, 0.0), shape) for k in [(), ("v",), ("v", "v")])
+    _refuse(~np.isfinite(value).any(axis=0), f"The running cost {along} is not finite", variables)
+    scale = ROUNDING * np.abs(slope)
+    wrong = (curvature * choice.typical_speed < -scale) & (high > low)
+    # A concave kink, as in -|v|, shows only as a slope that falls.
+    wrong[1:] |= np.diff(slope, axis=0) * np.sign(np.diff(v, axis=0)) < -(scale[1:] + scale[:-1])
+    if (wrong := wrong & np.isfinite(value)).any():
+        raise InputError(
+            f"The running cost {along} is not convex in v at {_where(wrong, at, 'mv')}. If agents "
+            "cannot choose that velocity, exclude it by the Control's lower or upper bound."
+        )
+    if not ((curvature == 0) & (high > low)).all(axis=0).any():
+        return []
+    return [
+        f"The running cost {along} is linear in v, so the best velocity jumps from one bound to "
+        "the other, and the solve may fail. If it does, add a small multiple of v**2."
+    ]
 
 
 class _Samples:
     def __init__(
-        self,
-        function: Differentiable,
-        label: str,
-        variables: dict[str, Any],
-        wanted: list[Derivative],
+        self, function: Differentiable, label: str, variables: dict[Any, Any], wanted: list[tuple]
     ) -> None:
         self.function, self.label, self.variables, self.wanted = function, label, variables, wanted
         self.shape = variables["m"].shape
-        self.values = {names: self._evaluate(names, variables) for names in [(), *wanted]}
+        self.values = self._evaluate([(), *wanted], variables)
 
-    def _evaluate(self, names: Derivative, variables: Mapping[str, Any]) -> Array:
-        if not names:
-            return broadcast(self.function.value(variables), self.shape, self.label)
-        try:
-            found = self.function.derivatives(variables, [names])
-        except (TypeError, NotImplementedError, AttributeError) as error:
-            if self.function.by_hand is not None:
-                raise
-            raise InputError(
-                f"The {self.label} cannot be differentiated automatically: {error}. Write it with "
-                "NumPy's pointwise functions, or give the Game its derivatives."
-            ) from None
-        return broadcast(found.get(names, 0.0), self.shape, f"derivative of the {self.label}")
+    def _evaluate(self, wanted: list[tuple], variables: Mapping[str, Any]) -> dict[tuple, Array]:
+        found = self.function.derivatives(variables, wanted)
+        return {key: broadcast(found.get(key, 0.0), self.shape, self.label) for key in wanted}
 
     def _where(self, wrong: Array) -> str:
-        index = tuple(np.argwhere(wrong)[0])
-        state = ", ".join(
-            f"{name} = {self.variables[name][index]:g}"
-            for name in "mp"
-            if self.function.value.takes(name)
-        )
-        return f"{place(self.variables['x'], index, self.variables['t'])} {state}".strip()
+        return _where(wrong, self.variables, filter(self.function.value.takes, "mp"))
 
     def check(self) -> None:
-        self._require_pointwise()
         if self.function.by_hand is not None:
             self._check_keys()
             for names in self.wanted:
                 self._compare_with_differences(names)
         elif ("p",) in self.wanted:
             self._compare_with_differences(("p",))
-
-    def _require_pointwise(self) -> None:
-        for name in "mp":
-            changed = self.variables[name].copy()
-            changed[1:] *= 0.5
-            again = self._evaluate((), {**self.variables, name: changed})
-            if not np.allclose(again[0], self.values[()][0], equal_nan=True):
-                raise InputError(
-                    f"The {self.label} must act on {name} point by point. State sums, means and "
-                    "convolutions of m as couplings of the Game."
-                )
 
     def _check_keys(self) -> None:
         assert self.function.by_hand is not None
@@ -135,15 +196,17 @@ class _Samples:
                 f"The derivatives of the {self.label} must be a dict with keys from {known}."
             )
 
-    def _compare_with_differences(self, names: Derivative) -> None:
+    def _compare_with_differences(self, names: tuple) -> None:
         """A wrong ∂H/∂p would change the answer and still let the solve converge."""
-        point = self.variables[names[-1]]
-        step = 1e-6 * (np.abs(point) + 1e-3)
+        point, rest = self.variables[names[-1]], names[:-1]
+        step = 1e-6 * (
+            np.abs(point) + 1e-3 * (np.abs(point).max() if names[-1] != "p" else 1) + 1e-99
+        )
         below, above = (
-            self._evaluate(names[:-1], {**self.variables, names[-1]: point + sign * step})
+            self._evaluate([rest], {**self.variables, names[-1]: point + sign * step})[rest]
             for sign in (-1, 1)
         )
-        centre, given = self.values[names[:-1]], self.values[names]
+        centre, given = self.values[rest], self.values[names]
         backward, forward = (centre - below) / step, (above - centre) / step
         slack = 1e-5 * np.abs(given) + 1e-12 * (1 + np.abs(centre)) / step + abs(forward - backward)
         wrong = np.abs(given - (forward + backward) / 2) > slack
@@ -155,34 +218,21 @@ class _Samples:
 
     def require_convex_and_nondecreasing(self) -> None:
         slope, curvature = self.values["p",], self.values["p", "p"]
-        scale = ROUNDING * (1 + np.abs(slope))
-        for wrong, fault in (
-            (slope < -scale, "decreases with"),
-            (curvature * self.variables["p"] < -scale, "is not convex in"),
-        ):
+        # The slope at p = 1 or so sets the scale, whatever the units.
+        scale = ROUNDING * (np.abs(slope[3]) + np.abs(slope))
+        not_convex = curvature * self.variables["p"] < -scale
+        not_convex[1:] |= np.diff(slope, axis=0) < -2 * scale[:-1]
+        for wrong, fault in ((slope < -scale, "decreases with"), (not_convex, "is not convex in")):
             if wrong.any():
                 raise InputError(
-                    f"The Hamiltonian {fault} p = |∇u| at {self._where(wrong)}. The upwind scheme "
+                    f"The {self.label} {fault} p = |∇u| at {self._where(wrong)}. The upwind scheme "
                     "needs it convex and nondecreasing in p; a term b·∇u belongs in `drift`."
                 )
-
-    def is_quadratic(self) -> bool:
-        expected = self.values["p", "p"] * self.variables["p"]
-        return bool(np.allclose(self.values["p",], expected, rtol=ROUNDING, atol=0))
-
-    def is_steep_at_zero(self, densities: Sequence[str]) -> bool:
-        """Whether a slope grows without bound as the crowd thins, like that of log m or √m."""
-        thin = self.variables | {name: 1e-20 * self.variables[name] for name in densities}
-        for name in densities:
-            usual = np.abs(self.values[name,]).max(axis=1, keepdims=True, initial=0)
-            if (np.abs(self._evaluate((name,), thin)) > 1e3 * usual).any():
-                return True
-        return False
 
     def warn_of_kink(self) -> list[str]:
         """Whether a slope that is only rounding noise would still make agents move."""
         noise, unit = (
-            self._evaluate(("p",), {**self.variables, "p": np.full(self.shape, p)})
+            self._evaluate([("p",)], {**self.variables, "p": np.full(self.shape, p)})["p",]
             for p in (1e-15, 1.0)
         )
         if not (noise > 1e-4 * unit).any():

@@ -10,9 +10,10 @@ from ..base.errors import InputError, suggestion
 from . import autodiff
 from .common_mistakes import require_order
 from .differences import density_slope
+from .expressions import Expression
 
 # A derivative is named by its variables, in either order: ("p", "m") is ∂²H/∂m∂p, and () is H.
-Derivative = tuple[str, ...]
+Derivative = tuple[Any, ...]
 
 
 class NamedCall:
@@ -33,6 +34,8 @@ class NamedCall:
         if len(required) > len(leading):
             unknown = required[len(leading)]
             hint = suggestion(unknown, optional) if optional else "Declare it in the Game."
+            if unknown == "u":
+                hint = "No function sees the value u; a term in it is a `discount` or `death`."
             raise InputError(
                 f"The {label} takes {unknown!r}, which is no coupling or field. {hint}"
             )
@@ -42,10 +45,10 @@ class NamedCall:
         if len(others) < len(self.leading) and inspect.Parameter.VAR_POSITIONAL not in kinds:
             raise InputError(f"The {label} must take the arguments ({', '.join(self.leading)}).")
 
-    def takes(self, name: str) -> bool:
+    def takes(self, name: Any) -> bool:
         return name in self.keywords or name in list(self.leading)
 
-    def __call__(self, variables: Mapping[str, Any]) -> Any:
+    def __call__(self, variables: Mapping[Any, Any]) -> Any:
         keywords = {name: variables[name] for name in self.keywords}
         return self.function(*(variables[name] for name in self.leading), **keywords)
 
@@ -53,12 +56,12 @@ class NamedCall:
 class Differentiable:
     """A pointwise function with its derivatives: the user's own if given, else automatic ones."""
 
-    def __init__(self, value: NamedCall, by_hand: NamedCall | None) -> None:
+    def __init__(self, value: NamedCall | Expression, by_hand: NamedCall | None = None) -> None:
         self.value = value
         self.by_hand = by_hand
 
     def derivatives(
-        self, variables: Mapping[str, Any], wanted: Sequence[Derivative]
+        self, variables: Mapping[Any, Any], wanted: Sequence[Derivative]
     ) -> dict[Derivative, Any]:
         """Those of the wanted derivatives that are not known to be zero. Do not change them."""
         wanted = [names for names in wanted if all(map(self.value.takes, names))]
@@ -78,6 +81,6 @@ class Differentiable:
         return found
 
 
-def _by_differences(by_hand: NamedCall, variables: Mapping[str, Any], a: str, b: str) -> Any:
+def _by_differences(by_hand: NamedCall, variables: Mapping[Any, Any], a: str, b: str) -> Any:
     """A second derivative in two densities, which users are not asked for."""
     return density_slope(lambda density: by_hand({**variables, b: density})[a], variables[b])

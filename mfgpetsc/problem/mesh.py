@@ -9,12 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
-from .box import Box, Dirichlet, Side
+from .box import CONSTRAINT, PERIODIC, Box, Dirichlet, Side
+from .time_grid import TimeGrid
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Equally spaced points. A Dirichlet side is a point; a wall lies half a cell outside one."""
+    """Equally spaced points.
+
+    A Dirichlet side or a state constraint is a point, and a wall lies half a cell outside one.
+    """
 
     first: float
     spacing: float
@@ -25,9 +29,9 @@ class Axis:
     @classmethod
     def between(cls, interval: tuple[float, float], cells: int, sides: tuple[Side, Side]) -> Axis:
         lower, upper = interval
-        if sides[0] == "periodic":
+        if sides[0] == PERIODIC:
             return cls(lower, (upper - lower) / cells, cells, True, interval)
-        margins = [0.0 if isinstance(side, Dirichlet) else 0.5 for side in sides]
+        margins = [0.0 if isinstance(s, Dirichlet) or s == CONSTRAINT else 0.5 for s in sides]
         size = cells + (0.0 in margins)
         spacing = (upper - lower) / (size - 1 + sum(margins))
         return cls(lower + margins[0] * spacing, spacing, size, False, interval)
@@ -50,17 +54,20 @@ class Axis:
 
 @dataclass(frozen=True)
 class Mesh:
-    """The points in space and time. A stationary problem has one step and no horizon."""
+    """The points in space and time. `order` is that of the differences in space."""
 
     cells: tuple[int, ...]
     axes: tuple[Axis, ...]
-    steps: int
-    horizon: float | None
+    time: TimeGrid
+    order: int = 1
 
     @classmethod
-    def of(cls, box: Box, cells: Sequence[int], steps: int, horizon: float | None) -> Mesh:
+    def of(
+        cls, box: Box, cells: Sequence[int], steps: int, horizon: float | None, order: int = 1
+    ) -> Mesh:
         axes = tuple(map(Axis.between, box.intervals, cells, box.sides))
-        return cls(tuple(cells), axes, 1 if horizon is None else steps, horizon)
+        time = TimeGrid() if horizon is None else TimeGrid(horizon, steps, order)
+        return cls(tuple(cells), axes, time, order)
 
     @property
     def dim(self) -> int:
@@ -71,12 +78,26 @@ class Mesh:
         return tuple(axis.size for axis in self.axes)
 
     @property
+    def steps(self) -> int:
+        return self.time.steps
+
+    @property
+    def horizon(self) -> float | None:
+        return self.time.horizon
+
+    @property
     def stationary(self) -> bool:
         return self.horizon is None
 
     @property
     def unknowns(self) -> int:
-        return 2 * self.steps * math.prod(self.shape)
+        """Those of one population."""
+        return 2 * self.time.nodes * math.prod(self.shape)
+
+    @property
+    def halo(self) -> int:
+        """The flux into a point needs slopes `order` points away, and those reach as far again."""
+        return 2 * self.order
 
     @property
     def cell_volume(self) -> float:
@@ -84,11 +105,18 @@ class Mesh:
 
     @property
     def inverse_dt(self) -> float:
-        return 0.0 if self.horizon is None else self.steps / self.horizon
+        """One over the mean weight of a time node; zero if there is no time."""
+        return 0.0 if self.horizon is None else self.time.nodes / self.horizon
 
     @property
     def times(self) -> Array:
-        return np.arange(self.steps + 1) * (self.horizon or 0.0) / self.steps
+        return self.time.levels
+
+    def lattice(self, most: int) -> Array:
+        """At most so many points, evenly spread, as a list of shape (dim, points)."""
+        side = int(most ** (1 / self.dim))
+        lines = [np.unique(np.linspace(0, n - 1, min(n, side)).astype(int)) for n in self.shape]
+        return self.coordinates(lines).reshape(self.dim, -1)
 
     def coordinates(self, indices: Sequence[Array]) -> Array:
         """The argument x of the user's functions on a block of indices: shape (dim, *block)."""

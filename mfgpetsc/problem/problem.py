@@ -1,68 +1,340 @@
-"""A game made ready for the scheme: its files read, its functions bound and examined."""
+"""A game made ready for the scheme: its files read, and its functions bound to their arguments."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from .agents import Control, Population
+from .box import AXIS_NAMES, Dirichlet, Exit, Sides, has_side
+from .couplings import Convolution, Moment
+from .expressions import Expression, component, expression, takes_velocity
 from .functions import Differentiable, NamedCall
-from .game import Game, target_mesh, viscosities
-from .sampling import sampler
+from .game import (
+    Game,
+    controls_of,
+    linked_groups,
+    populations_of,
+    sides_of,
+    target_mesh,
+    viscosities_of,
+)
+from .legendre import Choice
+from .mesh import Mesh
+from .sampling import Sampler, sampled, sampler
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What trying a population's functions has shown; see traits.py.
+
+    quadratic: the speed along one axis does not depend on the slopes along the others.
+    steep_at_zero: a cost such as log m has no useful tangent where m is tiny.
+    control_ahead, drift_ahead: the directions in which speed falls with the density.
+    value_scale, density_scale: what it costs to cross the box in the game's own time, and the mean
+        density. They scale with the game's units, and so let tests be free of them.
+    speeds_see_others: a speed depends on another population's density, or on a convolution.
+    has_stiff_end: the terminal cost all but prescribes the final density.
+    """
+
+    quadratic: bool = True
+    steep_at_zero: bool = False
+    control_ahead: frozenset[int] = frozenset()
+    drift_ahead: frozenset[int] = frozenset()
+    value_scale: float = 1.0
+    density_scale: float = 1.0
+    speeds_see_others: bool = False
+    has_stiff_end: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Agents:
+    """One population, with every ingredient a function of a mapping of variables."""
+
+    name: str
+    sides: Sides
+    hamiltonian: Differentiable | None
+    choices: tuple[Choice | None, ...]
+    drift: tuple[Expression, ...]
+    viscosities: tuple[Expression, ...]
+    discount: float
+    initial: Any
+    mass: float | None
+    terminal: Differentiable
+    target: Any
+    source: Expression | None
+    death: Expression | None
+    death_cost: Expression
+    switching: Mapping[int, Expression]
+    traits: Traits = Traits()
+
+    def label(self, what: str) -> str:
+        return f"{what} of {self.name!r}" if self.name else what
+
+    def running_functions(self) -> Iterator[tuple[str, Any]]:
+        """Every function of t and x, with what to call it in a message."""
+        named: dict[str, Any] = {"Hamiltonian": self.hamiltonian and self.hamiltonian.value}
+        for axis, choice in zip(AXIS_NAMES, self.choices, strict=False):
+            for part in ("cost", "lower", "upper") if choice else ():
+                what = "running cost" if part == "cost" else f"{part} bound"
+                named[f"{what} along {axis}"] = getattr(choice, part).value
+        for what, parts in (("drift", self.drift), ("viscosity", self.viscosities)):
+            named |= {f"{what} along {a}": f for a, f in zip(AXIS_NAMES, parts, strict=False)}
+        named |= {"source": self.source, "rate of death": self.death, "death cost": self.death_cost}
+        named |= {f"switching rate {n}": f for n, f in enumerate(self.switching.values(), start=1)}
+        return ((self.label(what), f) for what, f in named.items() if f and f.takes("t"))
+
+    def takes(self, name: Hashable) -> bool:
+        running = any(function.takes(name) for _, function in self.running_functions())
+        return running or self.terminal.value.takes(name)
+
+    def has_opening(self, direction: int) -> bool:
+        return isinstance(self.sides[direction // 2][direction % 2], Dirichlet | Exit)
+
+    @property
+    def target_stiffness(self) -> float:
+        """1/ε, where a target density is the terminal cost (m − target)/ε."""
+        return 1e8 * self.traits.value_scale / self.traits.density_scale
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether none of its agents enters or leaves the game."""
+        has_door = has_side(self.sides, Exit) or has_side(self.sides, Dirichlet)
+        return not (has_door or self.source or self.death)
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything about a game that does not depend on the grid in use."""
+    """Everything about a game that does not depend on the grid in use.
 
-    def __init__(self, game: Game, parameters: Mapping[str, object] | None = None) -> None:
-        self.game = game
-        # The values from which a model made the game, for the record.
-        self.parameters = dict(parameters or {})
-        self.mesh = mesh = target_mesh(game)
-        self.viscosities = viscosities(game)
-        self.initial = sampler(game.initial, mesh, "initial density", "density")
-        self.fields = {
-            name: sampler(source, mesh, f"field {name!r}", "number")
-            for name, source in game.fields.items()
-        }
-        self.obstacle: Callable[[Array], Array] | None = None
-        if game.box.obstacle is not None:
-            self.obstacle = sampler(game.box.obstacle, mesh, "obstacle mask", "mask")
-        terminal = game.terminal
-        if not callable(terminal):
-            terminal = sampler(terminal, mesh, "terminal cost", "number")
-        self.hamiltonian = self._bind(game.hamiltonian, game.derivatives, "Hamiltonian", "txmp")
-        self.terminal = self._bind(terminal, game.terminal_derivatives, "terminal cost", "xm")
-        for name in (*game.couplings, *game.fields):
-            if not (self.hamiltonian.value.takes(name) or self.terminal.value.takes(name)):
-                raise InputError(
-                    f"Neither H nor g has an argument {name!r}, which the Game offers."
-                )
-        # The names through which H and g see the population.
-        self.densities = ("m", *game.couplings)
-        # Set by `examine`. A quadratic H keeps the Jacobian to nearest neighbours.
-        self.quadratic = False
-        # Also set by `examine`: a cost such as log m has no useful tangent where m is tiny.
-        self.steep_at_zero = False
-        # Set by the solver for the Lax-Friedrichs Hamiltonian; None selects Godunov's.
-        self.lax_friedrichs_speed: float | None = None
+    parameters: the values from which a model made the game, for the record.
+    planner: minimise the social cost, in place of finding an equilibrium.
+    lax_friedrichs_speed: None selects Godunov's numerical Hamiltonian.
+    references: two plausible values of everything that agents see.
+    """
+
+    game: Game
+    mesh: Mesh
+    populations: tuple[Agents, ...]
+    fields: Mapping[str, Any]
+    obstacle: Callable[[Array], Array] | None
+    excess: Mapping[str, Expression]
+    parameters: Mapping[str, object] = field(default_factory=dict)
+    planner: bool = False
+    lax_friedrichs_speed: float | None = None
+    references: tuple[Mapping[str, float], ...] = ()
+
+    @cached_property
+    def viscosities(self) -> tuple[float, ...]:
+        """The largest along each axis."""
+        x, times = self.mesh.lattice(4096), self.mesh.time.value_times
+        times = times[:: 1 + len(times) // 16]
+
+        def largest(nu: Expression) -> float:
+            if nu.constant is not None:
+                return nu.constant
+            values = sampled(lambda t, x: nu({"t": t, "x": x}), x, "viscosity", "density", times)
+            return float(values.max())
+
+        by_axis = zip(*(agents.viscosities for agents in self.populations), strict=True)
+        return tuple(max(map(largest, axis)) for axis in by_axis)
 
     @property
     def nu(self) -> float:
-        """The one number that stands for the viscosity: the largest of the axes."""
+        """The one number that stands for the viscosity. Continuation adds to it on all axes."""
         return max(self.viscosities)
 
-    def viscosities_at(self, nu: float) -> tuple[float, ...]:
-        """Each axis's viscosity when continuation has brought the largest to `nu`."""
-        if nu == self.nu:
-            return self.viscosities
-        return tuple(max(target + nu - self.nu, 0.0) for target in self.viscosities)
+    @cached_property
+    def densities(self) -> tuple[str, ...]:
+        """The names of the local densities: one's own, and each population's."""
+        return ("m", *self.game.populations)
 
-    def _bind(
-        self, value: Callable, derivatives: Callable | None, label: str, leading: str
-    ) -> Differentiable:
-        names = [*self.game.couplings, *self.game.fields]
-        by_hand = derivatives and NamedCall(
-            derivatives, f"derivative of the {label}", leading, names
+    @cached_property
+    def convolutions(self) -> dict[str, Convolution]:
+        return {k: c for k, c in self.game.couplings.items() if isinstance(c, Convolution)}
+
+    @cached_property
+    def moments(self) -> dict[str, Moment]:
+        return {k: c for k, c in self.game.couplings.items() if isinstance(c, Moment)}
+
+    @cached_property
+    def velocity_moments(self) -> dict[str, Moment]:
+        return {k: moment for k, moment in self.moments.items() if takes_velocity(moment.weight)}
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The populations' numbers, grouped so that agents switch only within a group."""
+        names = [agents.name for agents in self.populations]
+        return sorted(sorted(map(names.index, group)) for group in linked_groups(self.game))
+
+    def members(self, name: str | None) -> list[int]:
+        """The number of the population with this name, or those of all."""
+        return [k for k, agents in enumerate(self.populations) if name in (None, agents.name)]
+
+    def keeps_mass(self, population: int) -> bool:
+        return self.populations[population].is_closed and [population] in self.groups
+
+    @property
+    def steep_at_zero(self) -> bool:
+        return any(agents.traits.steep_at_zero for agents in self.populations)
+
+    @property
+    def quadratic(self) -> bool:
+        return all(agents.traits.quadratic for agents in self.populations)
+
+    @property
+    def has_stiff_end(self) -> bool:
+        return any(agents.traits.has_stiff_end for agents in self.populations)
+
+    @property
+    def starts_at_own_viscosity(self) -> bool:
+        """Added noise takes a game with prices or a stationary one with bounds far from its own."""
+        has_controls = any(agents.choices for agents in self.populations)
+        return bool(self.excess) or (has_controls and self.mesh.stationary)
+
+    @property
+    def samplers(self) -> list[Sampler]:
+        data = [self.obstacle, *self.fields.values()]
+        for agents in self.populations:
+            data += [
+                agents.initial,
+                agents.target,
+                getattr(agents.terminal.value, "function", None),
+            ]
+        return [item for item in data if isinstance(item, Sampler)]
+
+    @property
+    def has_target(self) -> bool:
+        return any(agents.target is not None for agents in self.populations)
+
+
+def bound(game: Game, order: int = 1, **more: Any) -> Problem:
+    """The problem, before its traits are known. `more` sets further fields."""
+    mesh, stated = target_mesh(game, order), populations_of(game)
+    obstacle = game.box.obstacle
+    scalars = [*game.prices, *(k for k, c in game.couplings.items() if isinstance(c, Moment))]
+    problem = Problem(
+        game,
+        mesh,
+        tuple(_agents(game, mesh, name, population) for name, population in stated.items()),
+        {k: sampler(data, mesh, f"field {k!r}", "number") for k, data in game.fields.items()},
+        None if obstacle is None else sampler(obstacle, mesh, "obstacle mask", "mask"),
+        {
+            name: expression(price.excess, f"excess of the price {name!r}", "", ["t", *scalars])
+            for name, price in game.prices.items()
+        },
+        **more,
+    )
+    _require_use(problem)
+    return problem
+
+
+def own_rate(game: Game, discount: float) -> float:
+    """One over the time that an agent looks ahead; 1 if the game names no such time."""
+    return max(1 / (game.horizon or math.inf), discount) or 1.0
+
+
+def _require_use(problem: Problem) -> None:
+    game = problem.game
+    for name in (*game.couplings, *game.fields, *game.prices):
+        is_felt = any(agents.takes(name) for agents in problem.populations)
+        is_read = any(e.takes(name) for price, e in problem.excess.items() if price != name)
+        if name in game.prices and not (is_felt or is_read):
+            raise InputError(
+                f"Nothing depends on the price {name!r}, so it cannot clear a market. Name it as "
+                "an argument of a cost, a bound, the drift or the Hamiltonian."
+            )
+        if not (is_felt or is_read):
+            raise InputError(
+                f"Neither H nor g has an argument {name!r}, which the Game offers, and no other "
+                "function has either."
+            )
+    for name, excess in problem.excess.items():
+        if not excess.arguments - {"t"}:
+            raise InputError(f"The excess of the price {name!r} must take a moment or a price.")
+
+
+def _agents(game: Game, mesh: Mesh, name: str, stated: Population) -> Agents:
+    names, dim = [*game.couplings, *game.fields, *game.prices, *game.populations], mesh.dim
+    of = f" of {name!r}" if name else ""
+
+    def formula(source: Any, what: str) -> Any:
+        return None if source is None else expression(source, what + of, "tx", ["m", *names])
+
+    def call(function: Any, by_hand: Any, what: str, leading: str) -> Differentiable:
+        given = by_hand and NamedCall(by_hand, f"derivative of the {what}", leading, names)
+        return Differentiable(NamedCall(function, what + of, leading, names), given)
+
+    def choice(axis: int, control: Control | None) -> Choice | None:
+        if control is None:
+            return None
+        lower, upper = game.box.intervals[axis]
+        return Choice(
+            call(control.cost, None, "running cost", "txmv"),
+            Differentiable(formula(control.lower, "lower bound"), None),
+            Differentiable(formula(control.upper, "upper bound"), None),
+            (upper - lower) * own_rate(game, stated.discount or 0.0),
         )
-        return Differentiable(NamedCall(value, label, leading, names), by_hand)
+
+    data = partial(_data, mesh=mesh, of=of)
+    terminal = stated.terminal if callable(stated.terminal) else None
+    terminal = terminal or data(stated.terminal, "terminal cost", "number")
+    hamiltonian = None
+    if stated.hamiltonian:
+        by_hand = game.derivatives if stated.hamiltonian is game.hamiltonian else None
+        hamiltonian = call(stated.hamiltonian, by_hand, "Hamiltonian", "txmp")
+    by_hand = game.terminal_derivatives if stated.terminal is game.terminal else None
+    drift = formula(stated.drift, "drift")
+    order = list(populations_of(game))
+    return Agents(
+        name=name,
+        sides=sides_of(game, stated),
+        hamiltonian=hamiltonian,
+        choices=tuple(choice(*pair) for pair in enumerate(controls_of(stated))),
+        drift=tuple(component(drift, axis, dim, "drift") for axis in range(dim)) if drift else (),
+        viscosities=tuple(
+            _viscosity(nu, axis, dim, of) for axis, nu in enumerate(viscosities_of(stated, dim))
+        ),
+        discount=float(stated.discount or 0.0),
+        initial=data(stated.initial, "initial density", "density"),
+        mass=stated.mass,
+        terminal=call(terminal, by_hand, "terminal cost", "xm"),
+        target=data(stated.target, "target density", "density"),
+        source=formula(stated.source, "source"),
+        death=formula(stated.death, "rate of death"),
+        death_cost=formula(stated.death_cost, "death cost"),
+        switching={
+            order.index(to): formula(rate, "switching rate")
+            for (start, to), rate in game.switching.items()
+            if start == name
+        },
+    )
+
+
+def _data(source: Any, what: str, kind: Any, *, mesh: Mesh, of: str) -> Any:
+    return None if source is None else sampler(source, mesh, what + of, kind)
+
+
+def _viscosity(source: Any, axis: int, dim: int, of: str) -> Expression:
+    """A function may give one value for all axes, or a list with one for each."""
+    nu = expression(source, "viscosity" + of, "tx", [])
+
+    def evaluate(variables: Mapping[Any, Any]) -> Any:
+        values = nu(variables)
+        is_stack = (
+            np.ndim(variables["x"]) > 2 and getattr(values, "shape", ()) == variables["x"].shape
+        )
+        if is_stack and variables["t"].shape[0] == dim and nu.takes("t"):
+            is_stack = np.shape(nu({**variables, "t": variables["t"][:1]})) == values.shape
+        if not (isinstance(values, tuple | list) or is_stack):
+            return values
+        return component(Expression(lambda _: values), axis, dim, "viscosity")(variables)
+
+    return replace(nu, evaluate=evaluate)

@@ -12,10 +12,9 @@ import numpy as np
 
 from ..base.arrays import Array, filled
 from .box import AXIS_NAMES, Dirichlet, Exit
-from .couplings import Convolution
 from .mesh import Axis, Mesh
 from .narrow_features import WIDE, Feature, Scan
-from .problem import Problem
+from .problem import Agents, Problem
 from .sampling import Formula, Sampler
 
 Subject = Literal["number", "density", "obstacle", "door"]
@@ -32,36 +31,37 @@ NOUNS: dict[Subject, dict[int, str]] = {
 FEWEST_SAMPLES, MOST_SAMPLES = 2**13, 2**17
 # One line can leak alone, and one spot can hold a crowd, so those are sought this much harder.
 MORE = 8
-# H and g are tried at this density and this slope.
-DENSITY, SLOPE = 0.43, 1.13
 
 
 def checks(problem: Problem) -> Iterator[Check]:
     """One check for each ingredient of the game, so that ranks can share them."""
-    game, mesh = problem.game, problem.mesh
+    mesh = problem.mesh
     yield from _data_checks(problem.obstacle, mesh, "obstacle")
-    yield from _data_checks(problem.initial, mesh, "density")
     for field in problem.fields.values():
         yield from _data_checks(field, mesh, "number")
-    yield partial(
-        unresolved_in_time, _frozen(problem.hamiltonian.value, problem), mesh, "Hamiltonian"
-    )
-    if callable(game.terminal) and not mesh.stationary:
-        terminal = partial(_frozen(problem.terminal.value, problem), mesh.times[-1])
-        yield partial(unresolved, terminal, mesh, "terminal cost")
-    elif not callable(game.terminal):
-        yield from _data_checks(problem.terminal.value.function, mesh, "number")
-    for k, axis in enumerate(AXIS_NAMES[: mesh.dim] if game.drift else ""):
-        drift = partial(_component, game.drift, k)
-        yield partial(unresolved_in_time, drift, mesh, f"drift along {axis}")
-    for name, coupling in game.couplings.items():
-        if isinstance(coupling, Convolution):
-            yield partial(unresolved, coupling.kernel, displacements(mesh), f"kernel of {name!r}")
-        else:
-            yield partial(unresolved, coupling.weight, mesh, f"weight of {name!r}")
-    for k, sides in enumerate(game.box.sides):
+    for agents in problem.populations:
+        yield from _population_checks(problem, agents)
+    for name, convolution in problem.convolutions.items():
+        yield partial(unresolved, convolution.kernel, displacements(mesh), f"kernel of {name!r}")
+    for name in sorted(problem.moments.keys() - problem.velocity_moments.keys()):
+        yield partial(unresolved, problem.moments[name].weight, mesh, f"weight of {name!r}")
+
+
+def _population_checks(problem: Problem, agents: Agents) -> Iterator[Check]:
+    mesh, terminal = problem.mesh, agents.terminal.value
+    yield from _data_checks(agents.initial, mesh, "density")
+    yield from _data_checks(agents.target, mesh, "density")
+    for what, function in agents.running_functions():
+        yield partial(unresolved_in_time, _frozen(function, problem), mesh, what)
+    if isinstance(given := getattr(terminal, "function", None), Sampler):
+        yield from _data_checks(given, mesh, "number")
+    elif not mesh.stationary:
+        at_horizon = partial(_frozen(terminal, problem), mesh.times[-1])
+        yield partial(unresolved, at_horizon, mesh, agents.label("terminal cost"))
+    for k, sides in enumerate(agents.sides):
         for end, side in enumerate(sides):
-            yield from _side_checks(side, on_side(mesh, k, end), AXIS_NAMES[k] + "-+"[end])
+            name = agents.label(AXIS_NAMES[k] + "-+"[end])
+            yield from _side_checks(side, on_side(mesh, k, end), name)
 
 
 def _data_checks(data: Any, mesh: Mesh, subject: Subject) -> Iterator[Check]:
@@ -84,10 +84,10 @@ def _side_checks(side: Any, wall: Mesh, name: str) -> Iterator[Check]:
 
 
 def _frozen(function: Callable[..., Any], problem: Problem) -> Callable[[Any, Array], Any]:
-    """H or g as a function of t and x alone. The fields have checks of their own."""
+    """A cost, bound or rate as a function of t and x. The fields have checks of their own."""
 
     def value(t: Any, x: Array) -> Any:
-        held = {"m": DENSITY, "p": SLOPE} | dict.fromkeys(problem.game.couplings, DENSITY)
+        held = {**problem.references[0], "p": 1.13}
         held |= {name: _typical(field, problem.mesh) for name, field in problem.fields.items()}
         return function({k: np.full(x.shape[1:], v) for k, v in held.items()} | {"t": t, "x": x})
 
@@ -99,11 +99,6 @@ def _typical(field: Sampler, mesh: Mesh) -> float:
     x = mesh.coordinates([np.arange(0, n, 1 + n // 8) for n in mesh.shape])
     values = np.ravel(field.at(np.array(mesh.times[-1] / 2), x))
     return float(values[np.abs(values).argmax()])
-
-
-def _component(drift: Any, axis: int, t: Array, x: Array) -> Any:
-    parts = drift(t, x)
-    return parts if len(x) == 1 and not isinstance(parts, tuple | list) else parts[axis]
 
 
 def on_side(mesh: Mesh, axis: int, end: int) -> Mesh:

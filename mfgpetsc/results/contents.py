@@ -10,38 +10,87 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..files.format import COORDINATES, FORMAT_VERSION
+from ..base.arrays import Array
+from ..files.format import CONVOLUTIONS, COORDINATES, DOORS, NODES, POPULATIONS, SCALARS, escaped
 from ..files.identity import identity
 from ..files.record import Record
-from ..grid.system import State
+from ..grid.system import State, System
 from ..grid.transfer import with_given_levels
 from ..runtime.parallel import MPI, global_largest
 from ..runtime.petsc import PETSc
+from ..scheme.time_differences import at_step_starts
+from ..solvers.costs import final_value, social_costs, without_multiplier
 from ..strategies.journal import Journal
 from . import measures
+from .doors import doors
+
+
+def _part(system: System, fields: dict | None = None, tables: dict | None = None) -> Record:
+    return Record(fields or {}, tables or {}, {}, system.layout.partition, system.comm)
+
+
+def _own_records(record: Record) -> list[Record]:
+    """Where each population's items go: to its group, or to the root if there is only one."""
+    return (
+        list(record.groups[POPULATIONS].groups.values())
+        if POPULATIONS in record.groups
+        else [record]
+    )
 
 
 def state_record(state: State) -> Record:
     """The fields, and what a restart needs to know of them."""
-    system, mesh = state.system, state.system.mesh
+    system, mesh, problem = state.system, state.system.mesh, state.system.problem
+    record = _part(
+        system, tables=dict(zip(COORDINATES, (a.points for a in mesh.axes), strict=False))
+    )
+    if problem.game.populations:
+        record.groups[POPULATIONS] = _part(system)
+        record.groups[POPULATIONS].groups = {
+            name: _part(system) for name in problem.game.populations
+        }
     u, m = with_given_levels(state)
-    fields = {"u": u[0], "m": m[0]} if mesh.stationary else {"u": u, "m": m}
+    scalars = {escaped(name): state.named[name] for name in (*problem.moments, *problem.excess)}
+    if mesh.time.order == 2:
+        times = {"t": np.append(0.0, mesh.time.density_times)}
+        for k, own in enumerate(_own_records(record)):
+            own.groups[NODES] = _part(system, {"u": u[k], "m": m[k]}, times)
+        record.groups.setdefault(NODES, _part(system, tables=times)).groups[SCALARS] = _part(
+            system, tables=scalars
+        )
+        starts = at_step_starts(state.u.swapaxes(0, 1), 2, state.regime.blend).swapaxes(0, 1)
+        u, m = np.concatenate([starts, final_value(state)[:, None]], axis=1), m[:, ::2]
+    if problem.has_target:
+        u[:, -1] = final_value(state)
+        u = without_multiplier(state, u)
+    u, m = (u[:, 0], m[:, 0]) if mesh.stationary else (u, m)
+    constants = system.ergodic_constants(state)
+    for k, own in enumerate(_own_records(record)):
+        own.fields |= {"u": u[k], "m": m[k]}
+        own.attributes |= {} if constants[k] is None else {"ergodic_constant": constants[k]}
+    if problem.game.populations:
+        record.fields["m"] = m.sum(axis=0)
+        if None not in constants:
+            mean = np.average(np.array(constants), weights=system.integral(m))
+            record.attributes["ergodic_constant"] = float(mean)
+    if scalars:
+        means = {name: mesh.time.step_means(values) for name, values in scalars.items()}
+        record.groups[SCALARS] = _part(system, tables=means)
     if global_largest(system.comm, system.obstacle):
-        fields["obstacle"] = system.obstacle.astype(np.uint8)
-    tables = {name: axis.points for name, axis in zip(COORDINATES, mesh.axes, strict=False)}
-    attributes: dict[str, Any] = {
+        record.fields["obstacle"] = system.obstacle.astype(np.uint8)
+    record.tables |= {} if mesh.stationary else {"t": mesh.times}
+    added = state.regime.nu - problem.nu
+    record.attributes |= {
         "cells": np.array(mesh.cells),
+        "order": mesh.order,
         "nu": state.regime.nu,
-        "nu_per_axis": np.array(system.problem.viscosities_at(state.regime.nu)),
+        "nu_per_axis": np.maximum(np.add(problem.viscosities, added), 0.0),
         "strength": state.regime.strength,
+        "blend": state.regime.blend if mesh.order == 2 else 0.0,
     }
-    if not mesh.stationary:
-        tables["t"] = mesh.times
-    elif not system.problem.game.discount:
-        attributes["ergodic_constant"] = state.constant
-    if system.problem.lax_friedrichs_speed is not None:
-        attributes["lax_friedrichs_speed"] = system.problem.lax_friedrichs_speed
-    return Record(fields, tables, attributes, system.layout.partition, system.comm)
+    if problem.lax_friedrichs_speed is not None:
+        record.attributes["lax_friedrichs_speed"] = problem.lax_friedrichs_speed
+    return record
 
 
 def checkpoint_record(
@@ -58,26 +107,79 @@ def checkpoint_record(
         "python": platform.python_version(),
     }
     record.attributes |= identity(problem.game) | {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if problem.game.populations or state.system.mesh.order == 2 else 1,
         "converged": converged,
-        "stop_rule": rule,
+        "stop_rule": str(rule),
         "residual": state.system.residual_norm(state),
         "target_nu": problem.nu,
+        "planner": problem.planner,
+        "axes": json.dumps(problem.game.box.axis_names),
+        "prices": json.dumps(list(problem.excess)),
         "parameters": json.dumps(problem.parameters, default=str),
         "options": json.dumps(options, default=str),
-        "warnings": json.dumps(journal.warnings),
         "ranks": journal.comm.size,
         "versions": json.dumps(versions),
+        "warnings": json.dumps(journal.warnings),
     }
     return record
 
 
 def add_measures(record: Record, state: State) -> None:
-    system, stationary = state.system, state.system.mesh.stationary
-    u, m = (record.fields[name][None] if stationary else record.fields[name] for name in "um")
-    drift, outflow = measures.motion(state)
-    record.fields["drift"] = drift[0] if stationary else drift
-    record.tables |= {"mass": system.integral(m), "cost": system.integral(u * m)}
-    record.tables["outflow"] = outflow[: len(m)]
-    record.attributes["mass_error"] = measures.mass_error(system, m, outflow)
+    system, problem, owns = state.system, state.system.problem, _own_records(record)
+    stationary, time = system.mesh.stationary, system.mesh.time
+    u, m = (_stacked(owns, name, stationary) for name in "um")
+    motion = measures.motion(state)
+    tables = {"mass": system.integral(m), "cost": system.integral(u * m)}
+    tables["outflow"] = np.zeros_like(tables["mass"])
+    lost = measures.accumulated(system, motion.dying - motion.entering)
+    has_source = any(agents.source for agents in problem.populations)
+    if motion.leaving:
+        found = doors(system, motion.leaving)
+        # A stationary window has a net flow of zero.
+        tables["outflow"] += found["outflow"].sum(axis=1) * (has_source or not stationary)
+        for own, outflow in [
+            *zip(owns, found["outflow"], strict=True),
+            (record, found["outflow"].sum(axis=0)),
+        ]:
+            own.groups[DOORS] = _part(system, tables=found | {"outflow": outflow})
+    if has_source:
+        tables["entered"] = measures.accumulated(system, motion.entering)
+    if any(agents.death for agents in problem.populations):
+        tables["died"] = measures.accumulated(system, motion.dying)
+    costs = social_costs(state)
+    for k, own in enumerate(owns):
+        drift = time.step_means(motion.velocity[k])
+        own.fields["drift"] = drift[0] if stationary else drift
+        own.tables |= {name: values[k] for name, values in tables.items()}
+        own.attributes["social_cost"] = costs[k]
+    record.tables |= {name: values.sum(axis=0) for name, values in tables.items()}
+    _add_convolutions(record, state)
     record.attributes |= {f"error_{k}": v for k, v in measures.errors(state, u, m).items()}
+    record.attributes |= {
+        "mass_error": measures.mass_error(system, m, (tables["outflow"] + lost).sum(axis=0)),
+        "social_cost": float(costs.sum()),
+    }
+    if system.mesh.order == 2:
+        record.attributes["negative_mass"] = float(
+            system.integral(np.maximum(-state.m, 0)).sum(axis=0).max()
+        )
+    if problem.has_target:
+        planned = [k for k, agents in enumerate(problem.populations) if agents.target]
+        miss = system.integral(np.abs(state.m[:, -1] - system.targets) * system.free)[planned].sum()
+        record.attributes["target_miss"] = float(miss / system.integral(system.targets).sum())
+
+
+def _stacked(records: list[Record], name: str, stationary: bool) -> Array:
+    """[population, level, *point]"""
+    fields = [own.fields[name][None] if stationary else own.fields[name] for own in records]
+    return fields[0][None] if len(fields) == 1 else np.array(fields)
+
+
+def _add_convolutions(record: Record, state: State) -> None:
+    system, fields = state.system, {}
+    for name in system.convolutions:
+        padded = system.convolved(name, lambda index: state.values[index])
+        values: Any = system.mesh.time.step_means(system.patch.trim(padded, system.mesh.halo))
+        fields[escaped(name)] = values[0] if system.mesh.stationary else values
+    if fields:
+        record.groups[CONVOLUTIONS] = _part(system, fields)

@@ -28,7 +28,7 @@ class HoldsGame:
 
     @game.setter
     def game(self, game: Game | None) -> None:
-        self._game, self._left_behind = game, ""
+        self._game, self._left_behind, self._is_other_game = game, "", game is not None
 
     def __getstate__(self) -> dict[str, Any]:
         # Packed apart, since the process that reads it may lack the module of its functions.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..files.format import COORDINATES
+from ..files.format import COORDINATES, POPULATIONS, SCALARS, unescaped
 from ..files.record import Record
 from ..problem.game import Game
 from .pickling import HoldsGame
@@ -28,6 +28,8 @@ class Solution(HoldsGame):
     def __init__(self, record: Record, game: Game | None = None) -> None:
         self._record = record
         self.game = game
+        # A game that comes with a file cannot be known to be the one that was solved.
+        self._is_other_game = game is not None and record.comm is None
 
     @property
     def _whole(self) -> dict[str, Array] | None:
@@ -135,17 +137,40 @@ class Solution(HoldsGame):
         return json.loads(self._record.attributes.get("warnings", "[]"))
 
     @property
+    def populations(self) -> dict[str, Solution]:
+        """Each population's own solution, with its u, m, drift, mass, outflow and cost."""
+        root, found = self._record, {}
+        for name in json.loads(root.attributes.get("populations", "[]")):
+            own = root.groups[POPULATIONS].groups[name]
+            found[name] = _PopulationView(root, own, self.game)
+        return found  # type: ignore[return-value]
+
+    @property
+    def scalars(self) -> dict[str, Array]:
+        """Each moment and price, with one value for each step, or one if the game is stationary."""
+        group = self._record.groups.get(SCALARS)
+        return {unescaped(name): values for name, values in group.tables.items()} if group else {}
+
+    @property
+    def prices(self) -> dict[str, Array]:
+        return {k: self.scalars[k] for k in json.loads(self._record.attributes.get("prices", "[]"))}
+
+    @property
     def attributes(self) -> dict[str, Any]:
         """The root attributes of the result file."""
         return dict(self._record.attributes)
 
     def exploitability(self) -> float:
         """What one agent could gain on average by deviating; zero at an exact equilibrium."""
-        if "exploitability" not in self._record.attributes:
-            from .analysis import exploitability
+        saved = self._record.attributes
+        is_own = not self._is_other_game
+        if is_own and "exploitability" in saved:
+            return saved["exploitability"]
+        from .analysis import exploitability
 
-            self._record.attributes["exploitability"] = exploitability(*self._to_analyse())
-        return self._record.attributes["exploitability"]
+        gain = exploitability(*self._to_analyse())
+        saved |= {"exploitability": gain} if is_own else {}
+        return gain
 
     def picard_spectrum(self) -> PicardSpectrum:
         """The eigenvalues of the Picard map, linearised at this solution."""
@@ -159,7 +184,7 @@ class Solution(HoldsGame):
             raise InputError("This needs the game, which a file does not hold: load(path, game).")
         record = self._record
         if self._whole is not None:
-            record = Record(self._whole, record.tables, record.attributes)
+            record = Record(self._whole, record.tables, record.attributes, groups=record.groups)
         return record, self.game
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -181,9 +206,24 @@ class Solution(HoldsGame):
         saved = self._record.attributes
         verdict = "converged" if self.converged else "NOT converged"
         return (
-            f"<Solution of {saved['model']}, shape {self._record.shape_of('u')}, nu {self.nu:g}: "
+            f"<Solution of {saved['model']}, shape {self._record.shape_of('m')}, nu {self.nu:g}: "
             f"{verdict}, residual {self.residual:.1e}>"
         )
+
+
+class _PopulationView(Solution):
+    def __init__(self, root: Record, own: Record, game: Game | None) -> None:
+        super().__init__(
+            Record(
+                own.fields,
+                root.tables | own.tables,
+                root.attributes | own.attributes,
+                own.partition,
+                own.comm,
+            ),
+            game,
+        )
+        self._record.attributes.pop("populations")
 
 
 def load(path: str | os.PathLike[str], game: Game | None = None) -> Solution:

@@ -11,6 +11,8 @@ from ..base.errors import InputError
 from ..linear.direct import PIVOTING_LU, asks_for_lu, pivoting_package
 from ..linear.methods import first_linear_solver, matrix_kind, separator
 from ..options.settings import Settings
+from ..problem.couplings import Convolution
+from ..problem.game import Game
 from ..problem.mesh import Mesh
 from ..runtime import database, memory
 from ..runtime.parallel import MPI, Comm
@@ -64,9 +66,9 @@ def _available(settings: Settings, comm: Comm) -> tuple[float, str, int]:
     return smallest.size * comm.size, smallest.source, len(shares)
 
 
-def require_capacity(mesh: Mesh, has_couplings: bool, settings: Settings, comm: Comm) -> None:
+def require_capacity(mesh: Mesh, game: Game, settings: Settings, comm: Comm) -> None:
     available, source, machines = _available(settings, comm)
-    needed = memory_estimate(mesh, settings, comm.size, machines)
+    needed = memory_estimate(mesh, settings, comm.size, machines) * max(len(game.populations), 1)
     grid = f"-mfg_n and -mfg_nt give a {mesh} grid with {mesh.unknowns:,} unknowns"
     estimate = f"about {needed / GB:,.1f} GB"
     largest_index = np.iinfo(PETSc.IntType).max
@@ -82,7 +84,8 @@ def require_capacity(mesh: Mesh, has_couplings: bool, settings: Settings, comm: 
             f"according to {source}. Use a smaller grid, ask for more memory or machines, or state "
             "the memory of each with -mfg_memory."
         )
-    if has_couplings and settings.jacobian == "assembled":
+    has_convolutions = any(isinstance(c, Convolution) for c in game.couplings.values())
+    if has_convolutions and settings.jacobian == "assembled":
         dense = mesh.unknowns * math.prod(mesh.shape) * 2
         needed += dense * DENSE_BYTES
         if needed > available or dense > largest_index * comm.size:

@@ -8,6 +8,7 @@ import textwrap
 
 from ..base.errors import InputError
 from ..options.settings import Settings
+from ..problem.game import has_plain_viscosity
 from .model import Model
 
 PETSC_OPTIONS = """\
@@ -49,7 +50,11 @@ def _problem_defaults(model: Model, dim: int | None) -> dict[str, object]:
     except InputError:  # A parameter without a default.
         return {}
     sizes = {"dim": game.box.dim, "n": game.box.shape, "nt": game.steps}
-    return sizes | {"nu": game.nu, "horizon": game.horizon, "stationary": game.horizon is None}
+    return sizes | {
+        "nu": game.nu if has_plain_viscosity(game) else "the model's",
+        "horizon": game.horizon,
+        "stationary": game.horizon is None,
+    }
 
 
 def help_text(model: Model, dim: int | None = None) -> str:

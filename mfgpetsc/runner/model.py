@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from ..base.errors import InputError, suggestion
 from ..options import value_types
 from ..options.settings import Settings
-from ..problem.game import Game, without_horizon
+from ..problem.game import Game, has_plain_viscosity, with_viscosity, without_horizon
 
 ModelLike: TypeAlias = Game | Callable[..., Game]
 
@@ -87,7 +87,11 @@ class Model:
             raise InputError(f"The model must return a Game, not {game!r}.")
         if shared.pop("dim", game.box.dim) != game.box.dim:
             raise InputError(f"-mfg_dim {settings.dim}: {game.name} has only {game.box.dim}D.")
-        changes: dict[str, Any] = dict(shared)
+        # A model that takes nu may have made a function of it, or given it to some populations.
+        is_plain = has_plain_viscosity(game)
+        if "nu" in shared and (is_plain or "nu" not in self.arguments):
+            game = with_viscosity(game, nu)
+        changes: dict[str, Any] = {k: v for k, v in shared.items() if k != "nu"}
         if settings.n:
             changes["box"] = replace(game.box, cells=settings.n)
         if settings.nt:

@@ -6,19 +6,25 @@ import dataclasses
 import json
 from collections.abc import Callable, Mapping
 
-from ..base.errors import OutputError
-from ..files.format import UNFINISHED
+import numpy as np
+
+from ..base.errors import InputError, OutputError
+from ..files.format import PAPER_RULES, POPULATIONS, UNFINISHED
 from ..files.record import Record
 from ..grid.system import State
 from ..options.settings import Settings
+from ..problem.legendre import FASTEST
 from ..results.contents import add_measures, checkpoint_record, state_record
 from ..results.solution import Solution
 from ..runtime.parallel import global_largest
 from ..runtime.petsc import stage
-from ..scheme.stencil import M
-from ..solvers.outcome import Outcome
+from ..solvers.outcome import Outcome, Rule
+from ..strategies.error_estimate import Estimate
 from ..strategies.journal import Journal, Stopped
+from .game_checks import examine_at
 from .report import closing
+
+LARGEST_MISS = 1e-4
 
 
 class Outputs:
@@ -52,14 +58,16 @@ class Outputs:
                     raise
                 self.journal.warn(f"{error}. Going on; the checkpoint is that of an earlier stage.")
 
-    def solution(self, *, is_last: bool) -> Solution:
+    def solution(self, estimate: Estimate | None, *, is_last: bool) -> Solution:
         """The last good state, which has been claimed to be the equilibrium."""
         good = self.journal.good
         assert good
         with stage("Output"):
             record = self._record(good.state, good.rule, converged=True)
-            self._verify(good, record.attributes["residual"])
             add_measures(record, good.state)
+            self._verify(good, record)
+            record.attributes |= _estimate_attributes(estimate) if estimate else {}
+            record.attributes["warnings"] = json.dumps(self.journal.warnings)
             solution = Solution(record, good.state.system.problem.game)
             try:
                 self.journal.say(closing(solution, self.settings))
@@ -70,18 +78,29 @@ class Outputs:
                 self._keep(record)
         return solution
 
-    def _verify(self, good: Outcome, residual: float) -> None:
+    def _verify(self, good: Outcome, record: Record) -> None:
         """Check the claim on the very fields that the user gets."""
-        tolerance = self.settings.tol
-        deficit = global_largest(self.journal.comm, good.state.values[M].clip(max=0))
-        if deficit > tolerance:
+        tolerance, saved, state = self.settings.tol, record.attributes, good.state
+        deficit = global_largest(self.journal.comm, np.minimum(state.m.min(), 0.0))
+        is_exact = good.rule in (Rule.RESIDUAL, Rule.UPDATE, Rule.RESTART)
+        fault, cause = "", cause_at(state) or _runaway(record, state)
+        if deficit > tolerance * min(1.0, global_largest(self.journal.comm, state.m)):
             fault = f"its density falls to {-deficit:.1e}"
-        elif good.rule in ("residual", "update", "restart") and not residual < tolerance:
+        elif is_exact and not saved["residual"] < tolerance:
             fault = "its residual is above the tolerance"
-        else:
-            return
-        self.journal.latest = dataclasses.replace(good, rule="", failure=fault)
-        raise Stopped
+        elif saved.get("target_miss", 0.0) > LARGEST_MISS:
+            fault = f"it misses the target density by {saved['target_miss']:.2%}"
+            cause = "The agents cannot reach the target with their bounds, walls and noise."
+        if fault or cause:
+            self.journal.latest = dataclasses.replace(
+                good, rule=Rule.NONE, failure=fault or "it is no equilibrium"
+            )
+            raise Stopped(cause=cause)
+        if good.rule in PAPER_RULES:
+            self.journal.warn(
+                f"The paper's rule stopped this run with the residual {saved['residual']:.2e}. "
+                f"That is not the convergence that -mfg_tol {tolerance:g} asks for by default."
+            )
 
     def last_good(self) -> Solution:
         """The last accepted state or, if there was none, the last iterate."""
@@ -103,3 +122,34 @@ class Outputs:
             if path:
                 write(path)
                 self.journal.say(f"wrote {path}")
+
+
+def cause_at(state: State) -> str:
+    """What is wrong with the game's functions at this state's densities, if anything is."""
+    try:
+        examine_at(state, is_solution=True)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def _runaway(record: Record, state: State) -> str:
+    """Whether only our own limit on the speed stops agents for whom faster is always better."""
+    owns = record.groups[POPULATIONS].groups.values() if POPULATIONS in record.groups else [record]
+    for own, agents in zip(owns, state.system.problem.populations, strict=True):
+        slowest = min((choice.typical_speed for choice in agents.choices if choice), default=0)
+        if (
+            slowest
+            and global_largest(state.system.comm, own.fields["drift"]) > 0.2 * FASTEST * slowest
+        ):
+            return "Some agents gain by moving ever faster. Give their Control a bound."
+    return ""
+
+
+def _estimate_attributes(estimate: Estimate) -> dict[str, object]:
+    return {
+        "estimated_cost_error": estimate.cost_error,
+        "estimated_density_error": estimate.density_error,
+        "estimate_parts": np.array([estimate.cost, estimate.density]),
+        "estimate_doubt": estimate.doubt,
+    }

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from ..base.errors import ConvergenceError, InputError, suggestion
+from ..grid.system import State
 from ..grid.transfer import as_source
-from ..options.settings import Settings
+from ..options.settings import Method, NumericalHamiltonian, Settings
 from ..results import measures
 from ..results.solution import Solution
 from ..runtime.parallel import Comm, collectively, global_largest
 from ..strategies.continuation import Point
+from ..strategies.error_estimate import Estimate, cost_of, estimated, expected_order
 from ..strategies.journal import Journal, Stopped
 from ..strategies.parameter import continue_to
 from ..strategies.routes import find_equilibrium
 from ..strategies.start import Start
 from ..strategies.workspace import Workspace
 from . import report
+from .accuracy import MAX_REFINEMENTS, next_grid, refined_further
 from .model import Model
-from .outputs import Outputs
+from .outputs import Outputs, cause_at
 from .preflight import check_paths, prepared_run
 
 # The Lax-Friedrichs bound lies this far above the greatest speed of the Godunov solution.
@@ -82,22 +86,61 @@ class Pipeline:
             try:
                 yield from self._follow_values()
             except Stopped as stop:
-                message = report.failure(self.journal, self.settings, str(stop))
+                latest = self.journal.latest
+                if latest and not (stop.signal or stop.cause) and self.journal.good:
+                    stop.cause = cause_at(self.journal.good.state)
+                message = report.failure(self.journal, self.settings, stop)
                 raise ConvergenceError(message, self.outputs.last_good()) from None
 
     def _follow_values(self) -> Iterator[Solution]:
         start = self._restart()
         point = None
         for number, value in enumerate(self.values, start=1):
-            run = self.run_at(value)
             if point is None:
-                self.journal.say(report.opening(run))
-                state = find_equilibrium(run, self._with_speed(run, start))
+                self.journal.say(report.opening(self.run_at(value)))
+                start = self._with_speed(value, start)
+                state = find_equilibrium(self.run_at(value), start)
             else:
                 state = continue_to(point, value, self.run_at)
+            point, run = Point(value, state), self.run_at(value)
+            estimate = estimated(run, state) if self.settings.wants_estimate else None
             run.release_solvers()
-            point = Point(value, state)
-            yield self.outputs.solution(is_last=number == len(self.values))
+            shortfall = ""
+            if self.settings.accuracy and estimate:
+                estimate, shortfall = self._refined(state, estimate)
+            solution = self.outputs.solution(estimate, is_last=number == len(self.values))
+            if shortfall:
+                raise ConvergenceError(
+                    report.inaccuracy(solution, self.settings, shortfall), solution
+                )
+            yield solution
+
+    def _refined(self, state: State, estimate: Estimate) -> tuple[Estimate, str]:
+        """Refine until -mfg_accuracy is met. Returns the last estimate, and what prevented that."""
+        assert self.settings.accuracy
+        for _ in range(MAX_REFINEMENTS):
+            system, best = state.system, self.journal.good
+            allowed = self.settings.accuracy * abs(cost_of(state))
+            if not estimate.doubt and estimate.bound <= allowed:
+                return estimate, ""
+            if any(data.is_fixed_table for data in system.problem.samplers):
+                return estimate, "the game's arrays fit only this grid"
+            cells, steps = next_grid(system.mesh, estimate, allowed, expected_order(system))
+            self.journal.say(f"  the cost may be off by {estimate.bound:.2g}; refining")
+            settings = replace(self.settings, n=cells, nt=None if system.mesh.stationary else steps)
+            try:
+                with collectively(self.comm):
+                    game = self.model.game(self.parameters, settings)
+                run = prepared_run(game, self.parameters, settings, self.journal)
+            except InputError as error:
+                return estimate, f"the next grid is refused: {error}"
+            self.runs[len(self.runs)] = run
+            if not (refined := refined_further(run, state, estimate)):
+                self.journal.good = best
+                return estimate, f"the solve on {run.target.mesh} failed"
+            state, estimate = refined
+            run.release_solvers()
+        return estimate, "refining does not lower the estimate enough"
 
     def _restart(self) -> Start | None:
         if not self.settings.restart:
@@ -108,36 +151,40 @@ class Pipeline:
             reached = saved_value(self.settings.restart, self.comm)
             self.values = _remaining(self.values, reached)
         run = self.run_at(self.values[0])
-        restart = read_restart(self.settings.restart, run.problem.game, self.comm)
+        restart = read_restart(self.settings.restart, run.problem, self.comm)
         differences = restart.differences(run.problem)
         self.journal.say(
             f"starting from {self.settings.restart}: {restart.source.mesh}, "
             f"nu {restart.source.regime.nu:g}" + "".join(f", {text}" for text in differences)
         )
-        if self.settings.hamiltonian == "lax_friedrichs" and not self.settings.lax_friedrichs_speed:
-            self._set_speed(run, restart.attributes.get("lax_friedrichs_speed"))
+        if self._lacks_speed and restart.attributes.get("lax_friedrichs_speed"):
+            run = self._rerun(self.values[0], restart.attributes["lax_friedrichs_speed"])
         run.unfinished = None if differences else restart.unfinished
         return Start(restart.source, restart.is_finished and not differences, restart.theta)
 
-    def _set_speed(self, run: Workspace, speed: float | None) -> None:
-        self.settings = replace(self.settings, lax_friedrichs_speed=speed)
-        run.problem.lax_friedrichs_speed = speed
+    @property
+    def _lacks_speed(self) -> bool:
+        is_central = self.settings.hamiltonian == NumericalHamiltonian.LAX_FRIEDRICHS
+        return is_central and not self.settings.lax_friedrichs_speed
 
-    def _with_speed(self, run: Workspace, start: Start | None) -> Start | None:
+    def _rerun(self, value: float | None, speed: float) -> Workspace:
+        self.settings = replace(self.settings, lax_friedrichs_speed=speed)
+        self.runs[math.inf] = self.runs.pop(value)
+        return self.run_at(value)
+
+    def _with_speed(self, value: float | None, start: Start | None) -> Start | None:
         """Lax-Friedrichs needs a bound on the speed. Without one, ask Godunov's scheme first."""
-        if self.settings.hamiltonian == "godunov" or self.settings.lax_friedrichs_speed:
+        if not self._lacks_speed:
             return start
-        settings = run.settings
-        run.settings = replace(settings, method="auto", picard_rescale=False)
+        run = self.run_at(value)
+        run.settings = replace(run.settings, method=Method.AUTO, picard_rescale=False)
         state = find_equilibrium(run, start)
         run.release_solvers()
-        run.settings = settings
-        fastest = global_largest(self.comm, measures.motion(state)[0])
-        self._set_speed(run, float(f"{SPEED_MARGIN * fastest:.2g}") or 1.0)
-        self.journal.say(
-            f"  going on with -mfg_lax_friedrichs_speed {run.problem.lax_friedrichs_speed:g}"
-        )
-        return Start(as_source(state), theta=settings.theta)
+        fastest = global_largest(self.comm, measures.motion(state).velocity)
+        speed = float(f"{SPEED_MARGIN * fastest:.2g}") or 1.0
+        self._rerun(value, speed)
+        self.journal.say(f"  going on with -mfg_lax_friedrichs_speed {speed:g}")
+        return Start(as_source(state), theta=self.settings.theta)
 
     def destroy(self) -> None:
         for run in self.runs.values():

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 
+import numpy as np
+
 from ..files.format import PAPER_RULES
-from ..options.settings import Settings
+from ..linear.methods import Linear, factorisation_seconds
+from ..options.settings import Method, Settings
 from ..results.solution import Solution
-from ..strategies.journal import Journal
+from ..strategies.journal import Journal, Stopped
 from ..strategies.workspace import Workspace
 
 
@@ -16,7 +20,9 @@ def opening(run: Workspace) -> str:
     kind = " stationary" * mesh.stationary + " (data at t = 0)" * run.settings.stationary
     return (
         f"{run.problem.game.name}: {mesh}{kind}, "
-        f"{mesh.unknowns:,} unknowns, nu {run.problem.nu:g}, method {run.settings.method}, "
+        f"{mesh.unknowns * len(run.problem.populations):,} unknowns, nu {run.problem.nu:g}, "
+        f"method {run.settings.method}{', order 2' * (mesh.order == 2)}"
+        f"{', planner' * run.problem.planner}, "
         f"{ranks} rank{'s' * (ranks > 1)}"
     )
 
@@ -43,6 +49,7 @@ def closing(solution: Solution, settings: Settings) -> str:
         values["mass that left"] = f"{solution.outflow[-1]:.7g}"
     if solution.ergodic_constant is not None:
         values["ergodic constant"] = f"{solution.ergodic_constant:.7g}"
+    values |= _further_values(solution)
     if solution.errors:
         when = " at T/2" if "horizon" in solution.attributes else ""
         listed = (f"{name.replace('_', ' ')} {size:.4g}" for name, size in solution.errors.items())
@@ -51,9 +58,67 @@ def closing(solution: Solution, settings: Settings) -> str:
         values["exploitability"] = f"{solution.exploitability():.2e}"
     if settings.spectrum:
         values |= _spectrum(solution, settings.theta)
-    values |= _effort(solution)
-    lines = [f"  {name:<24}{value}" for name, value in values.items()]
+    values |= _grid_error(solution) | _effort(solution)
+    lines = [f"  {name:<23} {value}" for name, value in values.items()]
     return "\n".join([_verdict(solution, settings.tol), *lines])
+
+
+def _further_values(solution: Solution) -> dict[str, str]:
+    saved, values = solution.attributes, {}
+    if saved["planner"] or not math.isclose(saved["social_cost"], solution.cost[0], rel_tol=1e-7):
+        values["social cost"] = f"{saved['social_cost']:.7g}"
+    for name, own in solution.populations.items():
+        values[f"population {name}"] = f"cost {own.cost[0]:.7g}, mass {own.mass[0]:.7g}"
+    for name, series in solution.scalars.items():
+        kind = "price" if name in solution.prices else "moment"
+        values[f"{kind} {name}"] = f"{series[0]:.7g}" + f" at first, {series[-1]:.7g} at last" * (
+            len(series) > 1
+        )
+    for name in ("target_miss", "negative_mass"):
+        values |= {name.replace("_", " "): f"{saved[name]:.1e}"} if saved.get(name) else {}
+    return values
+
+
+def _grid_error(solution: Solution) -> dict[str, str]:
+    saved = solution.attributes
+    if "estimate_doubt" not in saved:
+        return {}
+    if saved["estimate_doubt"]:
+        return {"grid error": f"unknown, and it may be large: {saved['estimate_doubt']}"}
+    cost, density = saved["estimated_cost_error"], saved["estimated_density_error"]
+    share = (
+        f" ({_percent(cost / abs(saved['social_cost']))})"
+        if abs(saved["social_cost"]) > cost
+        else ""
+    )
+    cells, steps = np.abs(
+        saved["estimate_parts"][0] / (cost or 1) + 1e-3 * saved["estimate_parts"][1]
+    )
+    blame = "both the cells and the steps"
+    if max(cells, steps) > 2 * min(cells, steps) or not steps:
+        blame = "mostly the cells (-mfg_n)" if cells >= steps else "mostly the steps (-mfg_nt)"
+    which = "final density" if "horizon" in saved else "density"
+    return {
+        "grid error": f"about {cost:.2g}{share} in the cost "
+        f"and {_percent(density)} in the {which},",
+        "": f"from {blame}" + "; -mfg_order 2 or -mfg_accuracy lowers it" * (saved["order"] == 1),
+    }
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def inaccuracy(solution: Solution, settings: Settings, reason: str) -> str:
+    saved = solution.attributes
+    share = np.abs(saved["estimate_parts"][0]).sum() / (abs(saved["social_cost"]) or math.nan)
+    reached = f"an estimated relative error of {share:.2g} in the cost"
+    return (
+        f"not accurate enough: -mfg_accuracy {settings.accuracy:g} was not reached, "
+        f"since {reason}\n"
+        f"  The result is the best so far, on {'x'.join(map(str, saved['cells']))} cells, with "
+        f"{'an error that is unknown' if saved['estimate_doubt'] else reached}."
+    )
 
 
 def _spectrum(solution: Solution, theta: float) -> dict[str, str]:
@@ -81,30 +146,57 @@ def _effort(solution: Solution) -> dict[str, str]:
     return values | {"time": f"{history['seconds'].sum():.2f} s ({parts})"}
 
 
-def failure(journal: Journal, settings: Settings, signal: str) -> str:
+def failure(journal: Journal, settings: Settings, stop: Stopped) -> str:
     """Where the solve stopped, with what residual, and what to try."""
     last = journal.latest
-    assert last
+    if last is None:
+        return f"not converged: no attempt could be made. {stop.cause}"
     place = f"{journal.attempts[-1].summary}, with residual {last.residual:.2e}"
-    if signal:
+    if stop.signal:
         return (
-            f"not converged: stopped by {signal} during {place}.\n"
+            f"not converged: stopped by {stop.signal} during {place}.\n"
             f"  Go on with -mfg_restart {settings.checkpoint}."
         )
     lines = [f"not converged: stopped at {place} ({last.failure or 'the path is too long'})."]
     if journal.good:
         state = journal.good.state
         lines.append(f"The last good state is on {state.system.mesh} at nu {state.regime.nu:.4g}.")
-    return "\n  ".join([*lines, f"Try {_advice(journal, settings)}."])
+    return "\n  ".join([*lines, stop.cause or f"Try {_advice(journal, settings)}."])
 
 
 def _advice(journal: Journal, settings: Settings) -> str:
-    assert journal.latest
-    if settings.method == "picard":
-        return "-mfg_method auto, or a smaller -mfg_theta with a larger -mfg_picard_max_it"
-    if journal.latest.linear_failure:
-        return "a larger -ksp_max_it, -mfg_preconditioner direct, or a larger -mfg_nu"
-    if settings.hamiltonian == "lax_friedrichs":
-        return "a larger -mfg_lax_friedrichs_speed, or -mfg_hamiltonian godunov"
-    general = "a larger -snes_max_it, a larger -mfg_nu, or -mfg_continue_in a model parameter"
-    return general if settings.method == "auto" else f"-mfg_method auto, {general}"
+    """Only what has not been tried, and what can help with this game and this failure."""
+    last, history = journal.latest, journal.history()
+    assert last
+    system, ideas = last.state.system, []
+    if settings.method != Method.AUTO:
+        ideas.append("-mfg_method auto")
+    if not settings.fallbacks and settings.method != Method.PICARD:
+        ideas.append("-mfg_fallbacks true")
+    if settings.method == Method.PICARD:
+        ran_out = last.failure == "too many iterations"
+        ideas.append(
+            "a larger -mfg_picard_max_it" if ran_out else "a smaller -mfg_theta and -mfg_theta_min"
+        )
+    elif last.failure == "too many updates":
+        ideas.append("a larger -snes_max_it")
+    elif last.linear_failure and Linear.DIRECT not in journal.linear_solvers:
+        ideas += (
+            ["a larger -ksp_max_it"] if "its" in last.failure or "nowhere" in last.failure else []
+        )
+        ideas += ["-mfg_preconditioner direct"] if factorisation_seconds(system) < 600 else []
+    if system.problem.lax_friedrichs_speed:
+        ideas += ["a larger -mfg_lax_friedrichs_speed", "-mfg_hamiltonian godunov"]
+    if system.mesh.order == 2 and last.state.regime.blend:
+        ideas += ["more cells and steps", "-mfg_order 1"]
+    if (
+        history["converged"] & (history["nu"] > system.problem.nu) & (history["strength"] == 1)
+    ).any():
+        ideas.append("a larger -mfg_nu")
+    if system.problem.excess:
+        ideas.append("a better guess of the prices, and check that the markets can clear")
+    elif not system.problem.game.guess and settings.method != Method.PICARD:
+        ideas.append("a `guess` in the Game")
+    if system.problem.parameters and not settings.continue_in:
+        ideas.append("-mfg_continue_in a model parameter, from a value that is easier")
+    return ", or ".join(ideas or ["checking that the game has a solution"])

@@ -61,11 +61,14 @@ def global_sum(comm: Comm, values: Array | float) -> Any:
     return result if result.ndim else float(result)
 
 
-def global_largest(comm: Comm, values: Array | float) -> float:
-    """The largest absolute value on any rank; infinite if there is a NaN."""
-    result = np.array(largest(np.asarray(values, dtype=float)))
+def global_largest(comm: Comm, values: Array | float, *, each: bool = False) -> Any:
+    """The largest absolute value on any rank, or that of each entry; infinite for a NaN."""
+    values = np.asarray(values, dtype=float)
+    result = (
+        np.where(np.isnan(values), np.inf, np.abs(values)) if each else np.array(largest(values))
+    )
     comm.Allreduce(MPI.IN_PLACE, result, op=MPI.MAX)
-    return float(result)
+    return result if each else float(result)
 
 
 def global_norm(comm: Comm, values: Array) -> float:

@@ -1,174 +1,352 @@
-"""The coupled discrete system on one patch, at all time steps.
+"""The discrete system on one patch, and its Jacobian.
 
-Step n pairs Uⁿ with Mⁿ⁺¹, which makes the Jacobian a star in space-time with 2×2 blocks.
+For each population, with H̃ the sum of the terms, d its slopes and s what its agents see,
+
+    HJB:            time differences of U  +  H̃(d, s)                            = 0
+    Fokker-Planck:  time differences of M  +  Σ balance of M ∂H̃/∂d  −  source    = 0
+
+A planner's HJB rows gain the transpose of ∂s/∂M applied to M ∂H̃/∂s. So for every variable a, the
+product M ∂H̃/∂a is *spread* over some equations, and one rule gives all of the Jacobian:
+
+    δ(M ∂H̃/∂a) = ∂H̃/∂a δM + M Σ ∂²H̃/∂a∂b δb.
+
+Rows are multiplied by their node's share of time, so that all nodes have the same link in time.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, filled, zeros
-from .patch import HALO, Patch
-from .stencil import Entry, M, Offset, Stencil, U, accumulate, in_time, inner
-from .upwind import EXACT, Caution, Regime, Upwind
-
-ALL_STEPS = slice(None)
-
-
-@dataclass
-class Linearisation:
-    """The Jacobian's rows on a patch. Rows and columns of points that are not free are zero.
-
-    star: the derivatives with respect to u and m, kept to nearest neighbours.
-    exact: the same with nothing left out; `star` itself where that is exact.
-    couplings: the derivatives with respect to each coupling's value.
-    """
-
-    star: Stencil
-    exact: Stencil
-    couplings: dict[str, Stencil] = field(default_factory=dict)
+from ..base.arrays import Array, filled
+from ..problem.expressions import Expression
+from ..problem.functions import Differentiable
+from . import time_differences
+from .patch import ALL_NODES, Patch
+from .point import Point
+from .scalars import multiplier_of, stationary_keys
+from .space_differences import Differences, Form
+from .stencil import Entry, M, Offset, Stencil, U, added, field_of, in_time, inner, scaled
+from .terms import terms_of
+from .terms.plain_costs import TerminalCost
+from .terms.term import Part, Setting, Term
+from .variables import MASS, Expansion, Need, Regime, Role, Variable, is_jump, summed
 
 
-def seen_on_ring(patch: Patch, padded: Mapping[str, Array]) -> dict[str, Array]:
-    """The density and the couplings as H takes them."""
-    seen = {name: patch.trim(values) for name, values in padded.items()}
-    if not patch.all_free:
-        # Where there is no one and nothing to solve for, a term like log m must stay finite.
-        seen["m"] = m = seen["m"].copy(order="F")
-        m[patch.not_free_on_ring] = np.where(
-            m[patch.not_free_on_ring] > 0, m[patch.not_free_on_ring], 1.0
+class Sums(dict):
+    """Arrays of one shape, added up in place."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape = shape
+
+    def add(self, key: Hashable, values: Any, factor: Any = 1.0) -> None:
+        if key not in self:
+            self[key] = np.multiply(values, factor, out=np.empty(self.shape, order="F"))
+        elif type(factor) is float and abs(factor) == 1:
+            (np.add if factor > 0 else np.subtract)(self[key], values, out=self[key])
+        else:
+            self[key] += values * factor
+
+
+class Scheme:
+    """What the equations on a patch need and no state changes: each population's terms."""
+
+    def __init__(self, patch: Patch, target_scales: Sequence[float]) -> None:
+        self.patch = patch
+        self.settings = [
+            Setting(patch, k, Differences(patch, k), scale) for k, scale in enumerate(target_scales)
+        ]
+        self.terms = [terms_of(setting) for setting in self.settings]
+        self.terminal_costs = [*map(TerminalCost, self.settings)]
+        for terms, cost in zip(self.terms, self.terminal_costs, strict=True):
+            terms += [] if patch.mesh.stationary else [Term(cost.expand, Part.TERMINAL)]
+        self.sources = [self._source(setting) for setting in self.settings]
+
+    def _source(self, setting: Setting) -> Differentiable | None:
+        """The user's source, less the balance μ."""
+        source, balance = (
+            setting.agents.source,
+            stationary_keys(self.patch.problem, setting.population)[1],
         )
-    return seen
+        if balance:
+            source = Expression(lambda at: -at[balance], frozenset([balance]))
+        elif source and source.arguments <= {"t", "x"}:
+            values = self.patch.given(source, setting.agents.label("source"), "density")
+            source = Expression(lambda at: at["given"](values))
+        return Differentiable(source) if source else None
 
 
-def terminal_variables(patch: Patch, seen: Mapping[str, Array]) -> dict[str, Any]:
-    return {
-        **patch.fields(0 if patch.mesh.stationary else -1),
-        "x": patch.x,
-        **{name: values[-1] for name, values in seen.items()},
-    }
+class Hamiltonian:
+    """One population's H̃, expanded at the ring points."""
 
+    def __init__(
+        self, scheme: Scheme, k: int, at: Point, need: Need, parts: Sequence[Part]
+    ) -> None:
+        self.at, self.need, self.source = at, need, scheme.sources[k]
+        self.u, self.m = field_of(k, U), field_of(k, M)
+        expanded = [(t.part, t.expand(at, need)) for t in scheme.terms[k] if t.part in parts]
+        self.motion = [expansion for part, expansion in expanded if part == Part.MOTION]
+        self.expansion = summed(expansion for _, expansion in expanded)
+        self.variables = [key[0] for key in self.expansion if len(key) == 1]
 
-def terminal_cost(patch: Patch, seen: Mapping[str, Array]) -> Array:
-    """Uᴺ on the owned points."""
-    cost = patch.problem.terminal.value(terminal_variables(patch, seen))
-    return np.where(patch.obstacle, 0.0, patch.trim(filled(cost, patch.x.shape[1:])))
+    def flux(self, variable: Hashable) -> Array:
+        return self.at[MASS] * self.expansion[variable,]
 
+    def source_expansion(self) -> Expansion:
+        if self.source is None:
+            return {}
+        wanted = Need(self.need.seen).derivatives()
+        return self.source.derivatives({**self.at, "given": self.at.given}, wanted)
 
-def on_free_points(patch: Patch, stencil: Stencil, *, columns: bool = True) -> Stencil:
-    """Drop the rows of points that hold data and, as their values never change, their columns."""
-    if not patch.has_data:
-        return stencil
-    kept = {}
-    for entry, values in stencil.items():
-        kept[entry] = values.copy(order="F")
-        kept[entry][patch.touching_data(entry.offset if columns else patch.centre)] = 0.0
-    return kept
+    def velocity(self, axis: int) -> Expansion:
+        """The agents' mean velocity along an axis, with its first derivatives."""
+        result: list[Expansion] = [{(): 0.0}]
+        for j, sign in ((2 * axis, -1.0), (2 * axis + 1, 1.0)):
+            jump, factor = Variable(Role.UPWIND, j), sign * self.at.differences.links[j].is_open
+            for term in self.motion:
+                result.append({k[1:]: factor * v for k, v in term.items() if k[:1] == (jump,)})
+        return summed(result)
 
-
-def block(row: int, column: int, stencil: Mapping[Offset, Array]) -> Stencil:
-    return {Entry(row, column, offset): values for offset, values in stencil.items()}
-
-
-def with_time_derivative(patch: Patch, which: int, spatial: Mapping[Offset, Array]) -> Stencil:
-    """Add 1/Δt: u looks forward to the next step, m back to the one before."""
-    stencil = block(which, which, spatial)
-    diagonal, rate = Entry(which, which, patch.centre), patch.mesh.inverse_dt
-    stencil[diagonal] = stencil[diagonal] + rate
-    steps = len(stencil[diagonal])
-    if steps > 1:
-        link = filled(-rate, (steps, *patch.shape))
-        link[-1 if which == U else 0] = 0.0
-        stencil[Entry(which, which, in_time(patch.mesh.dim, 1 if which == U else -1))] = link
-    return stencil
+    def velocity_integrand(self, weight: Any) -> Expansion:
+        """M·weight(x, v), with its first derivatives if the speeds' are known."""
+        velocity = [self.velocity(axis) for axis in range(self.at.patch.mesh.dim)]
+        axes, m = range(len(velocity)), self.at[MASS]
+        function = Expression(lambda v: weight(self.at["x"], [v[k] for k in axes]), frozenset(axes))
+        found = Differentiable(function, None).derivatives(
+            {k: filled(velocity[k][()], m.shape) for k in axes},
+            [(), *((k,) for k in axes if self.need.curvature)],
+        )
+        chained = (
+            {key: m * found[k,] * values for key, values in velocity[k].items() if key}
+            for k in axes
+            if (k,) in found
+        )
+        return summed([{(): m * found[()], (MASS,): found[()]}, *chained])
 
 
 class Equations:
-    """Both equations, from padded u and m that hold their data and what H sees of m."""
+    """All equations at some whole steps. See `Point` for `fields` and `seen`.
+
+    Results are on the owned points. A row is a field's number, or the name of a convolution whose
+    transpose is still to be applied, or that of a scalar whose integral is still to be summed.
+    """
 
     def __init__(
-        self, patch: Patch, regime: Regime, u: Array, m: Array, seen: Mapping[str, Array]
+        self,
+        scheme: Scheme,
+        regime: Regime,
+        fields: Sequence[Array],
+        seen: Mapping[Any, Array],
+        need: Need,
+        nodes: slice = ALL_NODES,
+        parts: Sequence[Part] = tuple(Part),
     ) -> None:
-        self.patch, self.regime = patch, regime
-        self.seen = seen_on_ring(patch, seen)
-        self.upwind = Upwind(patch, regime, ALL_STEPS, u, self.seen)
-        self.u, self.m = patch.trim(u, HALO), patch.trim(m)
+        self.patch = patch = scheme.patch
+        self.scheme, self.need, self.parts = scheme, need, parts
+        self.points = [Point(s.differences, regime, nodes, fields, seen) for s in scheme.settings]
+        self.owned = [patch.trim(field, patch.mesh.halo) for field in fields]
+        self.shape, time = self.owned[0].shape, patch.mesh.time
+        self.blend = self.points[0].blend
+        self.time_blend = regime.blend if time.order == 2 else 0.0
+        self.shares = (
+            None if time.shares is None else time.shares[nodes].reshape(-1, *[1] * patch.mesh.dim)
+        )
+        # Sweeps ask for no response to what agents see, and so get the game's equations.
+        self.has_planner = patch.problem.planner and bool(need.seen)
 
-    def residual(self, state: Array, initial: Array, constant: float, out: Array) -> None:
-        """Write the left-hand sides into `out`; `constant` is the ergodic λ, or 0."""
-        patch, u, m = self.patch, self.u, self.patch.trim(self.m)
-        hjb, fokker_planck = self.upwind.hjb(), self.upwind.fokker_planck(self.m)
-        if patch.mesh.stationary:
-            out[U], out[M] = hjb + constant, fokker_planck
-        else:
-            change = np.empty_like(hjb)
-            change[:-1], change[-1] = u[1:], terminal_cost(patch, self.seen)
-            out[U] = hjb + (u - change) * patch.mesh.inverse_dt
-            change[1:], change[0] = m[:-1], initial
-            out[M] = fokker_planck + (m - change) * patch.mesh.inverse_dt
-        if patch.has_data:
-            fixed = patch.touching_data(patch.centre)
-            out[U][fixed], out[M][fixed] = state[U][fixed] - u[fixed], state[M][fixed] - m[fixed]
+    @cached_property
+    def hamiltonians(self) -> list[Hamiltonian]:
+        return [
+            Hamiltonian(self.scheme, k, at, self.need, self.parts)
+            for k, at in enumerate(self.points)
+        ]
 
-    def outflow(self) -> Array:
-        """The net flux at each step from free points to exits and Dirichlet nodes."""
-        patch, net = self.patch, np.zeros(len(self.m))
-        for k, direction in enumerate(patch.directions if patch.has_data else ()):
-            edge = patch.free & ~inner(patch.padded_free, direction, HALO)
-            out, back = (self.upwind.rates[j] * self.m for j in (k, k ^ 1))
-            net += (patch.trim(out) - inner(back, direction))[:, edge].sum(axis=1)
-        return net
+    def _spreads(
+        self, h: Hamiltonian, which: Sequence[int], blend: float, shares: Mapping[str, float]
+    ) -> Iterator[tuple[Hashable, Form]]:
+        """The variables whose M ∂H̃/∂a enters the rows of U or of M, and how."""
+        for a in h.variables:
+            if is_jump(a) and M in which:
+                yield a, h.at.differences.balance(a, lambda a=a: h.flux(a), blend)  # type: ignore[misc]
+            elif self.has_planner and U in which and self.is_crowd(a):
+                scale, parts = h.at.form(a, blend, shares)
+                mask = self.patch.trim(self.patch.padded_free)
+                yield a, Form(scale * mask, [self._transposed(*part) for part in parts])
 
-    def linearise(
-        self, *, exact: bool, local_shares: Mapping[str, float], caution: Caution = EXACT
-    ) -> Linearisation:
-        """`local_shares` says how much of each coupling the local stencils treat as m itself."""
-        patch, upwind = self.patch, self.upwind
-        upwind.set_blur(caution.blur)
-        star = with_time_derivative(patch, U, upwind.hjb_stencil())
-        star |= with_time_derivative(patch, M, upwind.balance_stencil(upwind.rates))
-        couplings = self._responses()
-        for name, share in {"m": 1.0, **local_shares}.items():
-            for entry, values in couplings[name].items() if share else ():
-                accumulate(star, entry, values if share == 1 else share * values)
-        del couplings["m"]
-        if caution.inertia:
-            star[Entry(U, M, patch.centre)] = star[Entry(U, M, patch.centre)] - caution.inertia
-        result = on_free_points(patch, star | block(M, U, upwind.steering_star(self.m)))
-        wide = result
-        if exact:
-            wide = result | on_free_points(patch, block(M, U, upwind.steering_exact(self.m)))
-        couplings = {k: on_free_points(patch, v, columns=False) for k, v in couplings.items()}
-        return Linearisation(result, wide, couplings)
+    def is_crowd(self, variable: Hashable) -> bool:
+        """Whether a variable follows from what agents do, so that a planner must price it."""
+        problem = self.patch.problem
+        if isinstance(variable, Variable):
+            return variable.role == Role.AHEAD
+        return variable in problem.densities or variable in problem.game.couplings
 
-    def _responses(self) -> dict[str, Stencil]:
-        """The derivatives of both equations with respect to each density that H and g see."""
-        patch, upwind, problem = self.patch, self.upwind, self.patch.problem
-        first = [(name,) for name in problem.densities]
-        running = upwind.derivatives(*first, *(("p", *name) for name in first))
-        final = {}
-        if not patch.mesh.stationary:
-            final = problem.terminal.derivatives(terminal_variables(patch, self.seen), first)
-        responses = {}
-        for name in problem.densities:
-            cost = (
-                filled(running[name,], self.m.shape) if (name,) in running else zeros(self.m.shape)
-            )
-            if (name,) in final:
-                cost[-1] -= final[name,] * patch.mesh.inverse_dt
-            stencil = {Entry(U, M, patch.centre): patch.trim(cost)}
-            if np.any(running.get(("p", name), 0.0)):
-                changes = upwind.flux_changes(running["p", name], self.m)
-                stencil |= block(M, M, upwind.balance_stencil(changes))
-            responses[name] = {k: self._tamed(values) for k, values in stencil.items()}
-        return responses
+    def _transposed(self, column: Any, offset: Offset, coefficient: Any) -> tuple[Any, Offset, Any]:
+        row = column - M + U if isinstance(column, int) else column
+        row = multiplier_of(row) if row in self.patch.problem.moments else row
+        back = scaled(offset, -1)
+        return row, back, inner(coefficient, back, self.patch.ring)
 
-    def _tamed(self, values: Array) -> Array:
-        # A cost like sqrt(m) has an infinite slope at m = 0. Newton can do without that entry.
-        if not np.isfinite(values.sum()):
-            values = np.where(np.isfinite(values), values, 0.0)
-        return values if self.regime.strength == 1 else self.regime.strength * values
+    def _is_scalar(self, name: Any) -> bool:
+        return not isinstance(name, int) and name not in self.patch.problem.convolutions
+
+    def _velocity_integrands(self, k: int) -> Iterator[tuple[str, Expansion]]:
+        for name, moment in self.patch.problem.velocity_moments.items():
+            if k in self.patch.problem.members(moment.of):
+                yield name, self.hamiltonians[k].velocity_integrand(moment.weight)
+
+    def spatial_rows(self, which: Sequence[int] = (U, M)) -> Sums:
+        """All but the time differences, in the rows of U, of M, or of both and the named ones."""
+        patch, rows = self.patch, Sums(self.shape)
+        for k, h in enumerate(self.hamiltonians):
+            if U in which:
+                rows.add(h.u, patch.trim(h.expansion.get((), 0.0)))
+            for a, (scale, parts) in self._spreads(h, which, self.blend, {}):
+                flux = h.flux(a)
+                flux *= scale
+                if not is_jump(a):
+                    flux = tamed(flux)
+                    flux *= patch.quadrature if self._is_scalar(parts[0][0]) else 1.0
+                for row, offset, coefficient in parts:
+                    rows.add(row, inner(flux, offset, patch.ring), coefficient)
+            if M in which:
+                rows.add(h.m, patch.trim(h.source_expansion().get((), 0.0)), -1.0)
+            for name, integrand in self._velocity_integrands(k) if len(which) == 2 else ():
+                rows.add(name, patch.trim(integrand[()] * patch.quadrature))
+        for row, values in rows.items() if self.shares is not None else ():
+            if not self._is_scalar(row):
+                values *= self.shares
+        return rows
+
+    def rows(self, ends: Sequence[Any], which: Sequence[int] = (U, M)) -> Sums:
+        """The left-hand sides. `ends` has each U after these steps, and each M before them."""
+        rows, link = self.spatial_rows(which), self.patch.mesh.inverse_dt
+        for index, field in enumerate(self.owned if link else ()):
+            if index % 2 in which:
+                in_time = time_differences.forward if index % 2 else time_differences.backward
+                change = in_time(field, ends[index], self.time_blend)
+                change *= link
+                rows.add(index, change)
+        return rows
+
+    def linearised(
+        self,
+        ends: Sequence[Any],
+        which: Sequence[int] = (U, M),
+        *,
+        simplified: bool = False,
+        local_shares: Mapping[str, float] | None = None,
+    ) -> Stencil:
+        """The derivatives of `rows`. Those of and by points that are not free are zero.
+
+        `simplified` asks for a star to precondition with: first order, and with each speed
+        answering to its own slope alone.
+        """
+        stencil, shares = Sums(self.shape), local_shares or {}
+        blend, here = 0.0 if simplified else self.blend, self.patch.centre
+        for k, h in enumerate(self.hamiltonians):
+            forms = {a: h.at.form(a, blend, shares) for a in (*h.variables, MASS)}
+
+            def form_of(a: Hashable, h: Hamiltonian = h, forms: dict = forms) -> Form:
+                return forms[a] if a in forms else h.at.form(a, blend, shares)
+
+            for a in h.variables if U in which else ():
+                self._compose(
+                    stencil, [(h.u, here, 1.0)], _response(h.expansion[a,], a), 1.0, forms[a]
+                )
+            for a, (scale, parts) in self._spreads(h, which, blend, shares):
+                self._compose(stencil, parts, _response(h.expansion[a,], a), scale, forms[MASS])
+                for b, values in self._curvatures(h, a, simplified):
+                    change = _response(values * h.at[MASS], a, b)
+                    self._compose(stencil, parts, change, scale, form_of(b))
+            for key, values in h.source_expansion().items() if M in which else ():
+                if key:
+                    self._compose(stencil, [(h.m, here, -1.0)], values, 1.0, form_of(*key))
+            is_whole = len(which) == 2 and not simplified
+            for name, integrand in self._velocity_integrands(k) if is_whole else ():
+                for key, values in integrand.items():
+                    if key:
+                        self._compose(stencil, [(name, here, 1.0)], values, 1.0, form_of(*key))
+        for entry, values in stencil.items() if self.shares is not None else ():
+            if not self._is_scalar(entry.row):
+                values *= self.shares
+        self._add_time(stencil, ends, which, 0.0 if simplified else self.time_blend)
+        return self._on_free_points(_as_star(stencil) if simplified else stencil)
+
+    @staticmethod
+    def _curvatures(h: Hamiltonian, a: Any, simplified: bool) -> Iterator[tuple[Hashable, Any]]:
+        for key, values in h.expansion.items():
+            if len(key) != 2 or key[0] != a:
+                continue
+            if not (simplified and is_jump(a) and is_jump(key[1])):
+                yield key[1], values
+            elif key[1] == a:
+                # Central differences spread each link's weight over a wider stencil: gather it.
+                is_central = h.at.patch.problem.lax_friedrichs_speed is not None
+                yield a, 2 * values if is_central else values
+
+    def _compose(self, stencil: Sums, spread: list, values: Any, scale: Any, form: Form) -> None:
+        """Add the derivative of the spread of scale·values·variable, given the variable's form."""
+        ring, here = self.patch.ring, self.patch.centre
+        factor = scale * form.scale
+        if is_integral := self._is_scalar(spread[0][0]):
+            factor = factor * self.patch.quadrature
+        values = values if np.ndim(factor) == 0 and factor == 1 else values * factor
+        for column, offset, weight in form.parts:
+            weighted, sign = (values, weight) if np.ndim(weight) == 0 else (values * weight, 1.0)
+            for row, source, coefficient in spread:
+                reach = here if self._is_scalar(column) else added(source, offset)
+                if is_integral:
+                    # An integral takes each unknown where it lies.
+                    source, reach = scaled(offset, -1), here
+                own = inner(weighted, source, ring)
+                stencil.add(
+                    Entry(row, column, reach), own, coefficient if sign == 1 else coefficient * sign
+                )
+
+    def _add_time(
+        self, stencil: Sums, ends: Sequence[Any], which: Sequence[int], blend: float
+    ) -> None:
+        link, dim = self.patch.mesh.inverse_dt, self.patch.mesh.dim
+        for index, field in enumerate(self.owned):
+            if index % 2 not in which:
+                continue
+            if not link:
+                bands: dict[int, Any] = {0: 0.0}
+            elif index % 2 == U:
+                bands = time_differences.backward_bands(self.shape, blend)
+            else:
+                bands = time_differences.forward_bands(field, ends[index], blend)
+            for distance, band in bands.items():
+                stencil.add(Entry(index, index, in_time(dim, distance)), band * link)
+
+    def _on_free_points(self, stencil: Stencil) -> Stencil:
+        """Drop the rows of points that hold data and, as they never change, their columns."""
+        for entry, values in stencil.items() if self.patch.has_data else ():
+            if isinstance(entry.column, int):
+                values[self.patch.touching_data(entry.offset)] = 0.0
+            elif not self._is_scalar(entry.row):
+                values[self.patch.touching_data(self.patch.centre)] = 0.0
+        return dict(stencil)
+
+
+def tamed(values: Any) -> Any:
+    return values if np.isfinite(np.sum(values)) else np.where(np.isfinite(values), values, 0.0)
+
+
+def _response(values: Any, *variables: Hashable) -> Any:
+    """A cost like √m has an infinite slope at m = 0. Newton can do without that entry."""
+    return values if all(map(is_jump, variables)) else tamed(values)
+
+
+def _as_star(stencil: Sums) -> Sums:
+    """Move to the centre what a star of populations cannot hold, which keeps the row sums."""
+    for entry in list(stencil):
+        row, column, offset = entry
+        if isinstance(row, int) and isinstance(column, int) and any(offset[1:]):
+            is_link = row // 2 == column // 2 and (row % 2, column % 2) != (U, M)
+            if not is_link or sum(map(abs, offset)) > 1:
+                stencil.add(Entry(row, column, scaled(offset, 0)), stencil.pop(entry))
+    return stencil

@@ -1,88 +1,82 @@
-"""A block of grid points with all that the scheme needs to know of the geometry there."""
+"""A block of grid points with all that the scheme needs to know of the geometry and data there."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial, reduce
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import InputError
-from ..problem.box import AXIS_NAMES, Dirichlet, Exit
-from ..problem.common_mistakes import require_arguments
+from ..problem.box import CONSTRAINT, Dirichlet, Exit
+from ..problem.cell_means import cell_means
+from ..problem.expressions import Expression
 from ..problem.mesh import Mesh
-from ..problem.problem import Problem
-from ..problem.sampling import sampled
+from ..problem.problem import Agents, Problem
+from ..problem.sampling import Kind, sampled
 from .stencil import M, Offset, U, centre, inner, neighbours
 
-# The flux into a point needs the gradient at its neighbours, and so values two points away.
-HALO = 2
+ALL_NODES = slice(None)
+
+
+@dataclass
+class Edges:
+    """One population's data on the sides, on the padded points.
+
+    opening: 1 where agents can be, the open share of a door just outside the box, and else 0.
+    data: which of U and M is given, at which points, with its values at all nodes.
+    exits: the points beyond the doors, with the cost of leaving.
+    """
+
+    opening: Array
+    data: list[tuple[int, tuple, Array]] = field(default_factory=list)
+    exits: list[tuple[tuple, Array]] = field(default_factory=list)
 
 
 class Patch:
     """The points `block` of a mesh.
 
-    Arrays come in three extents: *owned* is the block, *ring* adds one layer of points around
-    it, and *padded* adds two. A point is *free* if its u and m are unknowns. Dirichlet nodes,
-    obstacles and the points just outside an exit carry data instead.
+    Arrays come in three extents: *owned* is the block, *ring* adds as many layers of points as the
+    scheme's order, and *padded* adds as many again. A point is *free* if its u and m are unknowns.
+    Dirichlet nodes, obstacles and the points just outside an exit carry data instead.
     """
 
     def __init__(self, problem: Problem, mesh: Mesh, block: Sequence[slice]) -> None:
-        self.problem, self.mesh = problem, mesh
+        self.problem, self.mesh, self.ring, halo = problem, mesh, mesh.order, mesh.halo
         self.centre, self.directions = centre(mesh.dim), neighbours(mesh.dim)
-        self.shape = tuple(part.stop - part.start for part in block)
-        self._indices = [np.arange(part.start - HALO, part.stop + HALO) for part in block]
+        self.block, self.shape = tuple(block), tuple(part.stop - part.start for part in block)
+        self._indices = [np.arange(part.start - halo, part.stop + halo) for part in block]
         self._x = mesh.coordinates(self._indices)
         self.x = self.trim(self._x)
-        self._fields = {name: field(self.x, mesh.times) for name, field in problem.fields.items()}
-        self.times = mesh.times[:-1].reshape(-1, *[1] * mesh.dim)
-        self._data: list[tuple[int, Any, Array]] = []
-        self._exits: list[tuple[Any, Array]] = []
-        self.exit_sides: set[str] = set()
-        self._classify_points()
-        self.drift_speeds = self._upwind_drift()
-
-    def fields(self, levels: slice | int) -> dict[str, Array]:
-        """The named fields on the ring, at these time levels if they vary."""
-        return {k: v[levels] if v.ndim > self.mesh.dim else v for k, v in self._fields.items()}
-
-    def trim(self, field: Array, layers: int = 1) -> Array:
-        return inner(field, self.centre, layers)
-
-    def _classify_points(self) -> None:
-        inside = reduce(np.logical_and, map(self._inside_along, range(self.mesh.dim)))
-        present = np.asfortranarray(np.broadcast_to(inside, self._x.shape[1:])).copy(order="F")
-        if self.problem.obstacle is not None:
-            present &= ~self.problem.obstacle(self._x)
-        self.obstacle = ~self.trim(present, HALO)
-        self.padded_free = present.copy(order="F")
-        reachable = present.copy(order="F")
-        for axis, sides in enumerate(self.problem.game.box.sides):
-            for end, side in enumerate(sides):
-                if isinstance(side, Dirichlet):
-                    self._add_dirichlet(side, present & self._layer(axis, end, outward=0))
-                elif isinstance(side, Exit):
-                    reachable |= self._add_exit(side, axis, end, present)
-        self.free = self.trim(self.padded_free, HALO)
+        self.times = mesh.time.value_times.reshape(-1, *[1] * mesh.dim)
+        self.fields = {name: data(self.x, self.times) for name, data in problem.fields.items()}
+        inside = reduce(np.logical_and, map(self._inside_along, range(mesh.dim)))
+        self.present = np.asfortranarray(np.broadcast_to(inside, self._x.shape[1:])).copy("F")
+        if problem.obstacle is not None:
+            self.present &= ~problem.obstacle(self._x)
+        self.obstacle = ~self.trim(self.present, halo)
+        self.padded_free = self.present & (self._end_shares(Dirichlet) == 1)
+        self.free = self.trim(self.padded_free, halo)
         self.all_free = bool(self.padded_free.all())
+        self.edges = [self._edges(agents) for agents in problem.populations]
         # Plain walls close their links, which is all that they need.
-        self.has_data = bool(self._data or self._exits or (inside & ~present).any())
+        self.has_data = any(e.data or e.exits for e in self.edges) or bool(
+            (inside & ~self.present).any()
+        )
         self._not_free: Any = (slice(None), *np.nonzero(~self.padded_free))
         self.not_free_on_ring: Any = (slice(None), *np.nonzero(~self.trim(self.padded_free)))
         self._touching: dict[Offset, tuple] = {}
-        # 1/h where agents can cross to the neighbour, else 0.
-        self.links: list[Any] = []
-        for k, direction in enumerate(self.directions):
-            is_open = self.trim(present) & inner(reachable, direction)
-            weight = 1 / self.mesh.axes[k // 2].spacing
-            self.links.append(weight if is_open.all() else weight * is_open)
+
+    def trim(self, values: Any, layers: int | None = None) -> Any:
+        """From padded to ring, or from ring to owned."""
+        return inner(values, self.centre, self.ring if layers is None else layers)
 
     def touching_data(self, offset: Offset) -> tuple:
         """An index of the owned points that are not free, or whose neighbour at `offset` is not."""
         if offset not in self._touching:
-            both_free = self.free & inner(self.padded_free, offset, HALO)
+            both_free = self.free & inner(self.padded_free, offset, self.mesh.halo)
             self._touching[offset] = (slice(None), *np.nonzero(~both_free))
         return self._touching[offset]
 
@@ -93,66 +87,120 @@ class Patch:
         line, index = self.mesh.axes[axis], self._indices[axis]
         return self._along(axis, line.periodic | (line.inside(index) == index))
 
-    def _layer(self, axis: int, end: int, outward: int) -> Array:
-        layer = self.mesh.shape[axis] - 1 + outward if end else -outward
+    def _layer(self, direction: int, outward: int = 0) -> Array:
+        axis = direction // 2
+        layer = self.mesh.shape[axis] - 1 + outward if direction % 2 else -outward
         return self._along(axis, self._indices[axis] == layer)
 
-    def _add_dirichlet(self, side: Dirichlet, nodes: Array) -> None:
-        self.padded_free &= ~nodes
-        if nodes.any():
-            x, times, where = self._x[:, nodes], self.mesh.times, np.nonzero(nodes)
-            u = sampled(side.u, x, "Dirichlet value u", "number", times[:-1])
-            m = sampled(side.m, x, "Dirichlet value m", "density", times[1:])
-            self._data += [(U, where, u), (M, where, m)]
+    def _end_shares(self, kind: Any) -> Array:
+        """The share of each padded point's cell that sides of this kind leave inside the box."""
+        shares = np.ones(self.present.shape, order="F")
+        for j, side in enumerate(side for pair in self.problem.game.box.sides for side in pair):
+            if side == kind or type(side) is kind:
+                shares *= 1 - self._layer(j) / 2
+        return shares
 
-    def _add_exit(self, side: Exit, axis: int, end: int, present: Array) -> Array:
-        doors = self._layer(axis, end, outward=1) & np.roll(present, 2 * end - 1, axis)
+    @cached_property
+    def quadrature(self) -> Array:
+        """Each ring point's weight in an integral. The paper counts a Dirichlet node in full."""
+        shares = self._end_shares(Dirichlet) if self.mesh.order == 2 else 1.0
+        return self.trim(self.present * shares) * self.mesh.cell_volume
+
+    def is_on_limit(self, direction: int) -> Any:
+        """The ring points from which a state constraint forbids this direction."""
+        if self.problem.game.box.sides[direction // 2][direction % 2] != CONSTRAINT:
+            return False
+        return self.trim(np.broadcast_to(self._layer(direction), self.present.shape))
+
+    def _edges(self, agents: Agents) -> Edges:
+        edges, time = Edges(np.array(self.present, float, order="F")), self.mesh.time
+        for j, side in enumerate(side for pair in agents.sides for side in pair):
+            if isinstance(side, Dirichlet) and (nodes := self.present & self._layer(j)).any():
+                x, where = self._x[:, nodes], np.nonzero(nodes)
+                u = sampled(side.u, x, "Dirichlet value u", "number", time.value_times)
+                m = sampled(side.m, x, "Dirichlet value m", "density", time.density_times)
+                edges.data += [(U, where, u), (M, where, m)]
+            elif isinstance(side, Exit):
+                self._add_exit(edges, side, j)
+        return edges
+
+    def _add_exit(self, edges: Edges, side: Exit, direction: int) -> None:
+        axis, end = divmod(direction, 2)
+        doors = self._layer(direction, outward=1) & np.roll(self.present, 2 * end - 1, axis)
+        if not doors.any():
+            return
         on_wall = self._x.copy()
         on_wall[axis] = self.problem.game.box.intervals[axis][end]
-        if side.where is not None and doors.any():
-            x = on_wall[:, doors]
-            doors[doors.copy()] = sampled(side.where, x, "`where` of an exit", "mask")
-        if doors.any():
-            times = self.mesh.times[:-1]
+        is_open = partial(sampled, side.where or 1, what="`where` of an exit", kind="mask")
+        edges.opening[doors] = self.averaged(is_open, on_wall[:, doors], flat=axis)
+        if (doors := doors & (edges.opening > 0)).any():
+            times = self.mesh.time.value_times
             cost = sampled(side.cost, on_wall[:, doors], "exit cost", "number", times)
-            self._exits.append((np.nonzero(doors), cost))
-            self.exit_sides.add(AXIS_NAMES[axis] + "-+"[end])
-        return doors
+            edges.exits.append((np.nonzero(doors), cost))
 
-    def _upwind_drift(self) -> list[Array] | None:
-        """The speed at which the drift carries an agent towards each neighbour."""
-        drift = self.problem.game.drift
-        if drift is None:
-            return None
-        require_arguments(drift, "tx", "drift")
-        dim, times = self.mesh.dim, self.mesh.times[:-1]
+    def cell_widths(self, flat: int | None = None) -> list[float]:
+        """Those over which data with jumps are averaged: none at order 1, which takes points."""
+        is_averaged = self.mesh.order == 2
+        return [a.spacing * (is_averaged and k != flat) for k, a in enumerate(self.mesh.axes)]
 
-        def component(t: Array, x: Array, axis: int) -> Any:
-            parts = drift(t, x)
-            parts = [parts] if dim == 1 and not isinstance(parts, tuple | list) else parts
-            is_list = isinstance(parts, tuple | list) or np.ndim(parts) in (1, dim + 1)
-            if not is_list or len(parts) != dim:
-                raise InputError(f"The drift must return {dim} components, one for each axis.")
-            return parts[axis]
+    def in_box(self, x: Array) -> Array:
+        """The points of the box that stand for these."""
+        box = zip(x, self.problem.game.box.intervals, self.mesh.axes, strict=True)
+        return np.array(
+            [a + (at - a) % (b - a) if axis.periodic else at.clip(a, b) for at, (a, b), axis in box]
+        )
 
-        velocity = [
-            sampled(partial(component, axis=axis), self.x, "drift", "number", times)
-            for axis in range(dim)
-        ]
-        return [np.maximum(sign * part, 0.0) for part in velocity for sign in (-1, 1)]
+    def averaged(self, data: Callable[[Array], Array], x: Array, flat: int | None = None) -> Array:
+        if self.mesh.order == 1:
+            return data(x)
+        return cell_means(lambda at: data(self.in_box(at)), x, self.cell_widths(flat))
 
-    def with_data(self, field: int, padded: Array, steps: slice) -> Array:
-        """A compact copy of a padded u or m in which the points that are not free hold data."""
+    def density(self, data: Callable[[Array], Array]) -> Array:
+        """A given density on the ring. At order 2 a point on a constraint has half a cell of it."""
+        values = self.averaged(data, self.x)
+        return values * self.trim(self._end_shares(CONSTRAINT)) if self.mesh.order == 2 else values
+
+    def given(self, data: Expression, what: str, kind: Kind = "number") -> Any:
+        """An expression of t and x alone on the ring, with one node only if it ignores t."""
+        if data.constant is not None:
+            return data.constant
+
+        def at_times(times: Array) -> Callable[[Array], Array]:
+            return lambda x: sampled(lambda t, x: data({"t": t, "x": x}), x, what, kind, times)
+
+        times = self.mesh.time.value_times
+        values = at_times(times)(self.x)
+        if (values == values[:1]).all():
+            times, values = times[:1], values[:1].copy("F")
+        return values if self.mesh.order == 1 else self.averaged(at_times(times), self.x)
+
+    @cached_property
+    def moment_weights(self) -> dict[str, Array]:
+        """On the ring, for the moments of m alone."""
+        return {
+            name: self.averaged(
+                partial(sampled, moment.weight, what=f"weight of {name!r}", kind="number"), self.x
+            )
+            for name, moment in self.problem.moments.items()
+            if name not in self.problem.velocity_moments
+        }
+
+    def with_data(self, index: int, padded: Array, nodes: slice = ALL_NODES) -> Array:
+        """A compact copy of a padded field in which the points that are not free hold data."""
         padded = padded.copy(order="F")
         if self.has_data:
             padded[self._not_free] = 0.0
-            for which, where, values in self._data:
-                if which == field:
-                    padded[:, *where] = values[steps]
-        if field == U:
-            self.put_exit_costs(padded, steps)
-        return padded
+            for which, where, values in self.edges[index // 2].data:
+                if which == index % 2:
+                    padded[:, *where] = values[nodes]
+        return padded if index % 2 == M else self.with_exit_costs(index // 2, padded, nodes)
 
-    def put_exit_costs(self, u: Array, steps: slice) -> None:
-        for where, costs in self._exits:
-            u[:, *where] = costs[steps]
+    def with_exit_costs(self, population: int, u: Array, nodes: slice) -> Array:
+        for where, costs in self.edges[population].exits:
+            u[:, *where] = costs[nodes]
+        return u
+
+
+def at_nodes(values: Any, nodes: slice, dim: int) -> Any:
+    """Some nodes of data that may or may not vary in time."""
+    return values[nodes] if np.ndim(values) > dim and len(values) > 1 else values

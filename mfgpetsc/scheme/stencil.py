@@ -2,27 +2,41 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..base.arrays import Array
 
+# Population k has the fields 2k + U and 2k + M. The slices pick those of all populations.
 U, M = 0, 1
+ALL_U, ALL_M = slice(U, None, 2), slice(M, None, 2)
 
 # A displacement (time, x[, y[, z]]) in grid steps.
 Offset: TypeAlias = tuple[int, ...]
 
 
 class Entry(NamedTuple):
-    """The equation for `row` depends on the field `column` at `offset`."""
+    """The equation for `row` depends on `column` at `offset`.
 
-    row: int
-    column: int
+    Each is the number of a field, or the name of a convolution or of a scalar.
+    """
+
+    row: Any
+    column: Any
     offset: Offset
 
 
 Stencil: TypeAlias = dict[Entry, Array]
+
+
+def field_of(population: int, which: int) -> int:
+    return 2 * population + which
+
+
+def is_local(entry: Entry) -> bool:
+    return isinstance(entry.row, int) and isinstance(entry.column, int)
 
 
 def centre(dim: int) -> Offset:
@@ -42,33 +56,46 @@ def neighbours(dim: int) -> list[Offset]:
     ]
 
 
-def star(dim: int) -> list[Offset]:
-    return [centre(dim), *neighbours(dim)]
+def star(dim: int, reach: int = 1) -> list[Offset]:
+    return [centre(dim), *(scaled(k, n) for k in neighbours(dim) for n in range(1, reach + 1))]
 
 
-def diamond(dim: int) -> list[Offset]:
-    """The points within two steps in space."""
-    return sorted({added(a, b) for a in star(dim) for b in star(dim)})
+def diamond(dim: int, reach: int = 1) -> list[Offset]:
+    """The points that two stars reach, one after the other."""
+    return sorted({added(a, b) for a in star(dim, reach) for b in star(dim, reach)})
 
 
-def space_time(offsets: list[Offset]) -> list[Offset]:
-    """The offsets in space, with the step before and the step after."""
-    return [*offsets, *(in_time(len(offsets[0]) - 1, step) for step in (-1, 1))]
+def space_time(offsets: list[Offset], reach: int = 1) -> list[Offset]:
+    """The offsets in space, with the nodes before and after."""
+    dim = len(offsets[0]) - 1
+    return [*offsets, *(in_time(dim, n) for n in range(-reach, reach + 1) if n)]
 
 
+@functools.cache
 def added(first: Offset, second: Offset) -> Offset:
     return tuple(a + b for a, b in zip(first, second, strict=True))
 
 
-def inner(field: Array, offset: Offset, width: int = 1) -> Array:
-    """The values at `offset` from each point that is `width` or more from the field's edge."""
-    sizes = field.shape[field.ndim - len(offset) + 1 :]
-    window = (slice(width + k, n - width + k) for k, n in zip(offset[1:], sizes, strict=True))
-    index: Any = (..., *window)
-    return field[index]
+@functools.cache
+def scaled(offset: Offset, factor: int) -> Offset:
+    return tuple(factor * k for k in offset)
 
 
-def accumulate(stencil: Stencil, entry: Entry, values: Array) -> None:
+@functools.cache
+def _window(offset: Offset, width: int) -> Any:
+    return (..., *(slice(width + k, k - width or None) for k in offset[1:]))
+
+
+def inner(field: Any, offset: Offset, width: int = 1) -> Any:
+    """The values at `offset` from each point that is `width` or more from the field's edge.
+
+    A number, or an array that varies only in time, is the same everywhere.
+    """
+    is_uniform = np.ndim(field) == 0 or field.shape[-1] == 1
+    return field if is_uniform else field[_window(offset, width)]
+
+
+def accumulate(stencil: dict[Any, Any], entry: Any, values: Any) -> None:
     stencil[entry] = stencil[entry] + values if entry in stencil else values
 
 

@@ -1,37 +1,33 @@
-"""Newton's method on the whole space-time system, through SNES."""
+"""Newton's method on the whole system F(U, M, scalars) = 0, through SNES.
+
+Each update solves F′ δ = F inexactly, and takes x − δ, except that no point loses more than nine
+tenths of its density. `Safeguard` lists the further ways to keep updates short.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import math
 import traceback
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, largest
-from ..grid.system import State, System
-from ..linear.jacobian import Jacobian, is_wide
-from ..linear.methods import (
-    MULTIGRIDS,
-    coarsest_points,
-    factors_only_a_part,
-    linear_options,
-    matrix_kind,
-    nonlocal_options,
-)
-from ..linear.multigrid import CompiledMultigrid, Multigrid
-from ..linear.sweep_preconditioner import SweepPreconditioner
+from ..grid.system import Residual, State, System
+from ..linear.jacobian import Damping
+from ..linear.methods import Linear
+from ..linear.newton_step import NewtonStep
 from ..options.settings import Settings
 from ..runtime import database
 from ..runtime.parallel import global_largest, global_sum
 from ..runtime.petsc import PETSc, reason_name
-from ..scheme.stencil import M, U
-from ..scheme.upwind import Caution
-from .inertia import Inertia
-from .outcome import Interrupt, Iterate, Outcome
-from .stopping import Goal
+from ..scheme.stencil import ALL_M, ALL_U
+from ..scheme.variables import Role, Variable
+from .outcome import INTERRUPTED, Interrupt, Iterate, Outcome, Rule
+from .pseudo_transient import PseudoTransient
+from .stopping import Goal, rates, spreads
 
 REASON = PETSc.SNES.ConvergedReason
 LIBRARY_ERROR = 76
@@ -41,12 +37,31 @@ LARGEST_CUT = 0.9
 SMALL_UPDATE = 0.005
 
 
+class Safeguard(Enum):
+    NONE = auto()
+    PSEUDO_TRANSIENT = auto()
+    LINE_SEARCH = auto()
+
+
 @dataclass(frozen=True)
 class Variant:
-    """The linear solver's name (see `linear_options`), and "line_search", "inertia" or nothing."""
+    linear: Linear
+    safeguard: Safeguard = Safeguard.NONE
 
-    linear: str
-    safeguard: str = ""
+
+@dataclass
+class Progress:
+    """All that changes during one solve."""
+
+    outcome: Outcome
+    goal: Goal
+    interrupt: Interrupt
+    damping: PseudoTransient | None
+    held: list[int]
+    update_size: float = np.inf
+    secant: float = 0.0
+    right_side: float = np.inf
+    is_in_ksp: bool = False
 
 
 class Newton:
@@ -58,169 +73,172 @@ class Newton:
         self.chooses_accuracy = not {"ksp_rtol", "snes_ksp_ew"} & given.keys()
         self.chooses_limit = "snes_max_it" not in given
         self.chooses_reuse = "snes_lag_preconditioner" not in given
-        kind = matrix_kind(variant.linear, settings, system.mesh, system.comm.size, given)
-        PETSc.Options().hasName("mat_type")  # Tells PETSc that it has been read.
-        self.options = linear_options(variant.linear, kind, system.comm.size, given)
-        if system.couplings:
-            self.options |= nonlocal_options(system.mesh, system.comm.size)
-        search = "bt" if variant.safeguard == "line_search" else "basic"
-        self.options |= {"snes_linesearch_type": search, "snes_max_funcs": 10**9}
-        multigrid = variant.linear in MULTIGRIDS
-        if multigrid and is_wide(system):
-            # Multigrid sees only a part of this Jacobian, so a solve may crawl; what it has helps.
-            self.options["ksp_converged_maxits"] = True
-        star_only = multigrid or variant.linear == "sweep"
-        dense = settings.jacobian == "assembled"
-        self.jacobian = Jacobian(system, kind, star_only=star_only, dense=dense)
-        self.preconditioner: Multigrid | SweepPreconditioner | None = None
-        coarsest = coarsest_points(variant.linear, settings)
-        if kind == "stencil":
-            fine = self.jacobian.assembled
-            self.preconditioner = CompiledMultigrid(system, fine, coarsest)
-        elif multigrid:
-            self.preconditioner = Multigrid(system, kind, coarsest)
-        elif star_only:
-            self.preconditioner = SweepPreconditioner(system, settings.picard_solver)
+        self.step = NewtonStep(system, settings, variant.linear)
+        self.jacobian = self.step.jacobian
+        search = "bt" if variant.safeguard == Safeguard.LINE_SEARCH else "basic"
+        self.step.options |= {"snes_linesearch_type": search, "snes_max_funcs": 10**9}
         self.x, self.f = self.jacobian.vector(), self.jacobian.vector()
-        self.snes = self._create_snes()
-
-    def _create_snes(self) -> Any:
-        snes = PETSc.SNES().create(self.system.comm)
-        snes.setFunction(self._residual, self.f)
-        snes.setJacobian(self._linearise, self.jacobian.operator, self.jacobian.assembled.mat)
-        snes.setConvergenceTest(self._test)
-        snes.setLineSearchPreCheck(self._limit_update)
-        if self.preconditioner:
-            self.preconditioner.attach(snes.getKSP().getPC())
-        is_partial = factors_only_a_part(self.system.problem.game, self.settings)
-        krylov = {"ksp_type": "fgmres"} if is_partial else {}
-        with database.defaults(self.options), database.overriding(krylov):
-            snes.setFromOptions()
-        return snes
+        self.progress: Any = None
+        self.snes = PETSc.SNES().create(system.comm)
+        self.snes.setFunction(self._residual, self.f)
+        self.snes.setJacobian(self._linearise, *self.step.matrices)
+        self.snes.setConvergenceTest(self._test)
+        self.snes.setLineSearchPreCheck(self._limit_update)
+        self.step.configure(self.snes, self.snes.getKSP())
 
     def solve(self, guess: State, goal: Goal, interrupt: Interrupt) -> Outcome:
-        self.goal, self.interrupt, self.outcome = goal, interrupt, Outcome(guess)
-        self.update_size, self.blur, self.is_in_ksp = np.inf, 0.0, False
-        self.inertia = Inertia(guess) if self.variant.safeguard == "inertia" else None
-        self._fields(self.x.array)[...] = guess.values
-        self._extras(self.x.array)[:1] = guess.constant
+        is_damped = self.variant.safeguard == Safeguard.PSEUDO_TRANSIENT
+        held = [
+            self.system.numbers[name] for name in self.system.problem.excess if goal.holds_prices
+        ]
+        self.progress = Progress(
+            Outcome(guess), goal, interrupt, PseudoTransient.at(guess) if is_damped else None, held
+        )
+        self.jacobian.fields(self.x.array)[...] = guess.values
+        self.jacobian.put_scalars(self.x.array, guess.scalars)
         if self.chooses_limit:
             self.snes.setTolerances(max_it=goal.max_iterations)
         try:
-            with database.defaults(self.options):
+            with database.defaults(self.step.options):
                 self.snes.solve(None, self.x)
         except BaseException as error:
             _release_callback_arguments(error)
-            if self.is_in_ksp and getattr(error, "ierr", None) == LIBRARY_ERROR:
+            cause = error.__cause__ or error
+            if self.progress.is_in_ksp and getattr(cause, "ierr", None) == LIBRARY_ERROR:
                 # MUMPS reports some singular matrices in this way, on all ranks.
                 return replace(
-                    self.outcome, failure="the direct solver broke down", linear_failure=True
+                    self.progress.outcome,
+                    failure="the direct solver broke down",
+                    linear_failure=True,
                 )
-            if self.is_in_ksp:
+            if self.progress.is_in_ksp:
                 # Cut short by Ctrl-C, PCMG holds borrowed vectors, and destroying it would crash.
                 self.snes.incRef()
             if isinstance(error, PETSc.Error) and error.__cause__:
                 raise error.__cause__ from None  # Newer petsc4py wraps what a callback raised.
             raise
-        outcome, last = self.outcome, self._state(self.x)
-        outcome.state = State(self.system, guess.regime, last.values.copy("F"), last.constant)
+        outcome, last = self.progress.outcome, self._state(self.x)
+        outcome.state = replace(last, values=last.values.copy("F"))
+        if outcome.rule in (Rule.RESIDUAL, Rule.ROUNDING):
+            outcome.state = self.system.with_moments(outcome.state)
         outcome.linear_iterations = self.snes.getLinearSolveIterations()
         if not outcome.converged and not outcome.failure:
-            self._explain(self.snes.getConvergedReason())
+            self._explain(outcome, self.snes.getConvergedReason())
         return outcome
 
-    def _explain(self, reason: int) -> None:
+    def _explain(self, outcome: Outcome, reason: int) -> None:
         name = reason_name(REASON, reason)
-        self.outcome.failure = "the residual is not finite" if "NAN" in name else name.lower()
+        outcome.failure = "the residual is not finite" if "NAN" in name else name.lower()
         if reason == REASON.DIVERGED_LINEAR_SOLVE:
             code = self.snes.getKSP().getConvergedReason()
             cause = reason_name(PETSc.KSP.ConvergedReason, code).lower()
-            self.outcome.failure = f"the linear solve failed ({cause})"
-            self.outcome.linear_failure = True
+            outcome.failure, outcome.linear_failure = f"the linear solve failed ({cause})", True
         elif reason == REASON.DIVERGED_MAX_IT:
-            self.outcome.failure = "too many updates"
-
-    def _fields(self, array: Array) -> Array:
-        return array[: math.prod(self.system.shape)].reshape(self.system.shape, order="F")
-
-    def _extras(self, array: Array) -> Array:
-        """λ and μ on the rank that holds them; otherwise empty."""
-        return array[math.prod(self.system.shape) :]
+            outcome.failure = "too many updates"
 
     def _state(self, x: Any) -> State:
-        constant = 0.0
-        if self.jacobian.constraints:
-            comm = self.system.comm
-            constant = comm.bcast(float(self._extras(x.array_r)[:1].sum()), root=comm.size - 1)
-        return State(self.system, self.outcome.state.regime, self._fields(x.array_r), constant)
+        values, scalars = self.jacobian.fields(x.array_r), self.jacobian.scalars(x.array_r)
+        return State(self.system, self.progress.outcome.state.regime, values, scalars)
 
     def _residual(self, _: Any, x: Any, f: Any) -> None:
-        state = self._state(x)
-        self.system.residual(state, out=self._fields(f.array))
-        if constraints := self.jacobian.constraints:
-            self._extras(f.array)[:] = constraints.residual(state)[: 2 * constraints.is_mine]
+        closing = self.system.residual(self._state(x), out=self.jacobian.fields(f.array)).closing
+        closing[self.progress.held] = 0.0
+        self.jacobian.put_scalars(f.array, closing)
 
     def _linearise(self, snes: Any, x: Any, *_: Any) -> None:
-        keep = False
-        if isinstance(self.preconditioner, Multigrid) and self.chooses_reuse:
-            is_steady = self.update_size < SMALL_UPDATE and not self.inertia
-            keep = is_steady and snes.getKSP().getIterationNumber() < 8
-            self.preconditioner.keep_smoothers(keep)
-        caution = Caution(self.inertia.value if self.inertia else 0.0, self.blur)
-        self.jacobian.update(self._state(x), None if keep else self.preconditioner, caution)
+        now, state = self.progress, self._state(x)
+        is_steady = now.update_size < SMALL_UPDATE and not now.damping
+        keep = is_steady and snes.getKSP().getIterationNumber() < 8 if self.chooses_reuse else None
+        damping = Damping(secant=now.secant)
+        if now.damping:
+            level = now.damping.level
+            damping = Damping(
+                level * now.damping.crowding, level * now.damping.relaxation, now.secant
+            )
+        if self.system.mesh.stationary:
+            damping = replace(damping, shift=self.step.shift(rates(state, spreads(state)).max()))
+        now.is_in_ksp = True
+        self.step.update(state, damping, held=now.held, keep=keep)
+        if self.jacobian.is_weighted:
+            self.jacobian.weigh(self.f.array)
+            self.jacobian.operator.assemble()
+            now.right_side = self.f.norm()
         if self.chooses_accuracy:
             snes.getKSP().setTolerances(rtol=self._linear_accuracy())
-        self.is_in_ksp = True
 
     def _linear_accuracy(self) -> float:
         """Loose while the linearisation is poor, and never much tighter than the goal needs."""
+        now, problem = self.progress, self.system.problem
+        if self.step.is_direct and not self.system.convolutions:
+            return 1e-8  # One or two iterations get there.
         # Without the couplings the preconditioner misses slow modes, and a loose solve skips them.
-        loosest = 1e-3 if self.system.couplings else 1e-2
-        wanted = float(np.clip(self.update_size, 1e-3, loosest))
-        enough = 0.1 * self.goal.residual / self.outcome.residual
+        loosest = 1e-3 if problem.game.couplings else 1e-2
+        wanted = float(np.clip(now.update_size, 1e-3, loosest))
+        enough = 0.1 * now.goal.residual / now.outcome.residual
         return max(wanted, enough) if enough <= 0.1 else wanted
 
     def _limit_update(self, x: Any, y: Any) -> bool:
         """SNES steps from x to x − y."""
-        fields, update = self._fields(x.array_r), self._fields(y.array)
-        patch = self.system.whole.patch
+        now, jacobian, patch = self.progress, self.jacobian, self.system.patch
+        fields, update = jacobian.fields(x.array_r), jacobian.fields(y.array)
         update[(slice(None), *patch.touching_data(patch.centre))] = 0.0
-        self._extras(y.array)[1:] = 0.0
-        sizes = self._relative_sizes(update, fields)
-        self.update_size, self.is_in_ksp = float(sizes.max()), False
+        if self.system.mesh.stationary:
+            # μ is zero at every state, and only keeps the linear system square.
+            kept = [
+                [not (isinstance(k, Variable) and k.role == Role.BALANCE)]
+                for k in self.system.numbers
+            ]
+            jacobian.put_scalars(y.array, jacobian.scalars(y.array) * np.reshape(kept, (-1, 1)))
+        of_u, of_m = self._relative_sizes(update, fields)
+        now.update_size, now.is_in_ksp = max(of_u, of_m), False
         if not self.system.problem.quadratic:
-            self.blur = 2 * self._steepest_slope(update[U])
-        if self.inertia:
-            self.inertia.adapt(update, sizes[M])
+            now.secant = 2 * self._steepest_slope(update[ALL_U])
+        if now.damping:
+            now.damping = now.damping.after(of_m)
+            y.scale(now.damping.step_length(of_m))
         if self.settings.positivity:
-            np.minimum(update[M], LARGEST_CUT * fields[M], out=update[M])
+            np.minimum(update[ALL_M], LARGEST_CUT * fields[ALL_M], out=update[ALL_M])
         return True
 
     def _steepest_slope(self, field: Array) -> float:
-        axes = enumerate(self.system.mesh.axes, start=1)
+        axes = enumerate(self.system.mesh.axes, start=2)
         slopes = [largest(np.diff(field, axis=k)) / axis.spacing for k, axis in axes]
         return global_largest(self.system.comm, max(slopes))
 
     def _relative_sizes(self, update: Array, fields: Array) -> Array:
-        """For U and for M, in the 1-norm, which one spike in the density cannot dominate."""
-        sums = [np.abs(values[k]).sum() for values in (update, fields) for k in (U, M)]
-        change, size = global_sum(self.system.comm, np.array(sums)).reshape(2, 2)
-        return change / np.where(size > 0, size, 1.0)
+        """For U and for M, in the 1-norm, which one spike in the density cannot dominate.
+
+        A constant in U moves no one, so U counts from its mean.
+        """
+        system, sums = self.system, []
+        for values in (update, fields):
+            u = np.array(values[ALL_U], order="F")
+            u -= system.per_population(system.integral(u).mean(axis=1)) / system.volume
+            for field in (np.abs(u, out=u), np.abs(values[ALL_M])):
+                sums.append(system.local_sum(field, system.quadrature).sum())
+        change, size = global_sum(system.comm, np.array(sums)).reshape(2, 2)
+        usual = sum(agents.traits.value_scale for agents in system.problem.populations)
+        size += (1e-3 * usual * system.volume * system.shape[1], 1e-300)
+        return change / size
 
     def _test(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
-        outcome = self.outcome
-        outcome.iterates.append(Iterate(global_largest(self.system.comm, self.f.array_r)))
+        now, outcome, f = self.progress, self.progress.outcome, self.f.array_r
+        sizes = self.system.sizes(Residual(self.jacobian.fields(f), self.jacobian.scalars(f)))
+        outcome.iterates.append(Iterate(float(sizes.max())))
         # A damped update is short by design, and says nothing of the distance to the solution.
-        size = np.inf if self.inertia and not self.inertia.has_faded else self.update_size
-        rows = self._fields(self.f.array_r)
-        outcome.rule = self.goal.rule_met(outcome, self._state(self.x), rows, size)
-        if outcome.rule in ("", "update") and iteration and self._got_nowhere(snes.getKSP()):
-            outcome.rule, outcome.failure = "", "the linear solve got nowhere"
+        size = np.inf if now.damping and not now.damping.has_faded else now.update_size
+        outcome.rule = now.goal.rule_met(outcome, self._state(self.x), sizes, size)
+        if (
+            outcome.rule in (Rule.NONE, Rule.UPDATE)
+            and iteration
+            and self._got_nowhere(snes.getKSP())
+        ):
+            outcome.rule, outcome.failure = Rule.NONE, "the linear solve got nowhere"
             outcome.linear_failure = True
         elif not outcome.converged:
-            stop = "interrupted" if self.interrupt() else ""
-            outcome.failure = self.goal.reason_to_give_up(outcome) or stop
-        self.last_norm = norms[2]
+            stop = INTERRUPTED if now.interrupt() else ""
+            outcome.failure = now.goal.reason_to_give_up(outcome) or stop
+        now.right_side = norms[2]
         if outcome.converged:
             return REASON.CONVERGED_FNORM_ABS
         return REASON.DIVERGED_DTOL if outcome.failure else REASON.ITERATING
@@ -228,12 +246,46 @@ class Newton:
     def _got_nowhere(self, ksp: Any) -> bool:
         """A linear solve may be allowed to end unfinished, but not with so little done."""
         ran_out = ksp.getIterationNumber() >= max(ksp.getTolerances()[-1], 2)
-        return ran_out and ksp.getResidualNorm() > 0.9 * self.last_norm
+        return ran_out and ksp.getResidualNorm() > 0.9 * self.progress.right_side
+
+    def responses(
+        self, state: State, defects: list[Residual], accuracy: float, limit: int, *, fresh: bool
+    ) -> list[State] | None:
+        """The changes that would cancel these defects, by the Jacobian in hand or a `fresh` one.
+
+        None if a solve falls far short of the accuracy within `limit` iterations.
+        """
+        ksp, jacobian, changes = self.snes.getKSP(), self.jacobian, []
+        if fresh or self.progress is None or not self.progress.outcome.iterations:
+            shift = self.step.shift(rates(state, spreads(state)).max())
+            with database.defaults(self.step.options):
+                self.step.update(state, Damping(shift=shift), held=[], keep=False)
+            jacobian.operator.assemble()
+            ksp.setOperators(*self.step.matrices)
+        before = ksp.getTolerances()
+        ksp.setTolerances(rtol=accuracy, max_it=limit)
+        for defect in defects:
+            jacobian.fields(self.f.array)[...] = defect.rows
+            jacobian.put_scalars(self.f.array, defect.closing)
+            jacobian.weigh(self.f.array)
+            with database.defaults(self.step.options):
+                ksp.solve(self.f, self.x)
+            if not ksp.getResidualNorm() <= 3 * accuracy * self.f.norm():
+                break
+            changes.append(
+                replace(
+                    state,
+                    values=-jacobian.fields(self.x.array_r),
+                    scalars=-jacobian.scalars(self.x.array_r),
+                )
+            )
+        ksp.setTolerances(*before)
+        return changes if len(changes) == len(defects) else None
 
     def destroy(self) -> None:
-        for item in (self.snes, self.preconditioner, self.jacobian, self.x, self.f):
-            if item is not None:
-                item.destroy()
+        for item in (self.snes, self.step, self.x, self.f):
+            item.destroy()
+        self.progress = None
 
 
 def _release_callback_arguments(error: BaseException | None) -> None:

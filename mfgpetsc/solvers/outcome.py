@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,12 +21,27 @@ class Iterate(NamedTuple):
     inner_iterations: int = 0
 
 
+class Rule(StrEnum):
+    """The test by which an attempt succeeded. Files hold these words."""
+
+    NONE = ""
+    RESIDUAL = "residual"
+    ROUNDING = "rounding"
+    UPDATE = "update"
+    RESTART = "restart"
+    CHANGE = "change"
+    SCALED_RESIDUAL = "scaled_residual"
+
+
+INTERRUPTED = "interrupted"
+
+
 @dataclass
 class Outcome:
-    """`rule` names the test that was met, and is empty after a `failure`."""
+    """`rule` names the test that was met; if none was, `failure` says why in words."""
 
     state: State
-    rule: str = ""
+    rule: Rule = Rule.NONE
     failure: str = ""
     linear_failure: bool = False
     linear_iterations: int = 0

@@ -1,63 +1,68 @@
-"""Picard's iteration: a backward HJB sweep and a forward Fokker-Planck sweep in turn."""
+"""Picard's iteration: a backward HJB sweep and a forward Fokker-Planck sweep in turn.
+
+    U ← (1 − θ) U + θ·(the best response to M),    M ← (1 − θ) M + θ·(the flow under U)
+
+is the paper's. By default only M is damped, by a θ that adapts; see mixing.py.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Array, filled, zeros
+from ..base.arrays import Array, zeros
 from ..grid.system import State, System
 from ..linear.step_solver import SweepFailure
-from ..options.settings import Settings
+from ..options.settings import Acceleration, Settings
 from ..runtime.parallel import global_largest, global_norm
-from ..scheme.stencil import M, U
-from ..scheme.upwind import Regime
+from ..scheme.stencil import ALL_M, ALL_U
+from ..scheme.variables import Regime
 from .mixing import AdaptiveDamping, Anderson
-from .outcome import Interrupt, Iterate, Outcome, since_best
-from .rounding import is_at_rounding_floor
-from .scale import bounds, is_small_for_its_scale
+from .outcome import INTERRUPTED, Interrupt, Iterate, Outcome, Rule, since_best
+from .stopping import bounds, is_at_rounding_floor, is_converged
 from .sweeps import HJB_TOLERANCE, Sweeps
 
 
 @dataclass(frozen=True)
-class _Fields:
-    """One iterate. The paper damps Uᴺ like any other level, so `last_u` lags behind g."""
+class _Iterate:
+    """The paper damps Uᴺ like any other level, so `last_u` lags behind g."""
 
-    u: Array
+    state: State
     last_u: Array
-    m: Array
 
 
 class Picard:
     def __init__(self, system: System, settings: Settings) -> None:
         self.system, self.settings = system, settings
-        at_once = settings.picard_hjb == "global"
-        self.sweeps = Sweeps(system, settings.picard_solver, hjb_at_once=at_once)
+        self.sweeps = Sweeps(
+            system, settings.picard_solver, hjb_at_once=settings.picard_hjb == "global"
+        )
         # The work done so far, in solves of one equation at all time steps.
         self.work = 0.0
-        self.hjb_bound = settings.tol
 
     def solve(
         self, regime: Regime, guess: State | None, theta: float, budget: float, interrupt: Interrupt
     ) -> Outcome:
         """Iterate from the guess, if there is one, until converged or `work` passes `budget`."""
-        self.progress: list[float] = []
-        self.regime, self.budget, self.interrupt = regime, budget, interrupt
-        outcome = Outcome((guess or self.system.plain_guess(regime)).at(regime))
+        outcome, measures = Outcome((guess or self.system.plain_guess(regime)).at(regime)), []
         iterations_before = self.sweeps.linear_iterations
-        is_damped = self.settings.picard_acceleration == "none"
+        is_damped = self.settings.picard_acceleration == Acceleration.NONE
         try:
-            first = self._first(guess)
-            outcome.state = self.system.state(regime, first.u, first.m)
-            outcome.iterates.append(Iterate(self.system.residual_norm(outcome.state)))
+            first = self._first(outcome.state, is_guess=bool(guess))
+            outcome.state, solves = first.state, self.sweeps.hjb_solves
+            outcome.iterates.append(Iterate(self.system.residual_norm(first.state)))
             later = (self._damped if is_damped else self._accelerated)(first, theta)
-            self.hjb_solves = self.sweeps.hjb_solves
             for before, now in itertools.pairwise(itertools.chain([first], later)):
-                self._judge(outcome, before, now)
+                measures.append(self._record(outcome, before, now, self.sweeps.hjb_solves - solves))
+                solves = self.sweeps.hjb_solves
+                self._judge(outcome, measures)
+                if not (outcome.converged or outcome.failure):
+                    is_dear = self.work > budget
+                    outcome.failure = "dearer than Newton" if is_dear else INTERRUPTED * interrupt()
                 if outcome.converged or outcome.failure:
                     break
         except SweepFailure as failure:
@@ -65,89 +70,109 @@ class Picard:
         outcome.linear_iterations = self.sweeps.linear_iterations - iterations_before
         return outcome
 
-    def _first(self, guess: State | None) -> _Fields:
+    def _first(self, state: State, *, is_guess: bool) -> _Iterate:
         """Without a guess, U = 0 and M diffused from m₀."""
-        if guess:
-            return _Fields(guess.values[U], self._terminal(guess.values[M]), guess.values[M])
-        u = zeros(self.system.shape[1:])
-        return _Fields(u, u[-1], self._flow(None, filled(self.system.initial, u.shape)))
+        if is_guess:
+            return _Iterate(state, self.system.terminal(state))
+        flowed = self.sweeps.flow(state, is_controlled=False, rescale=self.settings.picard_rescale)
+        flowed.u[...] = 0.0
+        return _Iterate(flowed, zeros(flowed.u[:, -1].shape))
 
-    def _damped(self, now: _Fields, theta: float) -> Iterator[_Fields]:
+    def _with(self, state: State, part: slice, values: Array) -> State:
+        fields = state.values.copy("F")
+        fields[part] = values
+        return self.system.with_moments(replace(state, values=fields))
+
+    def _damped(self, now: _Iterate, theta: float) -> Iterator[_Iterate]:
         """The paper's iteration, which damps U and then M."""
-        response = None
+        system, response = self.system, None
         while True:
-            is_warm = self.settings.picard_hjb == "global"
-            response = self._best_response(now.m, response if is_warm else None)
-            u = (1 - theta) * now.u + theta * response
-            last_u = (1 - theta) * now.last_u + theta * self._terminal(now.m)
-            now = _Fields(u, last_u, (1 - theta) * now.m + theta * self._flow(u, now.m))
+            state = now.state
+            is_warm = response is not None and self.settings.picard_hjb == "global"
+            start = system.state(state.regime, response if is_warm else 0.0, state.m, state.named)
+            response = self._best_response(start, is_warm).u
+            last_u = (1 - theta) * now.last_u + theta * system.terminal(state)
+            state = self._with(state, ALL_U, (1 - theta) * state.u + theta * response)
+            state = self._with(state, ALL_M, (1 - theta) * state.m + theta * self._flow(state).m)
+            now = _Iterate(system.with_integrals(state), last_u)
             yield now
 
-    def _accelerated(self, first: _Fields, theta: float) -> Iterator[_Fields]:
+    def _accelerated(self, first: _Iterate, theta: float) -> Iterator[_Iterate]:
         """Mix the densities only; the value is always the best response to the last mixture."""
-        kind = Anderson if self.settings.picard_acceleration == "anderson" else AdaptiveDamping
-        mix, m, u = kind(theta, self.system.comm), first.m, None
-        while True:
-            u = self._best_response(m, u)
-            image = self._flow(u, m)
-            yield _Fields(u, self._terminal(image), image)
-            m = mix(m, image)
+        system, state = self.system, first.state
+        kind = (
+            Anderson
+            if self.settings.picard_acceleration == Acceleration.ANDERSON
+            else AdaptiveDamping
+        )
+        mix, state = (
+            kind(theta, system.comm),
+            system.state(state.regime, state.u, state.m, state.named),
+        )
+        for count in itertools.count():
+            state = self._best_response(state, count > 0)
+            image = self._flow(state)
+            yield _Iterate(image, system.terminal(image))
+            state = system.with_integrals(self._with(state, ALL_M, mix(state.m, image.m)))
 
-    def _terminal(self, m: Array) -> Array:
-        return self.system.terminal(self.system.seen(m, self.regime))
+    def _best_response(self, state: State, is_guess: bool) -> State:
+        bound = bounds(state, self.settings.tol)[: self.system.shape[0]][ALL_U].min()
+        is_plain = self.settings.picard_stop == Rule.SCALED_RESIDUAL or not is_guess
+        tolerance = min(
+            HJB_TOLERANCE * self.system.mesh.inverse_dt,
+            (self.settings.tol if is_plain else bound) / 5,
+        )
+        return self.sweeps.best_response(state, is_guess=is_guess, tolerance=tolerance)
 
-    def _best_response(self, m: Array, guess: Array | None) -> Array:
-        tolerance = min(HJB_TOLERANCE * self.system.mesh.inverse_dt, self.hjb_bound / 5)
-        return self.sweeps.best_response(self.regime, m, guess, tolerance)
+    def _flow(self, state: State) -> State:
+        return self.sweeps.flow(state, rescale=self.settings.picard_rescale)
 
-    def _flow(self, u: Array | None, lagged: Array) -> Array:
-        return self.sweeps.flow(self.regime, u, lagged, rescale=self.settings.picard_rescale)
-
-    def _measure(self, outcome: Outcome, before: _Fields, now: _Fields) -> float:
-        """Record the new iterate, and return what the stopping rule looks at."""
-        system, comm, rate = self.system, self.system.comm, self.system.mesh.inverse_dt
-        solves, self.hjb_solves = self.sweeps.hjb_solves - self.hjb_solves, self.sweeps.hjb_solves
+    def _record(self, outcome: Outcome, before: _Iterate, now: _Iterate, solves: int) -> float:
+        """Note the new iterate, and return what the stopping rule looks at."""
+        system, comm, rule = self.system, self.system.comm, self.settings.picard_stop
         self.work += 1 + solves / len(self.sweeps.hjb_parts)
-        outcome.state = system.state(self.regime, now.u, now.m)
-        rows = system.residual(outcome.state)
+        old, new = before.state, now.state
+        outcome.state = system.state(new.regime, new.u, new.m, new.named)
+        residual = system.residual(outcome.state)
 
         def norm(*parts: Array) -> float:
             return math.hypot(*(global_norm(comm, part) for part in parts))
 
-        change_u = norm(now.u - before.u, now.last_u - before.last_u)
-        change_u /= norm(before.u, before.last_u) or np.nan
-        change_m = norm(now.m - before.m) / (norm(before.m, system.initial) or np.nan)
-        outcome.iterates.append(Iterate(global_largest(comm, rows), change_u, change_m, solves))
-        if self.settings.picard_stop == "scaled_residual":
-            rows[U][-1] += (self._terminal(now.m) - now.last_u) * rate * system.free
-            return global_largest(comm, rows) / rate
-        self.hjb_bound = bounds(outcome.state, self.settings.tol)[U]
-        if self.settings.picard_stop == "residual" and outcome.residual < self.settings.tol:
-            is_small = is_small_for_its_scale(outcome.state, rows, self.settings.tol)
-            return outcome.residual if is_small else self.settings.tol + outcome.residual
-        is_change = self.settings.picard_stop == "change"
-        return float(np.max([change_u, change_m])) if is_change else outcome.residual
+        change_u = norm(new.u - old.u, now.last_u - before.last_u) / (
+            norm(old.u, before.last_u) or np.nan
+        )
+        change_m = norm(new.m - old.m) / (norm(old.m, system.initial) or np.nan)
+        sizes = system.sizes(residual)
+        outcome.iterates.append(Iterate(float(sizes.max()), change_u, change_m, solves))
+        if is_converged(outcome.state, sizes, self.settings.tol) and rule == Rule.RESIDUAL:
+            outcome.rule = Rule.RESIDUAL
+        if rule == Rule.SCALED_RESIDUAL:
+            link = system.mesh.inverse_dt
+            residual.rows[ALL_U, -1] += (system.terminal(new) - now.last_u) * link * system.free
+            measure = global_largest(comm, residual.rows) / link
+        else:
+            measure = (
+                float(np.max([change_u, change_m])) if rule == Rule.CHANGE else outcome.residual
+            )
+        if measure < self.settings.tol and rule != Rule.RESIDUAL:
+            is_true = is_converged(outcome.state, sizes, self.settings.tol)
+            outcome.rule = Rule.RESIDUAL if is_true else Rule(rule)
+        return outcome.residual if rule == Rule.CHANGE else measure
 
-    def _judge(self, outcome: Outcome, before: _Fields, now: _Fields) -> None:
-        settings, measure = self.settings, self._measure(outcome, before, now)
-        self.progress.append(outcome.residual if settings.picard_stop == "change" else measure)
-        stalled = 0 < settings.picard_stall <= since_best(self.progress)
-        if measure < settings.tol:
-            outcome.rule = "residual" if outcome.residual < settings.tol else settings.picard_stop
-        elif (
-            stalled and outcome.iterates[-1].change_m < 1e-9 and is_at_rounding_floor(outcome.state)
-        ):
-            outcome.rule = "rounding"
+    def _judge(self, outcome: Outcome, measures: list[float]) -> None:
+        settings = self.settings
+        if outcome.converged:
+            return
+        stalled = 0 < settings.picard_stall <= since_best(measures)
+        is_still = stalled and outcome.iterates[-1].change_m < 1e-9
+        if is_still and is_at_rounding_floor(outcome.state, settings.tol):
+            outcome.rule = Rule.ROUNDING
         elif not np.isfinite(outcome.residual):
             outcome.failure = "the residual is not finite"
         elif stalled:
             outcome.failure = "stalled"
         elif outcome.iterations >= settings.picard_max_it:
             outcome.failure = "too many iterations"
-        elif self.work > self.budget:
-            outcome.failure = "dearer than Newton"
-        elif self.interrupt():
-            outcome.failure = "interrupted"
 
     def destroy(self) -> None:
         self.sweeps.destroy()

@@ -11,9 +11,10 @@ from ..base.arrays import Array, zeros
 from ..grid.system import Slab, State
 from ..linear.jacobian import Jacobian
 from ..linear.sweep_preconditioner import SweepPreconditioner
+from ..runtime.parallel import global_sum
 from ..runtime.petsc import PETSc
-from ..scheme.equations import Equations, on_free_points, with_time_derivative
-from ..scheme.stencil import M, U
+from ..scheme.equations import Equations
+from ..scheme.stencil import ALL_M, ALL_U, M, U, is_local
 
 ARNOLDI_STEPS = 60
 
@@ -35,27 +36,30 @@ class _Defect:
         self.sweeps.update()
 
     def _add_diagonal_blocks(self, slab: Slab, equations: Equations) -> None:
-        patch, upwind = slab.patch, equations.upwind
-        stencil = with_time_derivative(patch, U, upwind.hjb_stencil())
-        stencil |= with_time_derivative(patch, M, upwind.balance_stencil(upwind.rates))
-        self.sweeps.add(on_free_points(patch, stencil))
+        stencil = equations.linearised(self.system.ends(slab))
+        self.sweeps.add({entry: values for entry, values in stencil.items() if is_local(entry)})
 
     def _product(self, change: Array) -> Array:
-        self.x.array[:] = change.ravel(order="F")
-        self.jacobian.operator.mult(self.x, self.y)
-        return self.y.array_r.reshape(self.system.shape, order="F").copy("F")
+        jacobian = self.jacobian
+        jacobian.fields(self.x.array)[...] = change
+        # The moments follow from the change of M.
+        moments = -global_sum(self.system.comm, jacobian.border.local_rows(change))
+        jacobian.put_scalars(self.x.array, moments)
+        jacobian.operator.mult(self.x, self.y)
+        jacobian.weigh(self.y.array, -1)
+        return jacobian.fields(self.y.array_r).copy("F")
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         change = zeros(self.system.shape)
-        change[M] = x.array_r.reshape(change[M].shape, order="F")
-        change[U] = -self.sweeps.sweep(U, self._product(change)[U])
-        y.array[:] = self.sweeps.sweep(M, self._product(change)[M]).ravel(order="F")
+        change[ALL_M] = x.array_r.reshape(change[ALL_M].shape, order="F")
+        change[ALL_U] = -self.sweeps.sweep(U, self._product(change)[ALL_U])
+        y.array[:] = self.sweeps.sweep(M, self._product(change)[ALL_M]).ravel(order="F")
 
 
 def picard_eigenvalues(state: State) -> Array:
     """The outer eigenvalues, largest first, by the Arnoldi process inside PETSc's GMRES."""
     system, defect = state.system, _Defect(state)
-    size = state.values[M].size
+    size = state.m.size
     operator = PETSc.Mat().createPython([(size, None)] * 2, defect, comm=system.comm)
     operator.setUp()
     x, start = operator.createVecs()

@@ -1,19 +1,125 @@
-"""When Newton's method has converged, and when it should give up."""
+"""When a solve has converged, and when Newton's method should give up.
+
+The residual must be below the tolerance. That alone would not do: in metres and seconds every term
+can lie below 1e-6, and then any guess has a small residual. So each equation's residual must also
+be small beside its own scale, which changes with the units as the residual does:
+
+    HJB: (the spread of U in space) × rate        Fokker-Planck: (the largest M) × rate
+
+The rate is one over the horizon, or in a stationary game that of discounting, diffusion and motion.
+A constant in U changes neither scale.
+"""
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
+from typing import Any
 
-from ..base.arrays import Array
-from ..grid.system import State
-from .outcome import Outcome, since_best
-from .rounding import is_at_rounding_floor
-from .scale import is_small_for_its_scale
+import numpy as np
 
+from ..base.arrays import Array, largest
+from ..grid.system import Slab, State
+from ..problem.problem import own_rate
+from ..runtime.parallel import global_largest
+from ..scheme.equations import Equations
+from ..scheme.stencil import is_local
+from ..scheme.variables import Need
+from .outcome import Outcome, Rule, since_best
+
+# An equation whose scale is this or more is held to the tolerance as given.
+ORDINARY = 0.1
+# Beside its equation's scale, a residual above this is wrong even if rounding could explain it.
+HIGHEST_FLOOR = 1e-2
 # A residual often rises on the way to a solution, but not by this much.
 HOPELESS_GROWTH = 1e8
 # An update of this relative size changes nothing but the last digits.
 NEGLIGIBLE_UPDATE = 1e-9
+
+
+def spreads(state: State) -> Array:
+    """For each population, the range of U in space, at the node where it is widest."""
+    system = state.system
+    u = state.u.reshape(*state.u.shape[:2], -1, order="F")
+    free = True if system.free.all() else system.free.ravel(order="F")
+    ends = np.array(
+        [u.max(axis=2, where=free, initial=-np.inf), -u.min(axis=2, where=free, initial=np.inf)]
+    )
+    return np.nan_to_num(np.max(system.comm.allgather(ends), axis=0).sum(axis=0).max(axis=1))
+
+
+def rates(state: State, spread: Array) -> Array:
+    """For each population, one over the time in which things happen."""
+    system, game = state.system, state.system.problem.game
+    if game.horizon:
+        return np.full(len(spread), 1 / game.horizon)
+    width = min(upper - lower for lower, upper in game.box.intervals)
+    found = []
+    for agents, own in zip(system.problem.populations, spread, strict=True):
+        unit = own_rate(game, agents.discount)
+        motion = unit * min(own / agents.traits.value_scale, 100.0)
+        found.append(agents.discount + 40 * state.regime.nu / width**2 + motion or unit)
+    return np.array(found)
+
+
+def scales(state: State) -> Array:
+    """The scale of each equation, in the order of `System.sizes`."""
+    system, spread = state.system, spreads(state)
+    usual = np.array([agents.traits.value_scale for agents in system.problem.populations])
+    # A U that should be flat has no spread, and one with a vast penalty has too much.
+    values = np.clip(spread, 1e-6 * usual, 100 * usual)
+    densities = global_largest(system.comm, np.array([largest(m) for m in state.m]), each=True)
+    densities = np.maximum(densities, 1e-6 * densities.max())
+    fields = (np.array([values, densities]) * rates(state, spread)).ravel(order="F")
+    if not system.scalars:
+        return fields
+    sizes = np.abs(state.scalars).max(axis=1)
+    for (number, index), weights in system.weights.items():
+        sizes[number] += (
+            system.integral(np.abs(state.values[index] * weights)).max() / system.mesh.cell_volume
+        )
+    for name in system.problem.velocity_moments:
+        width = min(upper - lower for lower, upper in system.problem.game.box.intervals)
+        sizes[system.numbers[name]] += 1e-3 * system.mass * width * rates(state, spread).max()
+    slopes = np.nan_to_num(np.abs(system.closing_terms(state)[1]).max(axis=0))
+    return np.append(fields, np.where(slopes.any(axis=1), slopes @ sizes, sizes) + 1e-9 * fields[0])
+
+
+def bounds(state: State, tolerance: float) -> Array:
+    """What each equation's residual may be."""
+    return tolerance * np.minimum(scales(state) / ORDINARY, 1.0)
+
+
+def is_converged(state: State, sizes: Array, tolerance: float) -> bool:
+    if not sizes.max() < tolerance or not (sizes <= bounds(state, tolerance)).all():
+        return False
+    # On the way the moments are unknowns of their own. In the answer they are those of M.
+    return not state.system.problem.moments or state.system.residual_norm(state) < tolerance
+
+
+def is_at_rounding_floor(state: State, tolerance: float) -> bool:
+    """Whether each residual is within its bound, or no more than rounding the unknowns causes."""
+    system, scale = state.system, scales(state)
+    sensitivity = np.append(np.zeros(system.shape[0]), 1e3 * scale[system.shape[0] :])
+
+    def measure(slab: Slab, equations: Equations) -> None:
+        sizes = np.abs(state.values[slab.owned])
+        sums: list[Any] = [0.0] * system.shape[0]
+        for entry, values in equations.linearised(system.ends(slab), simplified=True).items():
+            if is_local(entry):
+                sums[entry.row] = sums[entry.row] + np.abs(values) * sizes[entry.column]
+            elif isinstance(entry.row, int) and entry.column in system.numbers:
+                scalar = system.per_node(np.abs(state.named[entry.column]))
+                sums[entry.row] = sums[entry.row] + np.abs(values) * scalar
+        for row, values in enumerate(sums):
+            sensitivity[row] = max(sensitivity[row], largest(np.asarray(values)))
+
+    system.each_slab(state, measure, Need(system.responses, True, system.problem.planner, 1e-300))
+    floors = 8 * sys.float_info.epsilon * global_largest(system.comm, sensitivity, each=True)
+    shares = system.mesh.time.shares
+    floors = np.minimum(floors / (1.0 if shares is None else shares.min()), HIGHEST_FLOOR * scale)
+    sizes = system.sizes(system.residual(system.with_moments(state)))
+    return bool((sizes <= np.maximum(floors, bounds(state, tolerance))).all())
 
 
 @dataclass(frozen=True)
@@ -21,23 +127,28 @@ class Goal:
     """Stop below this residual, or, on the way to another solve, after so small an update.
 
     Give up after `patience` updates with no new best residual; 0 never does.
+    With `holds_prices`, the prices keep their values and their markets need not clear.
     """
 
     residual: float
     update: float = 0.0
     max_iterations: int = 20
     patience: int = 0
+    holds_prices: bool = False
 
-    def rule_met(self, outcome: Outcome, state: State, rows: Array, update: float) -> str:
-        """The rule that a state with these rows meets after an update of this relative size."""
-        if outcome.residual < self.residual and is_small_for_its_scale(state, rows, self.residual):
-            return "residual"
+    def rule_met(self, outcome: Outcome, state: State, sizes: Array, update: float) -> Rule:
+        """The rule that these residuals meet after an update of this relative size."""
+        if self.holds_prices:
+            is_small = (sizes <= bounds(state, self.residual)).all()
+            return Rule.UPDATE if is_small or update < self.update else Rule.NONE
+        if is_converged(state, sizes, self.residual):
+            return Rule.RESIDUAL
         is_stuck = (
             update < NEGLIGIBLE_UPDATE and outcome.residual > outcome.iterates[-2].residual / 2
         )
-        if is_stuck and is_at_rounding_floor(state):
-            return "rounding"
-        return "update" if update < self.update else ""
+        if is_stuck and is_at_rounding_floor(state, self.residual):
+            return Rule.ROUNDING
+        return Rule.UPDATE if update < self.update else Rule.NONE
 
     def reason_to_give_up(self, outcome: Outcome) -> str:
         first, *later = (iterate.residual for iterate in outcome.iterates)

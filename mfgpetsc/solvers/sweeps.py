@@ -1,150 +1,242 @@
-"""Solve one equation with the other field held fixed: HJB backward, Fokker-Planck forward."""
+"""Solve one equation with all else held fixed: HJB backward in time, Fokker-Planck forward.
+
+Each time step is solved by Newton's method, which for HJB is policy iteration, and which the
+Fokker-Planck equation needs only for its limiter. A stationary equation has a singular matrix, so
+its updates take a very long step in a fictitious time.
+"""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, zeros
-from ..grid.system import System
+from ..grid.system import State, System
+from ..linear.jacobian import exact_offsets
 from ..linear.step_solver import StepSolver, SweepFailure
 from ..runtime.parallel import collectively, global_largest
 from ..runtime.petsc import timed
-from ..scheme.equations import ALL_STEPS, on_free_points, seen_on_ring, with_time_derivative
-from ..scheme.patch import HALO
-from ..scheme.stencil import M, U
-from ..scheme.upwind import Regime, Upwind
+from ..scheme.equations import Equations
+from ..scheme.patch import ALL_NODES
+from ..scheme.scalars import stationary_keys
+from ..scheme.stencil import Entry, M, Stencil, U, accumulate, field_of, is_local
+from ..scheme.terms.term import Part
+from ..scheme.time_differences import at_step_starts
+from ..scheme.variables import Need
+from .stopping import rates, spreads
 
 # The paper's bound on Δt times an HJB row.
 HJB_TOLERANCE = 1e-9
-MAX_HJB_ITERATIONS = 100
+MAX_ITERATIONS = 100
+# One over the fictitious time step, as a share of the game's rate.
+STATIONARY_SHIFT = 1e-7
 
 
 class Sweeps:
-    def __init__(self, system: System, method: str = "auto", *, hjb_at_once: bool = False) -> None:
-        self.system, self.patch, self.rate = system, system.whole.patch, system.mesh.inverse_dt
-        steps = system.mesh.steps
-        self.hjb_parts = [ALL_STEPS] if hjb_at_once else [slice(n, n + 1) for n in range(steps)]
-        self.hjb_solver = StepSolver(system, U, "hjb_", method, steps if hjb_at_once else 1)
-        self.fp_solver = StepSolver(system, M, "fp_", method)
-        self.hjb_solves = 0
+    """`is_second_order` says whether the states will have second-order corrections."""
+
+    def __init__(
+        self,
+        system: System,
+        method: str = "auto",
+        *,
+        hjb_at_once: bool = False,
+        is_second_order: bool = False,
+    ) -> None:
+        self.system, self.patch, self.link = system, system.patch, system.mesh.inverse_dt
+        nodes, self.length = system.shape[1], system.mesh.time.order if is_second_order else 1
+        self.steps = [slice(n, n + self.length) for n in range(0, nodes, self.length)]
+        self.hjb_parts = [ALL_NODES] if hjb_at_once else self.steps
+        offsets = exact_offsets(system) if is_second_order else None
+        self.solvers = {
+            U: StepSolver(
+                system, U, "hjb_", method, nodes if hjb_at_once else self.length, offsets
+            ),
+            M: StepSolver(system, M, "fp_", method, self.length, offsets),
+        }
+        self.is_second_order, self.hjb_solves = is_second_order, 0
 
     @property
     def linear_iterations(self) -> int:
-        return self.hjb_solver.iterations + self.fp_solver.iterations
+        return sum(solver.iterations for solver in self.solvers.values())
 
-    @contextlib.contextmanager
-    def _upwind(
-        self, regime: Regime, steps: slice, u: Array, seen: Mapping[str, Array]
-    ) -> Iterator[Upwind]:
-        padded = self.system.layout.padded(u)
-        self.patch.put_exit_costs(padded, steps)
-        with collectively(self.system.comm), np.errstate(all="ignore"):
-            now = seen_on_ring(self.patch, {k: values[steps] for k, values in seen.items()})
-            yield Upwind(self.patch, regime, steps, padded, now)
+    def _linearised(
+        self,
+        state: State,
+        seen: Mapping[Any, Array],
+        which: int,
+        nodes: slice,
+        u: Array | None,
+        m: Array | None,
+        ends: Array,
+    ) -> tuple[Array, Stencil]:
+        """The rows of U or of M at some nodes, and their derivatives by the same.
+
+        With no `u`, it is flat even beyond the exits. With no `m`, the densities seen stand in.
+        """
+        system, patch, count = self.system, self.patch, len(ends)
+        now = {key: values[nodes] for key, values in seen.items()}
+        fields = [now[field_of(index // 2, M)] for index in range(2 * count)]
+        padded = {k: system.layout.padded(v) for k, v in ((U, u), (M, m)) if v is not None}
+        with collectively(system.comm), np.errstate(all="ignore"):
+            for index in range(2 * count):
+                if index % 2 == M and m is not None:
+                    fields[index] = patch.with_data(index, padded[M][index // 2], nodes)
+                elif index % 2 == U and u is not None:
+                    # The paper damps U on a Dirichlet side too, so that stays as it is given.
+                    own = np.asfortranarray(padded[U][index // 2])
+                    fields[index] = patch.with_exit_costs(index // 2, own, nodes)
+                elif index % 2 == U:
+                    fields[index] = zeros(fields[index].shape)
+            parts, both = (Part.MOTION, Part.OTHER), [end for end in ends for _ in (U, M)]
+            equations = Equations(
+                system.whole.scheme, state.regime, fields, now, Need(), nodes, parts
+            )
+            found = equations.rows(both, [which])
+            rows = np.array(
+                [np.where(patch.free, found[field_of(k, which)], 0.0) for k in range(count)]
+            )
+            stencil = {e: v for e, v in equations.linearised(both, [which]).items() if is_local(e)}
+        return rows, stencil
+
+    def _update(
+        self, state: State, which: int, stencil: Stencil, rows: Array, accuracy: float
+    ) -> Array:
+        if self.system.mesh.stationary:
+            shift = STATIONARY_SHIFT * rates(state, spreads(state)).max() * self.patch.free
+            for index in range(which, self.system.shape[0], 2):
+                accumulate(stencil, Entry(index, index, self.patch.centre), shift)
+        self.solvers[which].set_operator(stencil)
+        return self.solvers[which].solve(rows, accuracy) * self.patch.free
+
+    def _start(self, state: State, u: Array) -> Array:
+        """U at the start of the first of these steps."""
+        return at_step_starts(u[:, : self.length].swapaxes(0, 1), self.length, state.regime.blend)[
+            0
+        ]
 
     def best_response(
         self,
-        regime: Regime,
-        m: Array,
-        guess: Array | None = None,
+        state: State,
+        *,
+        is_guess: bool = False,
         tolerance: float | None = None,
         updates: int | None = None,
-    ) -> Array:
-        """The value against the density m. Without a guess, each step starts from the next.
+    ) -> State:
+        """The state with the value against its densities and scalars.
 
-        `updates` asks for no more Newton updates than that at each step, converged or not.
+        Unless its U `is_guess`, each step starts from the next. `updates` asks for no more Newton
+        updates than that at each step, converged or not.
         """
-        seen = self.system.seen(m, regime)
-        later, u = self.system.terminal(seen), self.system.with_data(U, zeros(m.shape))
-        self.tolerance, self.updates = tolerance or HJB_TOLERANCE * self.rate, updates
-        correction: Array | float = 0.0
+        system, seen = self.system, self.system.seen(state)
+        later, result = (
+            system.terminal(state),
+            replace(state, values=state.values.copy("F"), scalars=state.scalars.copy()),
+        )
+        tolerance = tolerance or HJB_TOLERANCE * (self.link or rates(state, spreads(state)).max())
+        correction: Any = 0.0
         with timed("MFGSweepHJB"):
-            for steps in reversed(self.hjb_parts):
-                start = u[steps].copy(order="F")
-                expected = later if guess is None else guess[steps] + correction
-                np.copyto(start, expected, where=self.patch.free)
-                u[steps] = self._solve_hjb(regime, steps, start, later, seen)
-                later = u[steps][0]
+            for nodes in reversed(self.hjb_parts):
+                u = result.u[:, nodes]
+                expected = u + correction if is_guess or not self.link else later[:, None]
+                np.copyto(u, expected, where=self.patch.free)
+                self._solve_hjb(result, seen, nodes, later, tolerance, updates)
+                later = self._start(state, u)
                 # A guess is wrong in much the same way at neighbouring steps.
-                correction = 0.0 if guess is None else later - guess[steps][0]
-        return u
+                correction = u[:, :1] - state.u[:, nodes][:, :1]
+        return result
 
     def _solve_hjb(
-        self, regime: Regime, steps: slice, u: Array, last: Array, seen: Mapping[str, Array]
-    ) -> Array:
-        comm, change, tolerance = self.system.comm, np.inf, self.tolerance
-        for count in range(1, MAX_HJB_ITERATIONS):
-            with self._upwind(regime, steps, u, seen) as upwind:
-                later = np.empty_like(u)
-                later[:-1], later[-1] = u[1:], last
-                residual = np.where(self.patch.free, upwind.hjb() + (u - later) * self.rate, 0.0)
-                stencil = with_time_derivative(self.patch, U, upwind.hjb_stencil())
-            size = global_largest(comm, residual)
+        self,
+        state: State,
+        seen: dict[Any, Array],
+        nodes: slice,
+        later: Array,
+        tolerance: float,
+        updates: int | None,
+    ) -> None:
+        comm, change, u = self.system.comm, np.inf, state.u[:, nodes]
+        for count in range(1, MAX_ITERATIONS):
+            rows, stencil = self._linearised(state, seen, U, nodes, u, None, later)
+            size = global_largest(comm, rows)
             if not np.isfinite(size):
                 raise SweepFailure("the HJB residual is not finite")
             if size < tolerance or change <= 1e-13 * global_largest(comm, u):
-                return u
-            self.hjb_solver.set_operator(on_free_points(self.patch, stencil))
-            accuracy = 1e-2 if self.updates else min(max(0.1 * tolerance / size, 1e-6), 1e-2)
-            update = self.hjb_solver.solve(residual, accuracy)
-            u, change = u - update * self.patch.free, global_largest(comm, update)
-            self.hjb_solves += 1
-            if count == self.updates:
-                return u
+                return
+            accuracy = 1e-2 if updates else min(max(0.1 * tolerance / size, 1e-6), 1e-2)
+            update = self._update(state, U, stencil, rows, accuracy if self.link else 1e-10)
+            self._take_ergodic_part(state, update)
+            u -= update
+            change, self.hjb_solves = global_largest(comm, update), self.hjb_solves + 1
+            if count == updates:
+                return
         raise SweepFailure("Newton's method for HJB did not converge")
+
+    def _take_ergodic_part(self, state: State, update: Array) -> None:
+        """Over the long fictitious step, U grows evenly by the error in λ. Move that to λ."""
+        system = self.system
+        for group in system.problem.groups if system.mesh.stationary else ():
+            ergodic, balance = stationary_keys(system.problem, group[0])
+            if ergodic and balance:
+                mean = system.integral(update[group]).mean() / system.volume
+                update[group] -= mean * self.patch.free
+                shift = STATIONARY_SHIFT * rates(state, spreads(state)).max()
+                state.scalars[system.numbers[ergodic]] -= shift * mean
 
     def flow(
         self,
-        regime: Regime,
-        u: Array | None,
-        lagged: Array,
+        state: State,
         *,
+        is_controlled: bool = True,
         accuracy: float = 1e-12,
         rescale: bool = False,
-    ) -> Array:
-        """The density under the control that u and the lagged density imply, or under none."""
-        system, patch = self.system, self.patch
-        seen, earlier, m = system.seen(lagged, regime), system.initial, zeros(lagged.shape)
-        no_one = zeros((1, *(n + 2 * HALO for n in patch.shape)))
+    ) -> State:
+        """The state with the density under the control that its U and its own density imply."""
+        system, seen = self.system, self.system.seen(state)
+        earlier, result = system.initial, replace(state, values=state.values.copy("F"))
+        is_linear = self.link and not self.is_second_order
         with timed("MFGSweepFP"):
-            for n in range(system.mesh.steps):
-                step = slice(n, n + 1)
-                with self._upwind(regime, step, m[step] if u is None else u[step], seen) as upwind:
-                    if u is None:
-                        upwind.mobility = np.zeros_like(upwind.p)
-                    stencil = with_time_derivative(patch, M, upwind.balance_stencil(upwind.rates))
-                    right, data = earlier * self.rate, patch.with_data(M, no_one, step)
-                    if patch.has_data:
-                        inflow = -upwind.fokker_planck(patch.trim(data))
-                        right = np.where(patch.free, right + inflow, 0.0)
-                self.fp_solver.set_operator(on_free_points(patch, stencil))
-                # The exact solution cannot be negative, but a Krylov solver's error can.
-                solved = np.maximum(self.fp_solver.solve(right, accuracy), 0.0)
-                m[step] = earlier = np.where(patch.free, solved, patch.trim(data, HALO))
-                if rescale:
-                    m[step] = earlier = earlier * (system.mass / system.integral(earlier))
-        return m
+            for nodes in self.steps:
+                u, m = state.u[:, nodes] if is_controlled else None, result.m[:, nodes]
+                m *= ~self.patch.free if is_linear else 1.0
+                for _ in range(1 if is_linear else MAX_ITERATIONS):
+                    rows, stencil = self._linearised(state, seen, M, nodes, u, m, earlier)
+                    update = self._update(state, M, stencil, rows, accuracy)
+                    # The exact solution cannot be negative, but a solver's error can.
+                    m[...] = np.maximum(m - update, 0.01 * m if self.is_second_order else 0.0)
+                    if rescale or not self.link:
+                        self._restore_mass(m, rescale)
+                    if not is_linear and global_largest(
+                        system.comm, update
+                    ) <= 1e-9 * global_largest(system.comm, m):
+                        break
+                earlier = m[:, -1]
+        return system.with_moments(result)
 
-    def policy_value(self, regime: Regime, u: Array, m: Array) -> Array:
-        """What it costs, amid the density m, to follow the control that u implies there.
+    def _restore_mass(self, m: Array, always: bool) -> None:
+        system = self.system
+        for group in system.problem.groups:
+            if always or stationary_keys(system.problem, group[0])[1]:
+                m[group] *= sum(system.masses[k] for k in group) / system.integral(m[group]).sum()
 
-        With the control frozen, HJB is linear, and is its own linearisation about u.
+    def policy_value(self, state: State) -> State:
+        """The state with what it costs, amid its densities, to follow the control of its U.
+
+        With the control frozen, HJB is linear, and is its own linearisation about U.
         """
-        system, patch = self.system, self.patch
-        seen = system.seen(m, regime)
-        later, value = system.terminal(seen), zeros(u.shape)
-        for n in reversed(range(system.mesh.steps)):
-            step = slice(n, n + 1)
-            with self._upwind(regime, step, u[step], seen) as upwind:
-                defect = np.where(patch.free, upwind.hjb() + (u[step] - later) * self.rate, 0.0)
-                stencil = with_time_derivative(patch, U, upwind.hjb_stencil())
-            self.hjb_solver.set_operator(on_free_points(patch, stencil))
-            value[step] = later = u[step] - self.hjb_solver.solve(defect, 1e-12)
-        return value
+        seen, later = self.system.seen(state), self.system.terminal(state)
+        result = replace(state, values=state.values.copy("F"), scalars=state.scalars.copy())
+        for nodes in reversed(self.steps):
+            rows, stencil = self._linearised(state, seen, U, nodes, state.u[:, nodes], None, later)
+            update = self._update(state, U, stencil, rows, 1e-12)
+            self._take_ergodic_part(result, update)
+            result.u[:, nodes] -= update
+            later = self._start(state, result.u[:, nodes])
+        return result
 
     def destroy(self) -> None:
-        self.hjb_solver.destroy()
-        self.fp_solver.destroy()
+        for solver in self.solvers.values():
+            solver.destroy()

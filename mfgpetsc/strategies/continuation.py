@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from ..grid.system import State
-from ..scheme.stencil import M
+from ..scheme.stencil import ALL_M
 from ..solvers.outcome import Outcome
 
 # Backtracking gives up below this share of the first step, and a path after this many attempts.
@@ -122,5 +122,6 @@ def _predicted(before: Point, point: Point, value: float) -> State:
     share = min((value - point.value) / (point.value - before.value), 1.0)
     now = point.state.values
     values = now + share * (now - before.state.values)
-    np.maximum(values[M], now[M] / 2, out=values[M])
-    return replace(point.state, values=values)
+    np.maximum(values[ALL_M], now[ALL_M] / 2, out=values[ALL_M])
+    scalars = point.state.scalars + share * (point.state.scalars - before.state.scalars)
+    return replace(point.state, values=values, scalars=scalars)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ..base.errors import InputError
 from ..grid.system import State, System
@@ -14,81 +17,91 @@ from ..linear.step_solver import SweepFailure
 from ..problem.common_mistakes import require_arguments
 from ..problem.sampling import sampled
 from ..runtime.parallel import collectively
-from ..scheme.stencil import M, U
-from ..scheme.upwind import Regime
+from ..scheme.variables import Regime
 from ..solvers.sweeps import Sweeps
-from .continuation import EASY_ITERATIONS
 from .workspace import Workspace
 
 
-@contextlib.contextmanager
-def _sweeps(run: Workspace, system: System) -> Iterator[Sweeps]:
-    """Sweeps that only improve a guess: if they break down, the guess stays as it was."""
+def swept(run: Workspace, guess: State, *, flow: bool = True, **how: Any) -> State:
+    """The best response to a guess, and the flow under it. If sweeps fail, the guess stays."""
     run.release_solvers()
-    sweeps = Sweeps(system, run.settings.picard_solver)
+    sweeps, first_order = (
+        Sweeps(guess.system, run.settings.picard_solver),
+        replace(guess.regime, blend=0.0),
+    )
     try:
-        yield sweeps
+        better = sweeps.best_response(guess.at(first_order), **how)
+        guess = (sweeps.flow(better) if flow else better).at(guess.regime)
     except SweepFailure as failure:
         run.journal.say(f"  could not improve the guess: {failure}")
     sweeps.destroy()
+    return guess.system.with_integrals(guess)
 
 
-def _uniform(system: System) -> State:
-    return system.state(Regime(0.0), 0.0, system.uniform)
+def first_regime(system: System, nu: float) -> Regime:
+    """A second-order grid is first solved without its corrections."""
+    return Regime(nu, blend=0.0 if system.mesh.order == 2 else 1.0)
 
 
 def first_guess(run: Workspace, system: System, nu: float) -> State:
-    """The paper's U = g and M = m₀, with M lifted off zero if H cannot bear an empty place."""
-    guess = system.plain_guess(Regime(nu))
-    is_unsafe = system.problem.steep_at_zero and run.settings.fallbacks
-    if not is_unsafe and math.isfinite(system.residual_norm(guess)):
-        return guess
-    m = (guess.values[M] + _uniform(system).values[M]) / 2
-    return system.state(guess.regime, system.terminal(system.seen(m, guess.regime)), m)
+    """The paper's U = g and M = m₀, with M lifted off zero if H cannot bear an empty place.
+
+    A target is approached from a uniform density. Agents with controls start from their best
+    response, since a flat U may send them to their bounds.
+    """
+    problem, regime = system.problem, first_regime(system, nu)
+    if problem.has_target:
+        return system.with_integrals(system.plain_guess(regime, system.uniform))
+    guess = system.plain_guess(regime)
+    is_unsafe = problem.steep_at_zero and run.settings.fallbacks
+    if is_unsafe or not math.isfinite(system.residual_norm(guess)):
+        guess = system.plain_guess(regime, (guess.m + system.uniform) / 2)
+    if problem.starts_at_own_viscosity:
+        guess = swept(run, guess)
+    return system.with_integrals(guess)
 
 
-def given_guess(run: Workspace) -> State | None:
-    """The game's own guess, on the target grid."""
-    system, guess = run.target, run.problem.game.guess
+def given_guess(run: Workspace, system: System) -> State | None:
+    """The game's own guess, at the target viscosity."""
+    guess, time = run.problem.game.guess, system.mesh.time
     if guess is None:
         return None
+
+    def part(population: str, name: str, t: Any, x: Any) -> Any:
+        found: Any = guess(t, x)
+        found = found.get(population) if population and isinstance(found, Mapping) else found
+        if not isinstance(found, Mapping) or name not in found:
+            each = " under the name of each population" * bool(population)
+            raise InputError(f'The guess must return a dict with the keys "u" and "m"{each}.')
+        return found[name]
+
+    def field(name: str, kind: Any, times: Any) -> Any:
+        parts = (partial(part, agents.name, name) for agents in run.problem.populations)
+        return np.array([sampled(f, system.x, f"guess of {name}", kind, times) for f in parts])
+
     with collectively(system.comm):
         require_arguments(guess, "tx", "guess")
-        x, times = system.x, system.mesh.times
-        u = sampled(lambda t, x: _part(guess(t, x), "u"), x, "guess of u", "number", times[:-1])
-        m = sampled(lambda t, x: _part(guess(t, x), "m"), x, "guess of m", "density", times[1:])
-    return system.state(run.regime, u, m)
+        u, m = field("u", "number", time.value_times), field("m", "density", time.density_times)
+    return system.with_integrals(system.state(first_regime(system, run.regime.nu), u, m))
 
 
-def _part(guess: Any, name: str) -> Any:
-    if not isinstance(guess, Mapping) or name not in guess:
-        raise InputError('The guess must return a dict with the keys "u" and "m".')
-    return guess[name]
-
-
-def uncoupled_guess(run: Workspace, system: System, nu: float) -> State:
+def uncoupled_guess(run: Workspace, system: System, regime: Regime) -> State:
     """The solution when agents take the density to be uniform, which two sweeps find."""
-    guess = _uniform(system).at(Regime(nu, strength=0.0))
-    if not system.mesh.stationary:
-        with _sweeps(run, system) as sweeps:
-            u = sweeps.best_response(guess.regime, guess.values[M])
-            guess = system.state(guess.regime, u, sweeps.flow(guess.regime, u, guess.values[M]))
-    return guess
+    guess = system.state(replace(regime, strength=0.0), 0.0, system.uniform)
+    return guess if system.problem.has_target else swept(run, guess)
 
 
 def refined_guess(run: Workspace, source: Source, system: System) -> State:
     """Interpolate, and then solve HJB against that density: interpolated U is poor at kinks."""
-    guess = interpolated(source, system)
-    if source.mesh != system.mesh and not system.mesh.stationary:
-        with _sweeps(run, system) as sweeps:
-            u, m = guess.values
-            guess.values[U] = sweeps.best_response(guess.regime, m, u, updates=_hjb_updates(run))
-    return guess
-
-
-def _hjb_updates(run: Workspace) -> int:
-    """One update a step mends the kinks of an easy game. A hard one repays a better guess."""
-    rows = [attempt.row for attempt in run.journal.attempts]
-    last = run.journal.latest
-    is_easy = last and last.iterations <= EASY_ITERATIONS and all(row["converged"] for row in rows)
-    return 1 if is_easy and not run.problem.game.couplings else 3
+    guess, problem = interpolated(source, system), system.problem
+    blend = source.regime.blend if source.mesh.order == system.mesh.order == 2 else None
+    guess = guess.at(
+        replace(guess.regime, blend=first_regime(system, 0).blend if blend is None else blend)
+    )
+    # Sweeps know nothing of a planner's charges, and cannot bear a stiff terminal cost.
+    is_plain = not (problem.planner or problem.has_stiff_end or system.mesh.stationary or blend)
+    if source.mesh != system.mesh and is_plain:
+        # One update a step mends the kinks of an easy game. A hard one repays a better guess.
+        updates = 1 if run.is_easy and not problem.game.couplings else 3
+        return swept(run, guess, flow=False, is_guess=True, updates=updates)
+    return system.with_integrals(guess) if problem.planner else guess

@@ -20,6 +20,7 @@ HISTORY = np.dtype(
         ("parameter", "f8"),
         ("phase", "S24"),
         ("rule", "S16"),
+        ("blend", "f8"),
     ]
 )
 

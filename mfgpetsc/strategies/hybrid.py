@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from ..grid.system import State
 from ..linear.methods import MULTIGRIDS, separator
-from ..scheme.upwind import Regime
+from ..options.settings import Handoff
+from ..scheme.variables import Regime
 from .journal import Stopped
 from .viscosity import first_viscosity, newton_route, viscosities
 from .workspace import Workspace
@@ -72,7 +73,7 @@ def newton_stage_work(run: Workspace) -> float:
 def hybrid_route(run: Workspace, start: State | None, theta: float, *, is_solution: bool) -> State:
     """The paper's Algorithm 4."""
     descent, journal = Descent(run, theta, start), run.journal
-    by_cost = run.settings.handoff == "cost"
+    by_cost = run.settings.handoff == Handoff.COST
     with run.phase("1 Picard descent"):
         for nu in _remaining(run, first_viscosity(run), start, is_solution):
             attempts = len(journal.attempts)

@@ -13,13 +13,22 @@ import numpy as np
 from ..base.arrays import Array
 from ..grid.system import State
 from ..runtime.parallel import Comm
-from ..solvers.outcome import Outcome
+from ..solvers.outcome import INTERRUPTED, Outcome, Rule
 from .history import HISTORY, ITERATES
 from .signals import StopRequest
 
+# In seconds.
+LONGEST_SILENCE = 5.0
+
 
 class Stopped(Exception):
-    """The solve cannot or must not go on. All ranks raise it together."""
+    """The solve cannot or must not go on. All ranks raise it together.
+
+    `signal` names the signal that stopped it, and `cause` is a sentence on what is known of why.
+    """
+
+    def __init__(self, signal: str = "", cause: str = "") -> None:
+        self.signal, self.cause = signal, cause
 
 
 @dataclass
@@ -36,6 +45,7 @@ class Journal:
         self.comm, self.quiet = comm, quiet
         self.attempts: list[Attempt] = []
         self.warnings: list[str] = []
+        self.linear_solvers: set[str] = set()
         self.good: Outcome | None = None
         self.latest: Outcome | None = None
         # The model parameter that is being continued, if any, and its present value.
@@ -43,9 +53,10 @@ class Journal:
         # Called with the last good outcome and, after a signal, the unfinished iterate.
         self.checkpoint: Callable[[Outcome | None, State | None], None] | None = None
         self.stop_request = StopRequest(comm)
-        self.clock = time.perf_counter()
+        self.clock = self.last_said = time.perf_counter()
 
     def say(self, message: str) -> None:
+        self.last_said = time.perf_counter()
         if self.comm.rank == 0 and not self.quiet:
             print(message, flush=True)
 
@@ -56,6 +67,10 @@ class Journal:
                 print(f"warning: {message}", file=sys.stderr, flush=True)
 
     def interrupted(self) -> bool:
+        """Asked after every iteration, so it also breaks a long silence."""
+        now = time.perf_counter()
+        if now - self.last_said > LONGEST_SILENCE:
+            self.say(f"  still iterating, {now - self.clock:.0f} s into this attempt")
         return bool(self.stop_request.name())
 
     def record(self, outcome: Outcome, method: str, phase: str, theta: float = math.nan) -> None:
@@ -77,11 +92,16 @@ class Journal:
             "strength": regime.strength,
             "parameter": self.parameter[1] if self.parameter else math.nan,
             "phase": phase,
-            "rule": outcome.rule,
+            "rule": str(outcome.rule),
+            "blend": regime.blend if mesh.order == 2 else 0.0,
         }
-        place = f"{method} on {mesh}, nu {regime.nu:.4g}{self._details(regime.strength, theta)}"
+        place = f"{method} on {mesh}, nu {regime.nu:.4g}{self._details(outcome.state, theta)}"
         self.attempts.append(Attempt(row, list(outcome.iterates), place))
-        verdict = {"": f"FAILED: {outcome.failure}", "residual": "converged", "update": "accepted"}
+        verdict = {
+            Rule.NONE: f"FAILED: {outcome.failure}",
+            Rule.RESIDUAL: "converged",
+            Rule.UPDATE: "accepted",
+        }
         self.say(
             f"  {place:<46} {outcome.iterations:3d} its {outcome.linear_iterations:5d} linear  "
             f"residual {outcome.residual:7.1e} {seconds:7.2f} s  "
@@ -89,8 +109,11 @@ class Journal:
         )
         self._keep(outcome)
 
-    def _details(self, strength: float, theta: float) -> str:
+    def _details(self, state: State, theta: float) -> str:
+        strength, mesh = state.regime.strength, state.system.mesh
         shown = {"coupling": math.nan if strength == 1 else strength, "theta": theta}
+        shown["order"] = 1 + state.regime.blend if mesh.order == 2 else math.nan
+        shown |= {k: state.named[k][0] for k in state.system.problem.excess if mesh.stationary}
         shown |= dict([self.parameter] if self.parameter else [])
         return "".join(f", {k} {v:.4g}" for k, v in shown.items() if not math.isnan(v))
 
@@ -100,7 +123,7 @@ class Journal:
             self.good = outcome
             if self.checkpoint:
                 self.checkpoint(outcome, None)
-        elif outcome.failure == "interrupted":
+        elif outcome.failure == INTERRUPTED:
             assert self.checkpoint
             self.checkpoint(self.good, outcome.state)
             raise Stopped(self.stop_request.name())

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from ..grid.system import State
 from ..grid.transfer import as_source, interpolated
-from ..scheme.stencil import M
+from ..options.settings import Method
 from ..solvers.outcome import Outcome
 from .continuation import AdaptiveSteps, Point, follow
 from .journal import Stopped
@@ -17,11 +17,11 @@ from .workspace import Workspace
 
 def _carried_over(state: State, run: Workspace) -> State:
     """The state as a guess for the run's game. U moves with g, which may change by much."""
+    run.take_steps_of(state.system.mesh)
     guess = interpolated(as_source(state), run.target).at(run.regime)
     if state.system.mesh.shape == run.target.mesh.shape:
-        old, new = (s.system.terminal(s.system.seen(s.values[M], s.regime)) for s in (state, guess))
-        u, m = guess.values
-        guess = run.target.state(run.regime, u + new - old, m, guess.constant)
+        old, new = (s.system.first_value(s) for s in (state, guess))
+        guess = run.target.state(run.regime, guess.u + new - old, guess.m, guess.named)
     return guess
 
 
@@ -33,7 +33,7 @@ def continue_to(start: Point, target: float, run_at: Callable[[float], Workspace
         run = run_at(value)
         guess = _carried_over(state, run)
         with run.phase("Parameter continuation"):
-            if settings.method == "picard":
+            if settings.method == Method.PICARD:
                 return run.picard(run.regime, guess, settings.theta)
             return run.newton(guess)
 

@@ -1,9 +1,16 @@
-"""The `auto` method: continuation on a coarse grid, then refinement at the target viscosity."""
+"""The `auto` method: continuation on a coarse grid, then refinement at the target viscosity.
+
+At order 2 the coarse grids are solved at order 1, and the last of them places the time steps. Two
+second-order solves follow before the target: with half the cells and half the steps, and with half
+the cells alone. Their differences give the error estimate.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
+from ..base.numbers import MIN_CELLS
 from ..grid.partition import fits
 from ..grid.system import State
 from ..grid.transfer import as_source
@@ -11,26 +18,17 @@ from ..problem.mesh import Mesh
 from .guesses import first_guess
 from .journal import Stopped
 from .start import Start
+from .step_placement import Placement
 from .viscosity import first_viscosity, reach_target
 from .workspace import Workspace
 
 # Coarser grids than these, by dimension, say too little about the next one.
 FEWEST_CELLS = {1: 24, 2: 14, 3: 8}
 FEWEST_STEPS = 8
-
-
-def ladder(run: Workspace) -> list[Mesh]:
-    """The meshes from coarsest to target, each about twice as fine as the one before."""
-    meshes = [run.problem.mesh]
-    while True:
-        mesh = meshes[0]
-        cells = [_halved(n, FEWEST_CELLS[mesh.dim]) for n in mesh.cells]
-        coarse = Mesh.of(
-            run.problem.game.box, cells, _halved(mesh.steps, FEWEST_STEPS), mesh.horizon
-        )
-        if coarse.unknowns > 0.6 * mesh.unknowns or not fits(coarse.shape, run.ranks):
-            return meshes
-        meshes.insert(0, coarse)
+# The Euler steps of the solution that places those of order 2.
+PLACING_STEPS = (16, 48)
+# Solutions that are compared must be converged further than those that are only guesses.
+COMPARED_UPDATE = 1e-3
 
 
 def _halved(count: int, fewest: int) -> int:
@@ -38,23 +36,103 @@ def _halved(count: int, fewest: int) -> int:
     return half if half >= fewest else count
 
 
-def auto_route(run: Workspace, start: Start | None) -> State:
-    meshes = ladder(run)
-    if start:
-        meshes = [m for m in meshes[:-1] if m.unknowns >= start.source.mesh.unknowns] + meshes[-1:]
+def _mesh(run: Workspace, cells: Sequence[int], steps: int, order: int = 1) -> Mesh:
+    return Mesh.of(run.problem.game.box, cells, steps, run.problem.mesh.horizon, order)
+
+
+def _fits(run: Workspace, mesh: Mesh) -> bool:
+    return fits(mesh.shape, run.ranks, mesh.halo)
+
+
+def ladder(run: Workspace, top: Mesh) -> list[Mesh]:
+    """First-order meshes from the coarsest to `top`, each about twice as fine as the one before."""
+    meshes = [top]
+    while True:
+        mesh = meshes[0]
+        cells = [_halved(n, FEWEST_CELLS[mesh.dim]) for n in mesh.cells]
+        coarse = _mesh(run, cells, _halved(mesh.steps, FEWEST_STEPS))
+        if coarse.unknowns > 0.6 * mesh.unknowns or not _fits(run, coarse):
+            return meshes
+        meshes.insert(0, coarse)
+
+
+def compared_meshes(run: Workspace) -> list[Mesh]:
+    """The second-order meshes below the target, with equal steps; none if it cannot be halved."""
+    target = run.target.mesh
+    cells = [_halved(n, MIN_CELLS) for n in target.cells]
+    meshes = [_mesh(run, cells, steps, 2) for steps in (_halved(target.steps, 1), target.steps)]
+    is_possible = all(a < b for a, b in zip(cells, target.cells, strict=True)) and _fits(
+        run, meshes[0]
+    )
+    return list(dict.fromkeys(meshes)) if is_possible else []
+
+
+def climb(
+    run: Workspace, meshes: Sequence[Mesh], start: Start | None, update: float | None = None
+) -> State | None:
+    """Solve on each mesh in turn, from the solution on the one before."""
     state = None
     for mesh in meshes:
         system = run.system(mesh)
         is_fine = system is run.target
-        if not is_fine and not system.mass > 0:
+        if not is_fine and any(
+            a and not b for a, b in zip(run.target.masses, system.masses, strict=True)
+        ):
             continue  # This grid is too coarse to see the crowd.
-        with run.phase("Target grid" if is_fine else "Refinement" if state else "Coarse grid"):
+        with run.phase("Target grid" if is_fine else "Refinement" if start else "Coarse grid"):
             if start:
                 guess, is_solved = start.on(system, run)
             else:
                 guess, is_solved = first_guess(run, system, first_viscosity(run)), False
-            state = reach_target(run, guess, is_solution=is_solved and not run.is_final(guess))
+            run.diagnosis = ""
+            is_solved = is_solved and not run.is_final(guess)
+            state = reach_target(run, guess, is_solution=is_solved, update=update)
             start = Start(as_source(state)) if state else None
+            if state and mesh.order == 2 and not is_fine:
+                run.coarser.append(state)
+    return state
+
+
+def placed_steps(
+    run: Workspace, start: Start | None, *, refines: bool
+) -> tuple[Placement | None, Start | None]:
+    """Solve at order 1 on a coarse grid, and give the target the steps that this suggests."""
+    target = run.target.mesh
+    cells = list(target.cells)
+    for _ in range(2 * refines):
+        fewer = [_halved(n, FEWEST_CELLS[target.dim]) for n in cells]
+        cells = fewer if _fits(run, _mesh(run, fewer, 1)) else cells
+    top = _mesh(run, cells, min(max(target.steps, PLACING_STEPS[0]), PLACING_STEPS[1]))
+    if not target.horizon:
+        state = None if start or not refines else climb(run, ladder(run, top), None)
+        return None, Start(as_source(state)) if state else start
+    jumps = run.jump_times
+    placement, below = Placement.like([0, target.horizon], jumps), ladder(run, top)[:-1]
+    state = None if start or not refines else climb(run, below, None)
+    for _ in range(2):
+        start = Start(as_source(state)) if state else start
+        if state := climb(run, [placement.on(top)], start):
+            # Converged in full, so that the steps do not depend on the number of ranks.
+            with run.phase("Refinement"):
+                outcome = run.newton(state, update=0.0)
+            placement = Placement.measured_on(outcome.state if outcome.converged else state, jumps)
+    run.take_steps_of(placement.on(target))
+    return placement, Start(as_source(state)) if state else start
+
+
+def auto_route(run: Workspace, start: Start | None) -> State:
+    target, update = run.target.mesh, None
+    if target.order == 1:
+        below = ladder(run, target)[:-1]
+    elif start and start.source.mesh.order == 2:
+        below = []
+    else:
+        placement, start = placed_steps(run, start, refines=True)
+        below = [placement.on(mesh) if placement else mesh for mesh in compared_meshes(run)]
+        update = COMPARED_UPDATE
+    if start and target.order == 1:
+        below = [mesh for mesh in below if mesh.unknowns >= start.source.mesh.unknowns]
+    state = climb(run, [*below, run.target.mesh], start, update)
     if state is None:
-        raise Stopped
+        raise Stopped(cause=run.diagnosis)
     return state

@@ -1,4 +1,9 @@
-"""Newton with continuation in the viscosity, and what it falls back on."""
+"""Newton with continuation on one grid, and what it falls back on.
+
+The first solve is at a high viscosity, where the game is nearly linear. Each solution is then the
+guess for a lower one, down to the target. On a second-order grid all this is done at order 1, and a
+last continuation blends in the second-order corrections.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +12,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..grid.system import State, System
-from ..scheme.upwind import Regime
+from ..solvers.newton import Safeguard
 from ..solvers.outcome import Outcome
 from .continuation import AdaptiveSteps, FixedSteps, Point, Steps, follow
+from .fallbacks import FALLBACKS, Remedy, Trouble
 from .guesses import first_guess, uncoupled_guess
 from .journal import Stopped
+from .market_clearing import cleared
 from .workspace import Workspace
 
+SAFEGUARDS = {
+    Remedy.PSEUDO_TRANSIENT: Safeguard.PSEUDO_TRANSIENT,
+    Remedy.LINE_SEARCH: Safeguard.LINE_SEARCH,
+}
 CLIMB_FACTOR, CLIMBS = 4.0, 4
 
 
@@ -40,6 +51,7 @@ def first_viscosity(run: Workspace) -> float:
     start = settings.nu_schedule[0] if settings.nu_schedule else settings.nu_start
     # Less than half a step above the target, starting higher gains nothing.
     is_close = target > start * math.sqrt(settings.nu_ratio)
+    is_close |= run.problem.starts_at_own_viscosity
     if is_close and settings.adaptive and not settings.nu_schedule:
         return target
     return max(start, target)
@@ -62,7 +74,7 @@ def descend(run: Workspace, state: State) -> State:
         steps = AdaptiveSteps(first, settings.backtrack, _negligible(state.system))
 
     def attempt(guess: State, nu: float) -> Outcome:
-        return run.newton(guess.at(Regime(nu)))
+        return run.newton(guess.at(replace(guess.regime, nu=nu)))
 
     start = Point(state.regime.nu, state)
     return follow(start, run.regime.nu, steps, attempt, predict=settings.adaptive).state
@@ -79,54 +91,102 @@ def _couple(run: Workspace, state: State) -> State | None:
     return end.state if end.value == 1 else None
 
 
-def _from_uncoupled(run: Workspace, system: System, nu: float) -> State | None:
-    run.journal.say(f"  falling back to continuation in the coupling strength, at nu {nu:.4g}")
-    outcome = run.newton(uncoupled_guess(run, system, nu))
+def _from_uncoupled(run: Workspace, near: State, nu: float) -> State | None:
+    outcome = run.newton(uncoupled_guess(run, near.system, replace(near.regime, nu=nu)))
     return _couple(run, outcome.state) if outcome.converged else None
 
 
-def _safeguard(run: Workspace, name: str) -> None:
-    """Once a problem has needed a safeguard, it will need it on the finer grids too."""
-    run.safeguard = name
-    descriptions = {"inertia": "damped updates", "line_search": "a line search", "": "full updates"}
-    run.journal.say(f"  falling back to {descriptions[name]}")
-
-
-def _foothold(run: Workspace, guess: State) -> State | None:
-    """A solution on the guess's grid: at its viscosity if possible, else at a higher one."""
-    outcome, nu = run.newton(guess), guess.regime.nu
-    if not outcome.converged and run.settings.fallbacks and run.safeguard != "inertia":
-        _safeguard(run, "inertia")
-        outcome = run.newton(guess)
-    for _ in range(CLIMBS * run.settings.fallbacks):
-        if not outcome.converged:
-            nu = max(CLIMB_FACTOR * nu, float(f"{_cell_size(guess.system):.2g}"))
-            run.journal.say("  falling back to a higher viscosity")
-            outcome = run.newton(guess.at(replace(guess.regime, nu=nu)))
+def _solved(run: Workspace, guess: State) -> State | None:
+    outcome = run.newton(guess)
     return outcome.state if outcome.converged else None
 
 
-def reach_target(run: Workspace, start: State, *, is_solution: bool) -> State | None:
+def _climbed(run: Workspace, guess: State) -> State | None:
+    nu = guess.regime.nu
+    for _ in range(CLIMBS):
+        nu = max(CLIMB_FACTOR * nu, float(f"{_cell_size(guess.system):.2g}"))
+        if state := _solved(run, guess.at(replace(guess.regime, nu=nu))):
+            return state
+    return None
+
+
+def _remedies(run: Workspace, trouble: Trouble) -> Iterator[Remedy]:
+    """Those that are open, each announced, and put in force if it is a safeguard."""
+    has_few_prices = run.problem.excess and run.problem.mesh.stationary
+    for remedy in FALLBACKS[trouble] if run.settings.fallbacks else ():
+        is_in_force = SAFEGUARDS.get(remedy) == run.safeguard
+        if is_in_force or run.diagnosis or (remedy == Remedy.PRICE_SEARCH and not has_few_prices):
+            continue
+        run.journal.say(f"  falling back to {remedy}")
+        if remedy in SAFEGUARDS or (trouble, remedy) == (
+            Trouble.STEP_IN_VISCOSITY,
+            Remedy.WEAKER_COUPLING,
+        ):
+            run.safeguard = SAFEGUARDS.get(remedy, Safeguard.NONE)
+        yield remedy
+
+
+def _first_solution(run: Workspace, guess: State) -> State | None:
+    """A solution on the guess's grid: at its viscosity if possible, else at a higher one."""
+    # Until one solve has succeeded, a stationary game's prices are only guesses.
+    is_wild = run.problem.excess and guess.system.mesh.stationary and not run.journal.good
+    if state := (cleared(run, guess) if is_wild else _solved(run, guess)):
+        return state
+    actions = {
+        Remedy.PRICE_SEARCH: lambda: None if is_wild else cleared(run, guess),
+        Remedy.PSEUDO_TRANSIENT: lambda: _solved(run, guess),
+        Remedy.HIGHER_VISCOSITY: lambda: _climbed(run, guess),
+        Remedy.WEAKER_COUPLING: lambda: _from_uncoupled(
+            run, guess, max(first_viscosity(run), guess.regime.nu)
+        ),
+    }
+    return next(filter(None, (actions[r]() for r in _remedies(run, Trouble.FIRST_SOLVE))), None)
+
+
+def reach_viscosity(run: Workspace, start: State, *, is_solution: bool) -> State | None:
     """Solve at the target viscosity on the grid of `start`, by whatever it takes."""
-    fallbacks, system = run.settings.fallbacks, start.system
-    state = start if is_solution else _foothold(run, start)
+    state = start if is_solution else _first_solution(run, start)
     if state and state.regime.strength != 1:
-        state = _couple(run, state)
-    if not state and fallbacks:
-        state = _from_uncoupled(run, system, max(first_viscosity(run), start.regime.nu))
+        state = _couple(run, state) or (
+            _from_uncoupled(run, start, start.regime.nu) if run.settings.fallbacks else None
+        )
     if not state:
         return None
-    state = descend(run, state)
-    for name in ("inertia", "line_search") if fallbacks else ():
-        if state.regime != run.regime and run.safeguard != name:
-            _safeguard(run, name)
-            state = descend(run, state)
-    if state.regime == run.regime:
-        return state
-    if not fallbacks:
-        return None
-    _safeguard(run, "")
-    return _from_uncoupled(run, system, run.regime.nu)
+    state, remedies = descend(run, state), _remedies(run, Trouble.STEP_IN_VISCOSITY)
+    while state.regime.nu != run.regime.nu:
+        remedy = next(remedies, None)
+        if remedy in (None, Remedy.WEAKER_COUPLING):
+            return _from_uncoupled(run, state, run.regime.nu) if remedy else None
+        state = descend(run, state)
+    return state
+
+
+def _blend_in(run: Workspace, state: State, update: float | None) -> State | None:
+    def attempt(guess: State, blend: float) -> Outcome:
+        return run.newton(
+            guess.at(replace(guess.regime, blend=blend)), update=update if blend == 1 else None
+        )
+
+    remedies = _remedies(run, Trouble.STEP_IN_ORDER)
+    while True:
+        steps = AdaptiveSteps(1 - state.regime.blend, run.settings.backtrack, None)
+        state = follow(Point(state.regime.blend, state), 1.0, steps, attempt, predict=True).state
+        if state.regime.blend == 1:
+            return state
+        if not next(remedies, None):
+            return None
+
+
+def reach_target(
+    run: Workspace, start: State, *, is_solution: bool, update: float | None = None
+) -> State | None:
+    """Solve the game itself on the grid of `start`. See `Workspace.newton` for `update`."""
+    if start.system.mesh.order == 2 and start.regime.blend and not is_solution:
+        outcome = run.newton(start, update=update)
+        start = outcome.state if outcome.converged else start.at(replace(start.regime, blend=0.0))
+        is_solution = outcome.converged
+    state = reach_viscosity(run, start, is_solution=is_solution)
+    return _blend_in(run, state, update) if state and state.regime.blend != 1 else state
 
 
 def newton_route(run: Workspace, start: State | None, *, is_solution: bool = False) -> State:
@@ -134,5 +194,5 @@ def newton_route(run: Workspace, start: State | None, *, is_solution: bool = Fal
     start = start or first_guess(run, run.target, first_viscosity(run))
     state = reach_target(run, start, is_solution=is_solution and not run.is_final(start))
     if state is None:
-        raise Stopped
+        raise Stopped(cause=run.diagnosis)
     return state

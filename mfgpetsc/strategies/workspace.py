@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
-from ..options.settings import Settings
+from ..options.settings import Method, Settings
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
+from ..problem.traits import jump_times
+from ..runtime.parallel import collectively
 from ..runtime.petsc import stage
-from ..scheme.upwind import Regime
-from ..solvers.newton import Newton, Variant
-from ..solvers.outcome import Outcome
+from ..scheme.variables import Regime
+from ..solvers.newton import Newton, Safeguard, Variant
+from ..solvers.outcome import Outcome, Rule
 from ..solvers.picard import Picard
 from ..solvers.stopping import Goal
+from .continuation import EASY_ITERATIONS
 from .journal import Journal
 from .linear_choice import LinearChoice
 
@@ -34,19 +38,38 @@ class Workspace:
         self.regime = Regime(problem.nu)
         self.systems = {problem.mesh: self.target}
         self.linear = LinearChoice(self.target, settings, journal)
-        self.safeguard = ""
+        # Once a problem has needed a safeguard, it will need it on the finer grids too.
+        self.safeguard = Safeguard.NONE
+        self.has_failed, self.is_easy = False, False
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
+        # Second-order solutions on coarser grids, for the error estimate.
+        self.coarser: list[State] = []
+        # What a search for the prices has learnt, in case the solve fails.
+        self.diagnosis = ""
         self.phase_name = ""
         self._newton: Newton | None = None
         self._picard: Picard | None = None
 
     def system(self, mesh: Mesh) -> System:
         if mesh not in self.systems:
-            self.systems[mesh] = System(self.problem, mesh, self.ranks, self.journal.comm)
             # A coarse grid samples m₀ badly, but should at least carry the same crowd.
-            self.systems[mesh].scale_mass_to(self.target.mass)
+            masses = self.target.masses
+            self.systems[mesh] = System(self.problem, mesh, self.ranks, self.journal.comm, masses)
         return self.systems[mesh]
+
+    @functools.cached_property
+    def jump_times(self) -> list[float]:
+        with collectively(self.journal.comm):
+            return jump_times(self.problem)
+
+    def take_steps_of(self, mesh: Mesh) -> None:
+        """Let the target grid have the steps of this mesh, if it has as many and the solver may."""
+        own, ends = self.target.mesh, mesh.time.ends
+        if ends and own.order == 2 and mesh.steps == own.steps:
+            assert own.horizon
+            ends = (*(end * (own.horizon / ends[-1]) for end in ends[:-1]), own.horizon)
+            self.target = self.system(replace(own, time=replace(own.time, ends=ends)))
 
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -62,15 +85,23 @@ class Workspace:
 
     def adopt(self, state: State) -> None:
         """Take a restart's finished stage as the last good state, so that no failure loses it."""
-        self.journal.good = Outcome(state, rule="restart")
+        self.journal.good = Outcome(state, Rule.RESTART)
 
-    def newton(self, guess: State) -> Outcome:
-        """One attempt, repeated with a stronger linear solver while that is what fails."""
+    def newton(
+        self, guess: State, *, update: float | None = None, holds_prices: bool = False
+    ) -> Outcome:
+        """One attempt, repeated with a stronger linear solver while that is what fails.
+
+        Unless it is the final one, it may end after an `update` of this relative size.
+        """
         guess = self._resumed(guess.system, guess.regime) or guess
+        goal = replace(self._goal(guess, update), holds_prices=holds_prices)
+        goal = replace(goal, update=update or 0.0) if holds_prices else goal
         while True:
-            solver = self._newton_for(guess.system)
-            outcome = solver.solve(guess, self._goal(guess), self.journal.interrupted)
+            outcome = self.newton_for(guess.system).solve(guess, goal, self.journal.interrupted)
             self.journal.record(outcome, "newton", self.phase_name)
+            self.has_failed |= not outcome.converged
+            self.is_easy = not self.has_failed and outcome.iterations <= EASY_ITERATIONS
             if outcome.linear_failure:
                 self.release_solvers()  # A failed factorisation cannot be used again.
             # Once the iterate has strayed, a better linear solver will not bring it back.
@@ -81,17 +112,19 @@ class Workspace:
                 return outcome
             guess = outcome.state
 
-    def _goal(self, guess: State) -> Goal:
-        is_waypoint = self.settings.method == "auto" and not self.is_final(guess)
-        goal = Goal(self.settings.tol, WAYPOINT_UPDATE * is_waypoint)
-        if self.safeguard == "inertia":
+    def _goal(self, guess: State, update: float | None) -> Goal:
+        if update is None:
+            update = WAYPOINT_UPDATE * (self.settings.method == Method.AUTO)
+        goal = Goal(self.settings.tol, 0.0 if self.is_final(guess) else update)
+        if self.safeguard == Safeguard.PSEUDO_TRANSIENT:
             return replace(goal, max_iterations=200, patience=60)
         return replace(goal, max_iterations=100, patience=6) if self.settings.fallbacks else goal
 
-    def _newton_for(self, system: System) -> Newton:
+    def newton_for(self, system: System) -> Newton:
         variant = Variant(self.linear.on(system), self.safeguard)
         if not self._newton or (self._newton.system, self._newton.variant) != (system, variant):
             self.release_solvers()
+            self.journal.linear_solvers.add(variant.linear)
             self._newton = Newton(system, self.settings, variant)
         return self._newton
 

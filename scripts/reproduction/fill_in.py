@@ -15,9 +15,9 @@ from scipy.sparse.linalg import splu
 import mfgpetsc as mfg
 from mfgpetsc.grid.system import System
 from mfgpetsc.linear.jacobian import Jacobian
-from mfgpetsc.problem.problem import Problem
+from mfgpetsc.problem.traits import prepared
 from mfgpetsc.runtime.parallel import MPI
-from mfgpetsc.scheme.upwind import Regime
+from mfgpetsc.scheme.variables import Regime
 
 from .ledger import Ledger, rounded
 
@@ -34,11 +34,10 @@ def jacobian(model: Any, **options: Any) -> sparse.csc_matrix:
     """The Jacobian at the solution, in the paper's order: U by time step, and then M."""
     solution = mfg.solve(model, options | {"mfg_quiet": True})
     assert solution.game
-    problem = Problem(solution.game)
-    problem.quadratic = True
+    problem = prepared(solution.game)
     system = System(problem, problem.mesh, [1] * problem.mesh.dim, MPI.COMM_SELF)
     assembled = Jacobian(system, "aij", star_only=False, dense=True)
-    assembled.update(system.state(Regime(problem.nu), solution.u[:-1], solution.m[1:]))
+    assembled.update(system.state(Regime(problem.nu), solution.u[None, :-1], solution.m[None, 1:]))
     matrix = sparse.csr_matrix(assembled.operator.getValuesCSR()[::-1])
     assembled.destroy()
     matrix.eliminate_zeros()

@@ -1,62 +1,20 @@
-"""Convolutions and moments of a distributed density."""
+"""The convolution of a distributed density."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol
+from functools import partial
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..problem.couplings import Convolution, Coupling, Moment
+from ..problem.cell_means import cell_means
+from ..problem.couplings import Convolution
 from ..problem.mesh import Mesh, stacked_grid
 from ..problem.sampling import sampled
-from ..runtime.parallel import collectively, global_sum
-from ..scheme.patch import HALO
 from .layout import Layout
 from .partition import Partition
-
-
-class Operator(Protocol):
-    # The weight with which the preconditioner may treat the coupling as m itself.
-    local_share: float
-
-    def padded(self, m: Array, without: float = 0.0) -> Array:
-        """The coupling's value at each time, less `without` times m, on the padded points."""
-
-    def weights(self, rows: Sequence[Array]) -> Array:
-        """Its matrix, of shape (*block of points `rows`, *all points)."""
-
-
-def coupling_operator(name: str, coupling: Coupling, mesh: Mesh, layout: Layout) -> Operator:
-    with collectively(layout.comm):
-        if isinstance(coupling, Moment):
-            return MomentOperator(name, coupling, mesh, layout)
-        return ConvolutionOperator(name, coupling, mesh, layout)
-
-
-class MomentOperator:
-    local_share = 0.0
-
-    def __init__(self, name: str, moment: Moment, mesh: Mesh, layout: Layout) -> None:
-        self.name, self.moment, self.mesh, self.layout = name, moment, mesh, layout
-        self.owned = self._on([np.arange(part.start, part.stop) for part in layout.block])
-
-    def _on(self, indices: Sequence[Array]) -> Array:
-        x = self.mesh.coordinates(indices)
-        weight = sampled(self.moment.weight, x, f"weight of {self.name!r}", "number")
-        return weight * self.mesh.cell_volume
-
-    def padded(self, m: Array, without: float = 0.0) -> Array:
-        assert without == self.local_share
-        local = m.reshape(len(m), -1, order="F") @ self.owned.ravel(order="F")
-        values = global_sum(self.layout.comm, local).reshape(-1, *[1] * self.mesh.dim)
-        return np.broadcast_to(values, (len(m), *(n + 2 * HALO for n in self.layout.shape)))
-
-    def weights(self, rows: Sequence[Array]) -> Array:
-        whole = self._on([np.arange(n) for n in self.mesh.shape])
-        return np.broadcast_to(whole, (*map(len, rows), *whole.shape))
 
 
 class ConvolutionOperator:
@@ -74,6 +32,7 @@ class ConvolutionOperator:
         self.kernel = self._sampled(name, convolution)
         self.transform = fft.rfftn(self.kernel)
         self.non_negative = bool((self.kernel >= 0).all())
+        # The weight with which a preconditioner may treat the convolution as m itself.
         self.local_share = float(self.kernel.flat[0])
 
     def _sampled(self, name: str, convolution: Convolution) -> Array:
@@ -85,18 +44,22 @@ class ConvolutionOperator:
             for axis in self.mesh.axes
         ]
         z = stacked_grid([k * axis.spacing for k, axis in zip(shifts, self.mesh.axes, strict=True)])
-        values = sampled(convolution.kernel, z, f"kernel of {name!r}", "number")
+        at = partial(sampled, convolution.kernel, what=f"kernel of {name!r}", kind="number")
+        values = cell_means(at, z, [a.spacing * (self.mesh.order - 1) for a in self.mesh.axes])
         if convolution.normalize and not values.sum() > 0:
             raise InputError(f"The kernel of {name!r} has no positive mass to normalize.")
         kernel = np.zeros(self.lengths)
         kernel[np.ix_(*shifts)] = values
         return kernel / values.sum() if convolution.normalize else kernel * self.mesh.cell_volume
 
-    def padded(self, m: Array, without: float = 0.0) -> Array:
-        result = self._convolve(m) if self.layout.comm.size == 1 else self._convolve_shared(m)
-        return self.layout.padded(result - without * m if without else result)
+    def apply(self, m: Array, without: float = 0.0, *, transposed: bool = False) -> Array:
+        """The convolution at each time, less `without` times m. Collective."""
+        transform = self.transform.conj() if transposed else self.transform
+        convolve = self._convolve if self.layout.comm.size == 1 else self._convolve_shared
+        result = convolve(m, transform)
+        return result - without * m if without else result
 
-    def _convolve_shared(self, m: Array) -> Array:
+    def _convolve_shared(self, m: Array, transform: Array) -> Array:
         comm, partition = self.layout.comm, self.layout.partition
         shares = Partition.even([len(m)], [comm.size])
         times = [shares.block(rank) for rank in range(comm.size)]
@@ -104,7 +67,7 @@ class ConvolutionOperator:
         slices = np.empty((shares.counts[0][comm.rank], *partition.shape))
         self._trade(m, times, slices, blocks)
         result = np.empty(m.shape, order="F")
-        self._trade(self._convolve(slices), blocks, result, times)
+        self._trade(self._convolve(slices, transform), blocks, result, times)
         return result
 
     def _trade(self, source: Array, parts: list, target: Array, places: list) -> None:
@@ -117,12 +80,12 @@ class ConvolutionOperator:
         for place, piece in zip(places, np.split(received, np.cumsum(counts)[:-1]), strict=True):
             target[place] = piece.reshape(target[place].shape)
 
-    def _convolve(self, slices: Array) -> Array:
+    def _convolve(self, slices: Array, transform: Array) -> Array:
         if slices.size == 0:
             return slices
         axes = range(1, slices.ndim)
         spectrum = self.fft.rfftn(np.ascontiguousarray(slices), self.lengths, axes)
-        spectrum *= self.transform
+        spectrum *= transform
         result = self.fft.irfftn(spectrum, self.lengths, axes, overwrite_x=True)
         result = result[(slice(None), *map(slice, self.mesh.shape))]
         if self.non_negative and slices.min() >= 0:
@@ -131,6 +94,7 @@ class ConvolutionOperator:
         return result
 
     def weights(self, rows: Sequence[Array]) -> Array:
+        """Its matrix, of shape (*block of points `rows`, *all points)."""
         grids = np.ix_(*rows, *map(np.arange, self.mesh.shape))
         dim = self.mesh.dim
         shifts = [(grids[a] - grids[dim + a]) % self.lengths[a] for a in range(dim)]

@@ -1,0 +1,67 @@
+"""The part of the Jacobian that is applied from its stencils and never put into a matrix.
+
+That is all that passes through a convolution and, where the exact Jacobian is wider than the star
+that multigrid holds, the local part too.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, zeros
+from ..grid.system import Slab, System
+from ..scheme.stencil import Stencil, inner
+
+
+class StencilProduct:
+    """`shares` is the part of each convolution that the local entries already hold."""
+
+    def __init__(self, system: System, shares: dict[str, float]) -> None:
+        self.system, self.shares = system, shares
+        self.parts: list[tuple[Slab, Stencil]] = []
+        self.holds_local = False
+
+    def add_to(self, rows: Array, fields: Array, scalars: Array) -> Array:
+        """Add the product to `rows`. Returns this rank's part of the scalars' integrals."""
+        system, shares, integrals = self.system, self.shares, np.zeros(scalars.shape)
+        columns: dict[Any, Array] = {
+            name: system.convolved(name, lambda index: fields[index] * system.free, shares[name])
+            for name in system.convolutions
+        }
+        if self._takes_fields():
+            columns |= dict(enumerate(system.layout.padded(fields)))
+        charges = {name: zeros(rows.shape[1:]) for name in shares if system.problem.planner}
+        for slab, stencil in self.parts:
+            local = {key: np.asfortranarray(padded[slab.padded]) for key, padded in columns.items()}
+            local |= {key: system.per_node(scalars[n]) for key, n in system.numbers.items()}
+            for row, values in _product(stencil, local, system.mesh.halo).items():
+                if row in system.numbers:
+                    integrals[system.numbers[row]] += values.reshape(len(values), -1).sum(axis=1)
+                else:
+                    (charges[row] if row in charges else rows[row])[slab.owned] += values
+        for name, values in charges.items():
+            system.add_transposed(name, values, rows, shares[name])
+        return integrals
+
+    def _takes_fields(self) -> bool:
+        """The same on all ranks, which then exchange ghost values together."""
+        return self.holds_local or self.system.problem.planner
+
+
+def _product(stencil: Stencil, columns: dict[Any, Array], halo: int) -> dict[Any, Array]:
+    results: dict[Any, Array] = {}
+    scratch = None
+    for (row, column, offset), values in stencil.items():
+        scratch = np.empty_like(values) if scratch is None else scratch
+        if row not in results:
+            results[row] = np.zeros_like(values)
+        taken, ahead = inner(columns[column], offset, halo), offset[0]
+        if ahead:
+            here = slice(max(-ahead, 0), len(values) - max(ahead, 0))
+            there = slice(max(ahead, 0), len(values) - max(-ahead, 0))
+            results[row][here] += values[here] * taken[there]
+        else:
+            results[row] += np.multiply(values, taken, out=scratch)
+    return results

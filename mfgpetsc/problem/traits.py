@@ -1,0 +1,269 @@
+"""Try a game's functions over a wide range, to learn which form of the scheme they need.
+
+The samples do not depend on the ranks, so all ranks learn the same.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, filled
+from ..base.errors import InputError
+from .common_mistakes import explained
+from .examine import SLOPES, require_pointwise
+from .functions import Differentiable
+from .game import Game
+from .legendre import SLOPE, Choice, best_speed
+from .mesh import stacked_grid
+from .problem import Agents, Problem, Traits, bound, own_rate
+from .sampling import broadcast, sampled
+
+# As multiples of the initial peak: those that most games reach, and then all that a solve may.
+USUAL_DENSITIES = np.array([0.07, 0.21, 0.43, 0.83])
+DENSITIES = np.array([*USUAL_DENSITIES, 1e-3, 1.3, 3.1, 11.0, 110.0, 1e4])
+# A terminal cost is stiff if it changes with m this much faster than values usually do.
+STIFF = 10.0
+TIME_SAMPLES, JUMP_POINTS = 512, 100
+
+
+def prepared(game: Game, order: int = 1, **more: Any) -> Problem:
+    """The problem of a game, with the traits of its populations."""
+    problem = bound(game, order, **more)
+    with np.errstate(all="ignore"):
+        variables = sample_variables(problem, problem.mesh.lattice(64), DENSITIES)
+        found = [replace(a, traits=_traits(problem, a, variables)) for a in problem.populations]
+    seen = {k: float(v.flat[0]) for k, v in variables.items() if k not in ("t", "x", *game.fields)}
+    references = (
+        {**seen, "p": 0.0, "v": 0.0},
+        {k: 1.5 * v + 0.01 for k, v in seen.items()} | {"v": 0.01},
+    )
+    return replace(problem, populations=tuple(found), references=references)
+
+
+@contextlib.contextmanager
+def differentiating(what: str, function: Differentiable | None = None) -> Iterator[None]:
+    """Explain what goes wrong when one of the user's functions is first differentiated."""
+    try:
+        with explained(what):
+            yield
+    except (TypeError, NotImplementedError, AttributeError) as error:
+        if function and function.by_hand is not None:
+            raise
+        raise InputError(
+            f"The {what} cannot be differentiated automatically: {error}. Write it with NumPy's "
+            "pointwise functions, or give the Game its derivatives."
+        ) from None
+
+
+def price_guesses(problem: Problem, times: Array) -> dict[str, Array]:
+    guesses = {}
+    for name, price in problem.game.prices.items():
+        what = f"guess of the price {name!r}"
+        with explained(what):
+            guess = price.guess(times) if callable(price.guess) else price.guess
+        guesses[name] = broadcast(guess, times.shape, what)
+        if not np.isfinite(guesses[name]).all():
+            raise InputError(f"The {what} must be finite.")
+    return guesses
+
+
+def sample_variables(problem: Problem, x: Array, densities: Array) -> dict[Any, Any]:
+    """Plausible arguments, with a row for each slope and density and a column for each point."""
+    mesh, everywhere = problem.mesh, problem.mesh.lattice(4096)
+    volume = mesh.cell_volume * np.prod(mesh.shape)
+    crowds = []
+    for agents in problem.populations:
+        crowd = agents.initial(everywhere)
+        crowd = crowd if crowd.any() else np.full(crowd.shape, 1 / volume)
+        crowds.append(crowd * (agents.mass / (crowd.mean() * volume) if agents.mass else 1.0))
+    shape = (len(SLOPES) * len(densities), x.shape[1])
+    times = mesh.time.value_times[np.arange(shape[0]) * 7919 % mesh.time.nodes]
+    m = filled(np.tile(densities, len(SLOPES))[:, None] * np.max(crowds), shape)
+    variables = {"t": times[:, None], "x": x, **dict.fromkeys(problem.densities, m)}
+    variables["p"] = filled(np.repeat(SLOPES, len(densities))[:, None], shape)
+    variables |= {name: field(x, times) for name, field in problem.fields.items()}
+    variables |= {name: v[:, None] for name, v in price_guesses(problem, times).items()}
+    for name, moment in problem.moments.items():
+        crowd = sum(crowds[k] for k in problem.members(moment.of))
+        mean = 0.0
+        if name not in problem.velocity_moments:
+            mean = np.mean(
+                crowd * sampled(moment.weight, everywhere, f"weight of {name!r}", "number")
+            )
+        variables[name] = np.full((shape[0], 1), mean * volume)
+    for name, convolution in problem.convolutions.items():
+        z = stacked_grid([np.linspace(-0.5, 0.5, 17) * a.spacing * a.size for a in mesh.axes])
+        kernel = sampled(convolution.kernel, z, f"kernel of {name!r}", "number")
+        variables[name] = m * (1.0 if convolution.normalize else kernel.mean() * volume)
+    return variables
+
+
+def _traits(problem: Problem, agents: Agents, variables: dict[Any, Any]) -> Traits:
+    require_pointwise(problem, agents)
+    usual = np.isin(np.arange(len(variables["m"])) % len(DENSITIES), range(len(USUAL_DENSITIES)))
+    near = {
+        name: values[usual] if np.ndim(values) == 2 and name != "x" else values
+        for name, values in variables.items()
+    }
+    costs = {"Hamiltonian": agents.hamiltonian, "terminal cost": agents.terminal}
+    costs |= {f"running cost along axis {k}": c.cost for k, c in enumerate(agents.choices) if c}
+    if problem.mesh.stationary:
+        del costs["terminal cost"]
+    crowds = [*problem.densities, *problem.convolutions]
+    steep, quadratic = False, True
+    for what, cost in costs.items():
+        with differentiating(agents.label(what), cost):
+            at_rest = near if "v" in near else {**near, "v": 0 * near["p"]}
+            steep |= bool(cost) and _is_steep_at_zero(cost, at_rest, crowds)
+            if cost and cost is agents.hamiltonian:
+                quadratic = _is_quadratic(cost, variables)
+    control, drift = set(), set()
+    for j in range(2 * problem.mesh.dim):
+        axis, sign = j // 2, 2 * (j % 2) - 1
+        with differentiating(agents.label("control or drift")):
+            if (choice := agents.choices[axis] if agents.choices else None) and _falls(
+                _free_speed_changes(choice, sign, near, problem.densities)
+            ):
+                control.add(j)
+            if agents.drift:
+                wanted: list[Any] = [(), *((name,) for name in problem.densities)]
+                b = Differentiable(agents.drift[axis], None).derivatives(near, wanted)
+                if _falls([sign * b[key] * (sign * b[()] > 0) for key in b if key]):
+                    drift.add(j)
+    crowd = agents.initial(problem.mesh.lattice(4096)).mean()
+    volume = problem.mesh.cell_volume * math.prod(problem.mesh.shape)
+    density = agents.mass / volume if agents.mass else crowd or 1 / volume
+    scale, others = _value_scale(problem, agents, near), crowds[1:]
+    slope = agents.terminal.derivatives(near, [("m",)]).get(("m",), 0.0) * near["m"]
+    is_stiff = not problem.mesh.stationary and np.nanmax(np.abs(slope), initial=0) > STIFF * scale
+    return Traits(
+        quadratic,
+        steep,
+        frozenset(control),
+        frozenset(drift),
+        scale,
+        float(density),
+        _speeds_see(agents, others, variables),
+        bool(is_stiff or agents.target),
+    )
+
+
+def _speeds_see(agents: Agents, names: list[str], variables: Mapping[str, Any]) -> bool:
+    functions = [(agents.hamiltonian, "p"), *((c.cost, "v") for c in agents.choices if c)]
+    at = variables if "v" in variables else {**variables, "v": variables["p"]}
+    for function, own in functions:
+        mixed = function.derivatives(at, [(own, name) for name in names]) if function else {}
+        if any(map(np.any, mixed.values())):
+            return True
+    limits: list[Any] = [bound.value for c in agents.choices if c for bound in (c.lower, c.upper)]
+    return any(part.takes(name) for part in [*limits, *agents.drift] for name in names)
+
+
+def _value_scale(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -> float:
+    """The width of the box, times the slope of u that makes an agent cross it in good time."""
+    widths = [upper - lower for lower, upper in problem.game.box.intervals]
+    rate, found = own_rate(problem.game, agents.discount), []
+    one = {k: v[1:2] if np.ndim(v) == 2 and k != "x" else v for k, v in variables.items()}
+    if agents.hamiltonian:
+        p = filled(np.logspace(-25, 25, 151)[:, None], (151, variables["x"].shape[1]))
+        speeds = agents.hamiltonian.derivatives({**one, "p": p}, [("p",)]).get(("p",), 0.0)
+        speeds = np.median(np.nan_to_num(speeds + 0 * p), axis=1)
+        found += [
+            p[np.argmax(speeds >= min(min(widths) * rate, speeds.max() / 2)), 0] * min(widths)
+        ]
+    for width, choice in zip(widths, agents.choices, strict=False):
+        for v in (-width * rate, width * rate) if choice else ():
+            assert choice
+            at = {**one, "v": np.clip(v, choice.lower.value(one), choice.upper.value(one)) / 2}
+            curvature = choice.cost.derivatives(at, [("v", "v")]).get(("v", "v"), 0.0)
+            found += [np.median(curvature) * width**2 * rate]
+    return float(min((scale for scale in found if 1e-20 < scale < np.inf), default=1.0))
+
+
+def _is_quadratic(hamiltonian: Differentiable, variables: Mapping[str, Any]) -> bool:
+    found = hamiltonian.derivatives(variables, [("p",), ("p", "p")])
+    slope, curvature = (found.get(key, 0.0) + 0 * variables["p"] for key in [("p",), ("p", "p")])
+    known = np.isfinite(slope + curvature)
+    expected = (curvature * variables["p"])[known]
+    return bool(known.any() and np.allclose(slope[known], expected, rtol=1e-9, atol=0))
+
+
+def _is_steep_at_zero(cost: Any, variables: Mapping[str, Any], crowds: list[str]) -> bool:
+    """Whether a slope grows without bound as the crowd thins, like that of log m or √m."""
+    thin = {**variables, **{name: 1e-20 * variables[name] for name in crowds}}
+    usual, found = (cost.derivatives(at, [(name,) for name in crowds]) for at in (variables, thin))
+    for key, values in found.items():
+        sizes = np.abs(usual[key] + 0 * variables["m"]).max(axis=1, keepdims=True)
+        if (np.abs(values) > 1e3 * sizes).any():
+            return True
+    return False
+
+
+def _free_speed_changes(
+    choice: Choice, sign: int, variables: Mapping[str, Any], densities: tuple[str, ...]
+) -> list[Any]:
+    """How the speed limit, and the speed of an agent on a flat u, change with each density."""
+    if not any(map(choice.takes, densities)):
+        return []
+    flat = np.zeros(variables["m"].shape)
+    best = best_speed(choice, sign, flat, variables, seen=densities, order=2).expansion
+    changes = [best[SLOPE, k] * (best[SLOPE,] > 0) for k in densities if (SLOPE, k) in best]
+    limit = choice.upper if sign > 0 else choice.lower
+    return changes + [
+        sign * v for v in limit.derivatives(variables, [(k,) for k in densities]).values()
+    ]
+
+
+def _falls(changes: list[Any]) -> bool:
+    return any(np.any(c < 0) for c in changes) and not any(np.any(c > 0) for c in changes)
+
+
+def jump_times(problem: Problem) -> list[float]:
+    """The times at which a cost, a bound, a rate or the data on a side jump."""
+    horizon, x = problem.mesh.horizon or 0.0, problem.mesh.lattice(JUMP_POINTS)
+    base = sample_variables(problem, x, USUAL_DENSITIES[2:3])
+    base = {k: v[3:4] if np.ndim(v) == 2 and k != "x" else v for k, v in base.items()}
+    base.setdefault("v", 0 * base["p"])
+    functions = [f for agents in problem.populations for _, f in agents.running_functions()]
+    functions += [
+        lambda at, f=f: f(x, at["t"]) for f in problem.fields.values() if f.varies_in_time
+    ]
+    for side in {id(s): s for a in problem.populations for pair in a.sides for s in pair}.values():
+        data = (getattr(side, part, None) for part in ("u", "m", "cost"))
+        functions += [lambda at, f=f: f(at["t"], at["x"]) for f in data if callable(f)]
+
+    def values(function: Any, times: Array) -> Array:
+        at = {**base, "t": times[:, None]}
+        return np.nan_to_num(filled(function(at), (len(times), x.shape[1])), posinf=0, neginf=0)
+
+    jumps: list[float] = []
+    times = np.linspace(0, horizon, TIME_SAMPLES + 1)
+    with np.errstate(all="ignore"):
+        for function in functions:
+            changes = np.abs(np.diff(values(function, times), axis=0)).max(axis=1)
+            for n in np.flatnonzero(changes > 0.02 * changes.max()):
+                if changes[n] > 3 * np.median(changes[max(n - 3, 0) : n + 4]):
+                    jumps += _located(lambda t, f=function: values(f, t), times[n], times[n + 1])
+    inside = sorted(t for t in jumps if 1e-6 < t / horizon < 1 - 1e-6)
+    return [
+        t
+        for t, before in zip(inside, [-horizon, *inside], strict=False)
+        if t - before > 1e-6 * horizon
+    ]
+
+
+def _located(values: Any, early: float, late: float) -> list[float]:
+    """The time of a jump between these two, or none if the change there is only steep."""
+    sizes = []
+    for _ in range(9):
+        times = np.linspace(early, late, 17)
+        changes = np.abs(np.diff(values(times), axis=0)).max(axis=1)
+        early, late = times[changes.argmax() :][:2]
+        sizes.append(changes.max())
+    return [(early + late) / 2] if sizes[-1] > 0.5 * sizes[0] else []

@@ -1,0 +1,75 @@
+"""Choose the next grid for -mfg_accuracy, from the errors that the cells and the steps cause."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..grid.system import State
+from ..grid.transfer import as_source
+from ..problem.mesh import Mesh
+from ..strategies.error_estimate import Estimate, compared, estimated, judged
+from ..strategies.refinement import COMPARED_UPDATE, climb
+from ..strategies.start import Start
+from ..strategies.step_placement import Placement
+from ..strategies.workspace import Workspace
+
+# The factors by which one round may refine. Smaller ones give differences too small to trust.
+FACTORS = (1.0, 1.4, 1.6, 1.8, 2.0, 2.25, 2.5, 3.0)
+# The share of the allowed error that the next grid aims for.
+AIM = 0.9
+MAX_REFINEMENTS = 12
+
+
+def next_grid(
+    mesh: Mesh, estimate: Estimate, allowed: float, order: float
+) -> tuple[tuple[int, ...], int]:
+    """The cheapest cells and steps that should do, or else the most that one round may take."""
+
+    def error(factors: tuple[float, float]) -> float:
+        cells, steps = np.divide(estimate.cost, np.power(factors, order))
+        return replace(estimate, cost=(cells, steps)).bound
+
+    options = [
+        f
+        for f in itertools.product(FACTORS, FACTORS[:1] if mesh.stationary else FACTORS)
+        if max(f) > 1
+    ]
+    best = (2.0, 1.0 if mesh.stationary else 2.0)
+    if not estimate.doubt:
+        # Where no option will do, take one that gains nearly as much as the dearest.
+        goal = max(
+            AIM * allowed,
+            1.6 * min(map(error, options)) if min(map(error, options)) > AIM * allowed else 0,
+        )
+        best = min((f for f in options if error(f) <= goal), key=lambda f: f[0] ** mesh.dim * f[1])
+    return tuple(math.ceil(n * best[0]) for n in mesh.cells), math.ceil(mesh.steps * best[1])
+
+
+def refined_further(
+    run: Workspace, state: State, estimate: Estimate
+) -> tuple[State, Estimate] | None:
+    """From a solution to that on the run's grid. At order 2 the steps are refined before the cells,
+    so that each difference renews its own part of the estimate."""
+    old, new = state.system.mesh, run.target.mesh
+    if new.horizon and new.order == 2:
+        run.take_steps_of(
+            old if new.steps == old.steps else Placement.like(old.times, run.jump_times).on(new)
+        )
+    new = run.target.mesh
+    stages = {1: replace(old, time=new.time)} if new.order == 2 and new.steps != old.steps else {}
+    stages |= {0: new} if new.cells != old.cells or new.order == 1 else {}
+    costs, densities = list(estimate.cost), list(estimate.density)
+    for part, mesh in stages.items():
+        finer = climb(run, [mesh], Start(as_source(state)), COMPARED_UPDATE)
+        if finer is None:
+            return None
+        if new.order == 2:
+            costs[part], densities[part] = compared(state, finer)
+        state = finer
+    if new.order == 1:
+        return state, estimated(run, state)
+    return state, judged(Estimate((costs[0], costs[1]), (densities[0], densities[1])))

@@ -1,0 +1,115 @@
+"""The variables of one population's Hamiltonian at the ring points, and their linear forms."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from .patch import at_nodes
+from .space_differences import Differences, Form
+from .stencil import M, field_of, inner
+from .variables import MASS, VALUE, Regime, Role, Variable, is_jump
+
+TINY = 1e-30
+
+
+class Point(dict):
+    """A mapping from variables to their values, which works out a slope when it is first read.
+
+    fields: every U and M, padded, with their data in place.
+    seen: each density as agents see it, under its field's number, and each convolution, all
+        padded; and each scalar, with one value a node.
+    """
+
+    def __init__(
+        self,
+        differences: Differences,
+        regime: Regime,
+        nodes: slice,
+        fields: Sequence[Array],
+        seen: Mapping[Any, Array],
+    ) -> None:
+        self.differences, self.regime, self.nodes = differences, regime, nodes
+        self.fields, self.seen = fields, seen
+        self.patch = patch = differences.patch
+        self.blend = regime.blend if patch.mesh.order == 2 else 0.0
+        names = [agents.name for agents in patch.problem.populations]
+        self.columns = {name: field_of(k, M) for k, name in enumerate(names) if name}
+        self.columns["m"] = differences.m
+        self.update({name: self.given(values) for name, values in patch.fields.items()})
+        self.update({k: patch.trim(v) for k, v in seen.items() if not isinstance(k, int)})
+        self.update({name: self._density(column) for name, column in self.columns.items()})
+        self.update({"t": patch.times[nodes], "x": patch.x})
+        self.update({VALUE: patch.trim(fields[differences.u])})
+        self.update({MASS: patch.trim(fields[differences.m])})
+
+    def given(self, values: Any) -> Any:
+        """Data on the ring, at the nodes in hand."""
+        return at_nodes(values, self.nodes, self.patch.mesh.dim)
+
+    def _density(self, column: int) -> Array:
+        m, empty = self.patch.trim(self.seen[column]), self.patch.not_free_on_ring
+        if not self.patch.all_free:
+            # Where there is no one and nothing to solve for, a term like log m must stay finite.
+            m = m.copy(order="F")
+            stand_in = 1.0 if self.patch.problem.steep_at_zero else TINY
+            m[empty] = np.where(m[empty] > 0, m[empty], stand_in)
+        return m
+
+    def __missing__(self, variable: Any) -> Array:
+        if not isinstance(variable, Variable):
+            raise KeyError(variable)
+        if is_jump(variable):
+            values = self._evaluated(self.differences.slope(variable, self.blend), self.fields)
+        else:
+            name, j = variable.which
+            form = self.differences.ahead(self.columns[name], j, self.blend)
+            values = self._evaluated(form, self.seen)
+            if self.patch.problem.steep_at_zero:
+                values = np.maximum(values, TINY)
+        self[variable] = values
+        return values
+
+    def _evaluated(self, form: Form, fields: Any) -> Array:
+        ring = self.patch.ring
+        (first, a), *others = ((inner(fields[f], at, ring), c) for f, at, c in form.parts)
+        if len(others) == 1 and np.ndim(others[0][1]) == 0 and (a, others[0][1]) == (1, -1):
+            values = first - others[0][0]
+        else:
+            values = a * first
+            for field, coefficient in others:
+                values += coefficient * field
+        values *= form.scale
+        return values
+
+    def form(self, variable: Hashable, blend: float, shares: Mapping[str, float]) -> Form:
+        """How a variable changes with the unknowns.
+
+        `shares` is the part of each convolution that counts as m itself; its name stands for the
+        rest. A scalar stands for itself.
+        """
+        own, here, strength = self.differences, self.patch.centre, self.regime.strength
+        problem = self.patch.problem
+        if variable in self.columns:
+            return Form(strength, [(self.columns[variable], here, 1.0)])  # type: ignore[index]
+        if variable in problem.convolutions:
+            members = problem.members(problem.convolutions[variable].of)  # type: ignore[index]
+            share = shares.get(variable, 0.0)  # type: ignore[call-overload]
+            local = [(field_of(k, M), here, share) for k in members if share]
+            return Form(strength, [(variable, here, 1.0), *local])
+        if variable in (VALUE, MASS):
+            return Form(1.0, [(own.u if variable == VALUE else own.m, here, 1.0)])
+        if isinstance(variable, Variable) and is_jump(variable):
+            return own.slope(variable, blend)
+        if isinstance(variable, Variable) and variable.role == Role.AHEAD:
+            name, j = variable.which
+            return own.ahead(self.columns[name], j, blend)._replace(scale=strength)
+        return Form(1.0, [(variable, here, 1.0)])
+
+
+def looking_ahead(at: Point, j: int) -> dict[Hashable, Hashable]:
+    """For each density's name, the variable that stands for it in a jump in direction j."""
+    return {name: Variable(Role.AHEAD, (name, j)) for name in at.columns}

@@ -1,0 +1,120 @@
+"""Agents who choose their velocity along an axis, at a running cost L and within bounds.
+
+With d₊ and d₋ the slopes towards the two neighbours,
+
+    H̃ = max over v ≥ 0 of (v d₊ − L(v))  +  max over v ≤ 0 of (−v d₋ − L(v))  +  L(0)
+
+which upwinds the whole velocity. A direction that the bounds or a state constraint close is left
+out, together with L(0).
+
+Where speed falls with the density, as in traffic, a jump must see the density m₊ at its
+destination, or the scheme misses the entropy solution. With h(d, m) the first maximum, it then
+takes h(d₊, m₊) − h(0, m₊) + h(0, m), so that a cost that does not depend on v stays at its point.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...problem.expressions import Expression
+from ...problem.functions import Differentiable
+from ...problem.legendre import SLOPE, BestSpeed, Choice, best_speed
+from ..point import Point, looking_ahead
+from ..scalars import multiplier_of
+from ..variables import Expansion, Need, Role, Variable, summed, symmetric
+from .term import Part, Setting, Term
+
+
+def terms(setting: Setting) -> Iterator[Term]:
+    for axis, choice in enumerate(setting.agents.choices):
+        if choice:
+            yield Term(_Axis(setting, axis, _taxed(setting, axis, choice)).expand, Part.MOTION)
+
+
+def _taxed(setting: Setting, axis: int, choice: Choice) -> Choice:
+    """A planner charges each agent for its part in the moments of the velocity."""
+    problem = setting.patch.problem
+    weights = {
+        multiplier_of(name): moment.weight
+        for name, moment in problem.velocity_moments.items()
+        if problem.planner and setting.population in problem.members(moment.of)
+    }
+    if not weights:
+        return choice
+    dim, own = problem.mesh.dim, choice.cost.value
+
+    def cost(at: Mapping[Any, Any]) -> Any:
+        along, rest = [at["v"] if k == axis else 0.0 for k in range(dim)], [0.0] * dim
+        taxes = (
+            at[key] * (weight(at["x"], along) - (1 - 1 / dim) * weight(at["x"], rest))
+            for key, weight in weights.items()
+        )
+        return own(at) - sum(taxes)
+
+    names = [*"txmv", *problem.densities, *problem.game.couplings]
+    arguments = frozenset([*filter(own.takes, names), *weights])
+    return replace(choice, cost=Differentiable(Expression(cost, arguments), None))
+
+
+class _Axis:
+    def __init__(self, setting: Setting, axis: int, choice: Choice) -> None:
+        self.choice, self.directions = choice, (2 * axis, 2 * axis + 1)
+        self.blocked = {j: setting.patch.is_on_limit(j) for j in self.directions}
+        self.ahead = setting.agents.traits.control_ahead
+        # The last speeds found, from which the next search starts.
+        self.speeds: dict[Hashable, Array] = {}
+
+    def expand(self, at: Point, need: Need) -> Expansion:
+        parts, open_sides = [], 0
+        for j in self.directions:
+            jump = Variable(Role.UPWIND, j)
+            if j in self.ahead:
+                names, flat = looking_ahead(at, j), np.zeros_like(at[jump])
+                there = {**at, **{name: at[key] for name, key in names.items()}}
+                moving = self._best((j, "there"), at[jump], there, need)
+                resting = self._best((j, "resting there"), flat, there, need)
+                parts.append(_renamed(moving.expansion, {**names, SLOPE: jump}))
+                parts.append({k: -v for k, v in _renamed(resting.expansion, names).items()})
+                best = self._best((j, "here"), flat, at, need)
+                parts.append(_renamed(best.expansion, {}))
+            else:
+                best = self._best((j, "here"), at[jump], at, need)
+                parts.append(_renamed(best.expansion, {SLOPE: jump}))
+            open_sides = open_sides + 1 * best.is_open
+        if np.any(open_sides != 1):
+            rest = self.choice.cost.derivatives({**at, "v": np.zeros(())}, need.derivatives())
+            parts.append({k: _times(open_sides - 1, v) for k, v in rest.items()})
+        return symmetric(summed(parts))
+
+    def _best(self, key: tuple[int, str], slope: Array, at: Mapping, need: Need) -> BestSpeed:
+        start = self.speeds.get(key)
+        best = best_speed(
+            self.choice,
+            2 * (key[0] % 2) - 1,
+            slope,
+            at,
+            seen=need.seen,
+            order=1 + need.curvature + need.hessian,
+            blocked=self.blocked[key[0]],
+            start=start if start is not None and start.shape == slope.shape else None,
+        )
+        self.speeds[key] = np.nan_to_num(best.speed)
+        return best
+
+
+def _times(factor: Any, values: Any) -> Any:
+    return factor * values if np.ndim(factor) == 0 else np.where(factor, factor * values, 0.0)
+
+
+def _renamed(expansion: Expansion, names: Mapping[Hashable, Hashable]) -> Expansion:
+    """The expansion in other variables. It loses the slope if that gets no name."""
+    return {
+        tuple(names.get(name, name) for name in key): values
+        for key, values in expansion.items()
+        if SLOPE in names or SLOPE not in key
+    }

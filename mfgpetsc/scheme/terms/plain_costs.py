@@ -1,0 +1,104 @@
+"""Terms that move no one: the discount ρU, the scalars λ and ξ·weight, and the terminal cost.
+
+The terminal cost is the term −g/w at the last node, whose weight is w. A target density is the
+terminal cost g = (m − target)/ε, with an ε so small that the miss is near rounding.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...base.arrays import Array, filled, zeros
+from ...problem.cell_means import cut_cells, means
+from ..point import Point
+from ..scalars import multiplier_of, stationary_keys
+from ..variables import VALUE, Expansion, Need, symmetric
+from .term import Setting, Term
+
+
+def terms(setting: Setting) -> Iterator[Term]:
+    patch, agents, problem = setting.patch, setting.agents, setting.patch.problem
+    if agents.discount:
+        yield Term(partial(_linear, VALUE, agents.discount))
+    if ergodic := stationary_keys(problem, setting.population)[0]:
+        yield Term(partial(_linear, ergodic, 1.0))
+    for name, weight in patch.moment_weights.items() if problem.planner else ():
+        if setting.population in problem.members(problem.moments[name].of):
+            yield Term(partial(_linear, multiplier_of(name), weight))
+    running = [(agents.hamiltonian, 1), *((choice.cost, -1) for choice in agents.choices if choice)]
+    for cost, sign in running:
+        if cost and np.any(
+            share := _share_of_jumps(setting, cost.value, patch.mesh.time.value_times)
+        ):
+            yield Term(lambda at, _, values=sign * share: {(): at.given(values)})  # type: ignore[misc]
+
+
+def _linear(variable: Hashable, factor: Any, at: Point, need: Need) -> Expansion:
+    return {(): factor * at[variable], (variable,): factor}
+
+
+class TerminalCost:
+    def __init__(self, setting: Setting) -> None:
+        patch, self.agents = setting.patch, setting.agents
+        self.time, self.target = patch.mesh.time, None
+        horizon = np.array([self.time.horizon or 0.0])
+        self.fields = {name: data(patch.x, horizon) for name, data in patch.problem.fields.items()}
+        if self.agents.target:
+            self.target = patch.density(self.agents.target) * setting.target_scale
+        self.share = _share_of_jumps(setting, self.agents.terminal.value, horizon)
+
+    def derivatives(self, at: Point, need: Need) -> Expansion:
+        """Those of g itself, at the last node in hand."""
+        last = {k: v[-1] for k, v in at.items() if k != "x" and k not in self.fields}
+        last |= {k: v[-1] if v.ndim == at["m"].ndim else v for k, v in self.fields.items()}
+        if self.target is None:
+            found = self.agents.terminal.derivatives({**last, "x": at["x"]}, need.derivatives())
+            return symmetric(found | {(): found[()] + self.share})
+        stiffness = self.agents.target_stiffness
+        slope = {("m",): stiffness} if "m" in need.seen else {}
+        return {(): stiffness * (last["m"] - self.target), **slope}
+
+    def expand(self, at: Point, need: Need) -> Expansion:
+        result: Expansion = {}
+        for key, values in self.derivatives(at, need).items():
+            if key or not need.curvature:
+                result[key] = zeros(at["m"].shape)
+                result[key][-1] = values / -self.time.weights[-1]
+        return result
+
+
+def _share_of_jumps(setting: Setting, cost: Any, times: Array) -> Any:
+    """What averaging over each cell adds to a cost that jumps in x, as at the edge of a toll.
+
+    It counts only where it does not depend on the state, which two different states must show.
+    """
+    patch, widths = setting.patch, setting.patch.cell_widths()
+    if not any(widths):
+        return 0.0
+    problem = patch.problem
+
+    def in_state(state: Mapping[Any, Any], times: Array) -> Any:
+        def values(x: Array) -> Array:
+            x, t = patch.in_box(x), times.reshape(-1, *[1] * (x.ndim - 1))
+            fields = {name: data(x, t) for name, data in problem.fields.items()}
+            shape = (len(t), *x.shape[1:])
+            at = {name: np.full(t.shape, value) for name, value in state.items()}
+            return filled(cost({**at, **fields, "t": t, "x": x}), shape)
+
+        return values
+
+    with np.errstate(all="ignore"):
+        states = problem.references
+        some = times[:: 1 + len(times) // 4]
+        is_cut = cut_cells(in_state(states[0], some), patch.x, widths)
+        if not is_cut.any():
+            return 0.0
+        x, functions = patch.x[:, is_cut], [in_state(state, times) for state in states]
+        first, second = (means(f, x, widths) - f(x) for f in functions)
+        shares = zeros((len(times), *is_cut.shape))
+        shares[:, is_cut] = np.where(np.isclose(first, second, rtol=1e-6, atol=0), first, 0.0)
+    return np.nan_to_num(shares, posinf=0, neginf=0)

@@ -1,0 +1,100 @@
+"""The differences in time, for any run of whole steps.
+
+Each row is multiplied by its node's weight. With Gₙ the density that node n hands to the next,
+
+    Fokker-Planck:  Gₙ − Gₙ₋₁,   G₋₁ = m₀        HJB:  Σₖ (Uₖ − Uₖ₊₁) ∂Gₖ/∂Mₙ,   the transpose.
+
+Implicit Euler has G = M. The discontinuous Galerkin method of degree 1 has G = M at the end of a
+step too, and G = −M₀/2 + 9M₁/8 + 3M₂/8 at the inner node 1, between the ends 0 and 2. That G passes
+through the limiter.
+
+A *band* is the derivative of the rows with respect to the node at some distance.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, zeros
+from .limiter import limited
+
+INNER_WEIGHTS = (-1 / 2, 9 / 8, 3 / 8)
+INNER, LAST = slice(0, None, 2), slice(1, None, 2)
+
+
+def _blended(blend: float) -> tuple[float, float, float]:
+    before, own, after = (blend * weight for weight in INNER_WEIGHTS)
+    return before, own + 1 - blend, after
+
+
+def at_step_starts(u: Array, order: int, blend: float) -> Array:
+    return u if order == 1 else u[INNER] + blend / 2 * (u[INNER] - u[LAST])
+
+
+def backward(u: Array, after: Any, blend: float) -> Array:
+    """The HJB rows. `after` is U at the start of the next step."""
+    rows = np.empty_like(u, order="F")
+    np.subtract(u[:-1], u[1:], out=rows[:-1])
+    rows[-1] = u[-1] - after
+    if blend:
+        (before, own, following), change = _blended(blend), rows[INNER].copy("F")
+        rows[INNER] *= own
+        rows[LAST] += following * change
+        rows[LAST][:-1] += before * change[1:]
+    return rows
+
+
+def _inner_weights(m: Array, before: Any, blend: float) -> tuple[Array, list[Array]]:
+    """M at the start of each step, and the weights of M₀, M₁ and M₂ in G."""
+    start = np.empty_like(m[LAST], order="F")
+    start[0], start[1:] = before, m[LAST][:-1]
+    estimate = sum(w * v for w, v in zip(INNER_WEIGHTS, (start, m[INNER], m[LAST]), strict=True))
+    of_estimate, of_own = limited(estimate, m[INNER])  # type: ignore[arg-type]
+    weights = [blend * weight * of_estimate for weight in INNER_WEIGHTS]
+    weights[1] += blend * (of_own - 1) + 1
+    return start, weights
+
+
+def forward(m: Array, before: Any, blend: float) -> Array:
+    """The Fokker-Planck rows. `before` is M at the end of the step before."""
+    handed = m
+    if blend:
+        start, weights = _inner_weights(m, before, blend)
+        handed = m.copy("F")
+        handed[INNER] = weights[0] * start + weights[1] * m[INNER] + weights[2] * m[LAST]
+    rows = np.empty_like(m, order="F")
+    np.subtract(handed[1:], handed[:-1], out=rows[1:])
+    rows[0] = handed[0] - before
+    return rows
+
+
+def _euler_bands(shape: tuple[int, ...], distance: int) -> dict[int, Any]:
+    link = np.full((shape[0], *[1] * (len(shape) - 1)), -1.0)
+    link[-1 if distance > 0 else 0] = 0.0
+    return {0: 1.0, distance: link} if shape[0] > 1 else {0: 1.0}
+
+
+def _bands(weights: Any, shape: tuple[int, ...]) -> dict[int, Array]:
+    """Those of the Fokker-Planck rows, given the weights in G."""
+    before, own, after = weights
+    bands = {distance: zeros(shape) for distance in (-2, -1, 0, 1)}
+    bands[-1][INNER], bands[0][INNER], bands[1][INNER] = before - 1, own, after
+    bands[-2][LAST], bands[-1][LAST], bands[0][LAST] = -before, -own, 1 - after
+    bands[-1][0] = bands[-2][1] = 0.0
+    return bands
+
+
+def backward_bands(shape: tuple[int, ...], blend: float) -> dict[int, Any]:
+    if not blend:
+        return _euler_bands(shape, 1)
+    bands = _bands(_blended(blend), (shape[0], *[1] * (len(shape) - 1)))
+    return {-k: np.roll(band, k, axis=0) for k, band in bands.items() if abs(k) < shape[0]}
+
+
+def forward_bands(m: Array, before: Any, blend: float) -> dict[int, Any]:
+    if not blend:
+        return _euler_bands(m.shape, -1)
+    bands = _bands(_inner_weights(m, before, blend)[1], m.shape)
+    return {k: band for k, band in bands.items() if abs(k) < len(m)}

@@ -1,0 +1,101 @@
+"""What the numerical Hamiltonian depends on at a point, and how its derivatives are kept.
+
+A variable is the name of something that agents see, such as "m" or a price, or a `Variable`.
+An *expansion* is a dict with a function's value under (), its derivative in a variable a under
+(a,), and its second derivatives under both (a, b) and (b, a). What is missing is zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum, auto
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple, TypeAlias
+
+from .stencil import accumulate
+
+Expansion: TypeAlias = dict[tuple, Any]
+
+
+class Role(IntEnum):
+    # Differences of U. The derivative of H̃ in one is the speed of a jump, which carries mass.
+    UPWIND = auto()  # towards a neighbour, at the order of the scheme
+    COMPACT = auto()  # towards a neighbour, from two points, for diffusion
+    SWITCH = auto()  # to the same point of another population
+    LEAVE = auto()  # out of the game
+    # U itself, for the discount, and M itself, for integrals.
+    VALUE = auto()
+    MASS = auto()
+    # A density at the neighbour to which an agent jumps.
+    AHEAD = auto()
+    # Scalars that the scheme adds to the user's: see scalars.py.
+    ERGODIC = auto()
+    BALANCE = auto()
+    MULTIPLIER = auto()
+
+
+JUMPS = (Role.UPWIND, Role.COMPACT, Role.SWITCH, Role.LEAVE)
+
+
+class Variable(NamedTuple):
+    role: Role
+    which: Any = 0
+
+
+VALUE, MASS, LEAVE = Variable(Role.VALUE), Variable(Role.MASS), Variable(Role.LEAVE)
+
+
+def is_jump(variable: Hashable) -> bool:
+    return isinstance(variable, Variable) and variable.role in JUMPS
+
+
+@dataclass(frozen=True)
+class Regime:
+    """Where continuation stands.
+
+    nu: the largest viscosity. Its excess over the game's is added on every axis.
+    strength: agents see this share of the true density, and a uniform one for the rest.
+    blend: the share of the second-order corrections, on a mesh that has any.
+    """
+
+    nu: float
+    strength: float = 1.0
+    blend: float = 1.0
+
+
+@dataclass(frozen=True)
+class Need:
+    """Which derivatives a term must give, besides the speeds of its jumps.
+
+    seen: the first derivatives in these variables.
+    curvature: the derivatives of the speeds, in the slopes and in the seen variables.
+    hessian: also the second derivatives in two seen variables, as a planner needs.
+    secant: where H bends less than a parabola, as p**1.5 does, tangents overshoot at slopes below
+        this, and secants take their place.
+    """
+
+    seen: tuple[Hashable, ...] = ()
+    curvature: bool = False
+    hessian: bool = False
+    secant: float = 0.0
+
+    def derivatives(self, own: Sequence[Hashable] = ()) -> list[Any]:
+        """The keys to ask of a function of the seen variables and of its `own`."""
+        wanted: list[Any] = [(), *((name,) for name in (*own, *self.seen))]
+        if self.curvature:
+            wanted += combinations_with_replacement(own, 2)
+            wanted += [(a, b) for a in own for b in self.seen]
+        return wanted + list(combinations_with_replacement(self.seen, 2) if self.hessian else ())
+
+
+def symmetric(derivatives: Mapping[tuple, Any]) -> Expansion:
+    return {**derivatives, **{key[::-1]: values for key, values in derivatives.items()}}
+
+
+def summed(expansions: Iterable[Mapping[tuple, Any]]) -> Expansion:
+    total: Expansion = {}
+    for expansion in expansions:
+        for key, values in expansion.items():
+            accumulate(total, key, values)
+    return total

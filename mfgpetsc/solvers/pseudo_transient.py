@@ -1,0 +1,52 @@
+"""Pseudo-transient continuation, which damps Newton's method.
+
+Where crowding hardly restrains the density, as with a smooth kernel at low viscosity, the Jacobian
+is nearly singular and full updates overshoot for ever. Adding to the Jacobian alone a cost for
+changing M turns Newton into a stable drift towards an equilibrium. A stationary game also gets a
+step in a fictitious time. Both fade as the updates shrink, which restores fast convergence and
+leaves the solution as it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..grid.system import State
+from .stopping import rates, spreads
+
+# The relative change of M in one update that the damping aims for.
+AIM = 0.2
+
+
+@dataclass(frozen=True)
+class PseudoTransient:
+    """`level` scales the first values of the two dampings; see `Damping`."""
+
+    crowding: float
+    relaxation: float
+    level: float = 1.0
+
+    @classmethod
+    def at(cls, guess: State) -> PseudoTransient:
+        system, spread = guess.system, spreads(guess)
+        rate = float(rates(guess, spread).max())
+        if system.mesh.stationary:
+            usual = max(agents.traits.value_scale for agents in system.problem.populations)
+            return cls(0.0, 0.1 * rate) if spread.any() else cls(0.03 * usual * rate, 0.1 * rate)
+        value, density = (system.integral(np.abs(field)).sum() for field in (guess.u, guess.m))
+        # A small share of the cost per unit of time and of density that U implies.
+        return cls(0.03 * rate * value / (density or 1.0), 0.0)
+
+    @property
+    def has_faded(self) -> bool:
+        return self.level < 1e-3
+
+    def after(self, size: float) -> PseudoTransient:
+        """The damping after an update that would change M by this share."""
+        return replace(self, level=min(self.level * float(np.clip(size / AIM, 1 / 3, 4)), 100.0))
+
+    @staticmethod
+    def step_length(size: float) -> float:
+        return min(1.0, 2 * AIM / size) if size else 1.0

@@ -1,0 +1,187 @@
+"""Estimate how far a solution is from that of the differential equations.
+
+At order 1, by defect correction. The solution leaves a defect in the second-order equations in
+space, and another in the equations centred in time. One loose linear solve with the Jacobian in
+hand turns each defect into the change that it would cause. That change is what the error would be
+if it were already proportional to the mesh width, which on usual grids it is not yet; hence SAFETY.
+
+At order 2, by Richardson's rule from the solutions with half the cells and with half the steps.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..grid.partition import fits
+from ..grid.system import Residual, State, System
+from ..grid.transfer import as_source, interpolated
+from ..problem.box import CONSTRAINT, Exit, has_side
+from ..solvers.costs import final_value, social_costs
+from ..solvers.stopping import Goal
+from .refinement import COMPARED_UPDATE, compared_meshes
+from .step_placement import Placement
+from .workspace import Workspace
+
+SAFETY = 1.8
+# Errors of opposite sign cancel only in part, since neither is known exactly.
+UNCANCELLED = 0.3
+ACCURACY, MAX_ITERATIONS = 0.1, 30
+# Beyond this change of the density, the grid does not yet resolve the solution.
+LARGEST_TRUSTED = 0.5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The errors that the cells and that the steps cause: signed for the cost, and for the final
+    density in the relative 1-norm. `doubt` says why the figures cannot be trusted, if they cannot.
+    """
+
+    cost: tuple[float, float] = (math.nan, math.nan)
+    density: tuple[float, float] = (math.nan, math.nan)
+    doubt: str = ""
+
+    @property
+    def cost_error(self) -> float:
+        return max(abs(sum(self.cost)), UNCANCELLED * self.bound)
+
+    @property
+    def bound(self) -> float:
+        """The cost's error if its two parts should not cancel."""
+        return sum(map(abs, self.cost))
+
+    @property
+    def density_error(self) -> float:
+        return math.hypot(*self.density)
+
+
+def estimated(run: Workspace, state: State) -> Estimate:
+    """It never raises for what the user's functions do at points that the solve did not need."""
+    try:
+        with run.phase("Estimate"), np.errstate(all="ignore"):
+            estimate = (_by_defects if state.system.mesh.order == 1 else _by_comparison)(run, state)
+    except Exception as error:
+        if state.system.comm.size > 1 and not hasattr(error, "raised_on_all_ranks"):
+            raise
+        return Estimate(doubt=f"the game's functions fail between the grid points ({error})")
+    return estimate if estimate.doubt else judged(estimate)
+
+
+def judged(estimate: Estimate) -> Estimate:
+    if not math.isfinite(estimate.cost_error + estimate.density_error):
+        return Estimate(doubt="the game's functions are not finite between the grid points")
+    is_coarse = estimate.density_error > LARGEST_TRUSTED
+    return replace(estimate, doubt="the grid is too coarse for this solution" * is_coarse)
+
+
+def cost_of(state: State) -> float:
+    return float(social_costs(state).sum())
+
+
+def _relative(system: System, change: Array, m: Array) -> float:
+    return float(system.integral(np.abs(change)).sum() / (system.integral(m).sum() or 1.0))
+
+
+def _by_defects(run: Workspace, state: State) -> Estimate:
+    system, mesh, newton = state.system, state.system.mesh, run.newton_for(state.system)
+    finer = replace(mesh, order=2)
+    if not fits(finer.shape, run.ranks, finer.halo):
+        return Estimate(doubt="a rank has fewer than four points along an axis")
+    godunov = replace(run.problem, lax_friedrichs_speed=None)
+    wider = System(godunov, finer, run.ranks, system.comm)
+    cost, costs, densities = cost_of(state), [0.0, 0.0], [0.0, 0.0]
+    try:
+        for part, other in enumerate([wider] if mesh.stationary else [wider, system]):
+            defect = (
+                _time_defect(run, state) if part else wider.residual(replace(state, system=wider))
+            )
+            changes = newton.responses(state, [defect], ACCURACY, MAX_ITERATIONS, fresh=False)
+            del defect
+            if not changes:
+                return Estimate(doubt="its linear solve did not converge")
+            change = changes.pop()
+            densities[part] = SAFETY * _relative(system, change.m[:, -1], state.m[:, -1])
+            # A short step, so that the density stays positive. The cost is linear along it.
+            moved = State(
+                other,
+                state.regime,
+                state.values + 1e-3 * change.values,
+                state.scalars + 1e-3 * change.scalars,
+            )
+            resampled = cost_of(replace(state, system=other)) if other is wider else cost
+            costs[part] = SAFETY * (cost - resampled - 1e3 * (cost_of(moved) - resampled))
+    finally:
+        wider.destroy()
+    return Estimate((costs[0], costs[1]), (densities[0], densities[1]))
+
+
+def _time_defect(run: Workspace, state: State) -> Residual:
+    """What changes if each step reads U, M and the data at its middle."""
+    system = state.system
+    mesh = replace(system.mesh, time=replace(system.mesh.time, centred=True))
+    centred = System(run.problem, mesh, run.ranks, system.comm)
+    middle = replace(state, system=centred, values=state.values / 2)
+    middle.u[:, :-1] += state.u[:, 1:] / 2
+    middle.u[:, -1] += final_value(state) / 2
+    middle.m[:, 1:] += state.m[:, :-1] / 2
+    middle.m[:, 0] += system.initial / 2
+    try:
+        rows, closing = centred.residual(middle, in_time=False)
+    finally:
+        centred.destroy()
+    del middle
+    own = system.residual(state, in_time=False)
+    rows -= own.rows
+    rows *= system.free
+    return Residual(rows, closing - own.closing)
+
+
+def expected_order(system: System) -> float:
+    """A cautious guess. Doors, obstacles, constraints and shocks hold a scheme to first order."""
+    if system.mesh.order == 1:
+        return 1.0
+    for agents in system.problem.populations:
+        has_limit = any(CONSTRAINT in pair for pair in agents.sides) or has_side(agents.sides, Exit)
+        if has_limit or agents.traits.control_ahead or agents.traits.drift_ahead:
+            return 1.0
+    return 1.0 if system.problem.obstacle else 1.5
+
+
+def _solved_below(run: Workspace, state: State) -> list[State]:
+    """The coarser solutions that `auto` would have had. They stay out of the history."""
+    levels, found = state.system.mesh.times, [state]
+    for mesh in reversed(compared_meshes(run)):
+        if mesh.horizon:
+            mesh = Placement.like(levels, run.jump_times).on(mesh)
+        system, goal = run.system(mesh), Goal(run.settings.tol, COMPARED_UPDATE, 30, 6)
+        outcome = run.newton_for(system).solve(
+            interpolated(as_source(found[0]), system), goal, lambda: False
+        )
+        if not outcome.converged:
+            return []
+        found.insert(0, outcome.state)
+    return found[:-1]
+
+
+def _by_comparison(run: Workspace, state: State) -> Estimate:
+    needed = 1 if state.system.mesh.stationary else 2
+    coarser = run.coarser if len(run.coarser) == needed else _solved_below(run, state)
+    if len(coarser) != needed:
+        return Estimate(doubt="the game could not be solved with half the cells and steps")
+    cells = compared(coarser[-1], state)
+    steps = compared(*coarser) if needed == 2 else (0.0, 0.0)
+    return Estimate((cells[0], steps[0]), (cells[1], steps[1]))
+
+
+def compared(coarse: State, fine: State) -> tuple[float, float]:
+    """The errors of the finer of two solutions that differ in their cells or in their steps."""
+    system, old = fine.system, coarse.system.mesh
+    ratio = max(system.mesh.steps / old.steps, min(np.divide(system.mesh.cells, old.cells)))
+    share = 1 / (ratio ** expected_order(system) - 1)
+    m = interpolated(as_source(coarse), system).m[:, -1]
+    return share * (cost_of(coarse) - cost_of(fine)), share * _relative(
+        system, m - fine.m[:, -1], m
+    )

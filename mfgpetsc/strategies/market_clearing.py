@@ -1,0 +1,129 @@
+"""Find the prices of a stationary game when Newton's method cannot from where it stands.
+
+At fixed prices u and m are easy to find. So solve for them, take the price change of a full Newton
+step, and solve again. A change is capped, and a single price stays inside any bracket in which its
+excess changes sign. Once the change is small, Newton's method takes over.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..grid.system import State
+from .guesses import swept
+from .workspace import Workspace
+
+MAX_TRIALS = 40
+# Newton takes over when its update would change the density by less than this share.
+NEAR = 0.1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A solution at fixed prices, and the change in them that Newton proposes there."""
+
+    state: State
+    prices: Array
+    excess: Array
+    proposal: Array
+    is_near: bool
+
+
+def _trial(run: Workspace, guess: State, prices: Array) -> Trial | None:
+    system = guess.system
+    numbers, scalars = (
+        [system.numbers[name] for name in system.problem.excess],
+        guess.scalars.copy(),
+    )
+    scalars[numbers, 0] = prices
+    guess = swept(run, replace(guess, scalars=scalars), is_guess=True)
+    outcome = run.newton(guess, update=1e-4, holds_prices=True)
+    residual = system.residual(outcome.state)
+    if not outcome.converged or not np.isfinite(residual.closing).all():
+        return None
+    state = outcome.state
+    changes = run.newton_for(system).responses(state, [residual], 1e-4, 50, fresh=True)
+    if not changes:
+        return Trial(state, prices, residual.closing[numbers, 0], 0 * prices, False)
+    is_near = system.integral(np.abs(changes[0].m)).sum() < NEAR * system.integral(state.m).sum()
+    proposal = changes[0].scalars[numbers, 0]
+    return Trial(
+        state, prices, residual.closing[numbers, 0], proposal, bool(is_near and proposal.any())
+    )
+
+
+def _next_price(trials: list[Trial], failed: list[float], cap: float) -> float:
+    """For a single price."""
+    last = trials[-1]
+    price, wanted = last.prices[0], last.prices[0] + np.clip(last.proposal[0], -cap, cap)
+    known = sorted((trial.prices[0], trial.excess[0]) for trial in trials)
+    brackets = [(a, b) for (a, f), (b, g) in zip(known, known[1:], strict=False) if f * g <= 0]
+    if brackets:
+        low, high = min(brackets, key=lambda pair: abs(sum(pair) / 2 - price))
+        margin = 0.02 * (high - low)
+        is_inside = low < wanted < high and (
+            abs(wanted - price) < margin or low + margin < wanted < high - margin
+        )
+        is_inside &= wanted not in failed
+        return wanted if is_inside else (low + high) / 2
+    (low, at_low), (high, at_high) = known[0], known[-1]
+    if low <= wanted <= high:
+        # Newton points nowhere new, so look further out, on the side that looks better.
+        is_up = abs(at_high) < abs(at_low) if at_high != at_low else len(trials) % 2 == 1
+        wanted = high + cap if is_up else low - cap
+    barrier = [f for f in failed if min(price, wanted) <= f <= max(price, wanted)]
+    return (
+        (min(barrier, key=lambda f: abs(f - price)) + np.clip(wanted, low, high)) / 2
+        if barrier
+        else wanted
+    )
+
+
+def cleared(run: Workspace, guess: State) -> State | None:
+    """The solution on the guess's grid and at its viscosity, if the search finds one."""
+    names = list(guess.system.problem.excess)
+    prices = np.array([guess.named[name][0] for name in names])
+    trials: list[Trial] = []
+    failed: list[float] = []
+    caps = np.abs(prices) / 4
+    for _ in range(MAX_TRIALS):
+        trial = _trial(run, trials[-1].state if trials else guess, prices)
+        if trial and trial.is_near and (outcome := run.newton(trial.state)).converged:
+            return outcome.state
+        if trial:
+            trials.append(trial)
+            caps = np.where(
+                caps > 0, 1.5 * caps, np.where(trial.proposal, np.abs(trial.proposal), 0.1)
+            )
+        elif not trials:
+            return None
+        else:
+            failed.append(prices[0])
+            caps = caps / 3
+        last = trials[-1]
+        if len(names) == 1:
+            prices = np.array([_next_price(trials, failed, caps[0])])
+        else:
+            prices = last.prices + last.proposal / max(np.abs(last.proposal / caps).max(), 1.0)
+    run.diagnosis = _diagnosis(names, trials)
+    return None
+
+
+def _diagnosis(names: list[str], trials: list[Trial]) -> str:
+    prices, excess = (np.array([getattr(t, key) for t in trials]).T for key in ("prices", "excess"))
+    for name, tried, left in zip(names, prices, excess, strict=True):
+        span = f"from {tried.min():.4g} to {tried.max():.4g}"
+        if np.ptp(left) <= 1e-9 * np.abs(left).max():
+            return (
+                f"The market for {name!r} does not clear: its excess is {left[0]:.4g} at every "
+                f"price tried, {span}, so nothing in it depends on the price."
+            )
+        if left.min() * left.max() > 0:
+            return (
+                f"The market for {name!r} does not clear: its excess stays between "
+                f"{left.min():.4g} and {left.max():.4g} at the prices tried, {span}."
+            )
+    return ""
