@@ -106,7 +106,7 @@ def test_options_reach_petsc_even_if_it_was_imported_first(tmp_path):
 def test_snes_view_shows_the_solver_and_log_view_our_stages():
     printed = run("doublewell", "-mfg_n 64 -mfg_nt 3 -snes_view -log_view -options_left").stdout
     for text in (
-        "type: mg",
+        "multigrid V-cycle",
         "Coarse grid",
         "Refinement",
         "Target grid",

@@ -11,7 +11,7 @@ from mfgpetsc.grid.layout import Layout
 from mfgpetsc.grid.matrix import StencilMatrix
 from mfgpetsc.grid.partition import Partition, rank_grid
 from mfgpetsc.kernels.star import link_entries, time_entries
-from mfgpetsc.linear.methods import linear_options
+from mfgpetsc.linear.methods import _multigrid_options
 from mfgpetsc.linear.multigrid import CompiledMultigrid, Multigrid
 from mfgpetsc.runtime import database
 from mfgpetsc.runtime.petsc import PETSc
@@ -93,7 +93,7 @@ def solver(system, stencil, kind, coarsest=6, options=None):
         else:
             multigrid = Multigrid(system, kind, coarsest)
         multigrid.attach(ksp.getPC())
-        defaults = linear_options("multigrid", kind, system.comm.size, database.current())
+        defaults = _multigrid_options(kind, system.comm.size, strong=False)
         with database.defaults(defaults):
             ksp.setFromOptions()
             multigrid.add(stencil)

@@ -46,8 +46,9 @@ def test_compiled_coarse_operators_equal_those_of_numpy(boundary, cells):
         for kind in ("stencil", "baij"):
             with database.overriding({"mat_type": kind}):
                 newton = Newton(run.target, run.settings, Variant("multigrid"))
-            newton.jacobian.update(random_state(run), newton.step.preconditioner)
-            matrix = newton.step.preconditioner.matrices[-1].mat
+                newton.jacobian.update(random_state(run), newton.step.preconditioner)
+            levels = newton.step.preconditioner.levels
+            matrix = (levels.matrix if kind == "stencil" else levels.matrices[-1]).mat
             coarse.append(matrix.getValues(*[range(matrix.getSize()[0])] * 2))
             newton.destroy()
     assert np.abs(coarse[0] - coarse[1]).max() < 1e-6 * np.abs(coarse[1]).max()

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from typing import Any
-
-import numpy as np
 
 from ..base.arrays import Array
 from ..kernels.level import Level
 from ..runtime.petsc import PETSc
-from ..scheme.stencil import Stencil, neighbours
+from ..scheme.stencil import Stencil
+from .faces import Faces
 from .layout import Layout
 
 SMOOTHER_DAMPING = 0.1
+SMOOTHER = f"incomplete LU by time lines, damping {SMOOTHER_DAMPING}"
 
 
 class CompiledMatrix:
@@ -21,14 +23,17 @@ class CompiledMatrix:
     def __init__(
         self, layout: Layout, steps: int, unknowns: Array, inverse_dt: float, populations: int = 1
     ) -> None:
-        self.layout, self.steps = layout, steps
-        table, ghosts = _neighbour_table(layout)
-        self.level = Level(table, unknowns, steps, inverse_dt, populations)
-        sizes = [(2 * populations * steps * layout.size, None)] * 2
-        self.product = _Product(self.level, ghosts, sizes[0], layout)
-        self.mat = PETSc.Mat().createPython(sizes, self.product, comm=layout.comm)
-        self.mat.setUp()
-        self.smoother = TimeLineSmoother(self.level)
+        self.layout, self.faces = layout, Faces(layout)
+        self.level = Level(self.faces.ordering, unknowns, steps, inverse_dt, populations)
+
+    @functools.cached_property
+    def mat(self) -> Any:
+        """The matrix as PETSc sees it. The first use is collective."""
+        line, layout = self.level.line, self.layout
+        sizes = [(line * layout.size, line * math.prod(layout.partition.shape))] * 2
+        mat = PETSc.Mat().createPython(sizes, _Product(self.level, self.faces), comm=layout.comm)
+        mat.setUp()
+        return mat
 
     def begin(self) -> None:
         """Every row is overwritten, so there is nothing to clear."""
@@ -37,47 +42,29 @@ class CompiledMatrix:
         self.level.set_rows(stencil, owned)
 
     def end(self) -> None:
-        self.level.set_identity_on_data()
+        self.level.set_identity_where_idle()
         self.mat.assemble()
 
     def factor(self) -> None:
         self.level.factor(SMOOTHER_DAMPING)
 
+    def multiply(self, x: Array, y: Array) -> None:
+        """On packed vectors."""
+        self.level.multiply(x, self.faces.of_packed(x), y)
+
     def destroy(self) -> None:
-        for item in (self.product.scatter, self.product.ghosts, self.mat):
-            item.destroy()
-
-
-def _neighbour_table(layout: Layout) -> tuple[Array, Array]:
-    """Each point's neighbours by local number, and the global numbers of the ghosts among them."""
-    dim = len(layout.shape)
-    own = layout.numbers([0] * dim)
-    numbers = np.array([layout.numbers(direction[1:]) for direction in neighbours(dim)])
-    numbers = np.where(numbers < 0, own, numbers)
-    table = numbers - own.min()
-    is_ghost = (table < 0) | (table >= layout.size)
-    ghosts, places = np.unique(numbers[is_ghost], return_inverse=True)
-    table[is_ghost] = layout.size + places
-    return table, ghosts
+        if "mat" in vars(self):
+            self.mat.destroy()
 
 
 class _Product:
     """The shell matrix's context."""
 
-    def __init__(self, level: Level, ghosts: Array, size: tuple, layout: Layout) -> None:
-        self.level, dof = level, size[0] // layout.size
-        self.ghosts = PETSc.Vec().createSeq(dof * len(ghosts), comm=PETSc.COMM_SELF)
-        self.ghost_values, self.is_parallel = self.ghosts.array, layout.comm.size > 1
-        wanted = PETSc.IS().createBlock(dof, ghosts.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
-        source = PETSc.Vec().createWithArray(np.empty(size[0]), size, comm=layout.comm)
-        self.scatter = PETSc.Scatter().create(source, wanted, self.ghosts, None)
-        wanted.destroy()
-        source.destroy()
+    def __init__(self, level: Level, faces: Faces) -> None:
+        self.level, self.faces = level, faces
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
-        if self.is_parallel:
-            self.scatter.scatter(x, self.ghosts)
-        self.level.multiply(x.array_r, self.ghost_values, y.array)
+        self.level.multiply_doubles(x.array_r, self.faces.of_doubles(x.array_r), y.array)
 
     def view(self, _: Any, viewer: Any) -> None:
         viewer.printfASCII("  assembled block stencil (-mat_type aij or baij for PETSc's)\n")
@@ -87,10 +74,12 @@ class TimeLineSmoother:
     """A Python PC's context: block Jacobi over the ranks, incomplete LU by time lines on each."""
 
     def __init__(self, level: Level) -> None:
-        self.level = level
+        self.level, self.right, self.solution = level, level.vector(), level.vector()
 
     def apply(self, _: Any, right: Any, x: Any) -> None:
-        self.level.smooth(right.array_r, x.array)
+        self.level.pack(right.array_r, self.right)
+        self.level.smooth(1.0, self.right, self.solution)
+        self.level.unpack(self.solution, x.array)
 
     def view(self, _: Any, viewer: Any) -> None:
-        viewer.printfASCII(f"  incomplete LU by time lines, damping {SMOOTHER_DAMPING}\n")
+        viewer.printfASCII(f"  {SMOOTHER}\n")

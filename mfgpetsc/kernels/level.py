@@ -1,100 +1,154 @@
-"""The arrays of one multigrid level, laid out as level.c reads them."""
+"""The arrays of one multigrid level on one rank, laid out as packs.h describes them.
+
+A packed vector is a float32 array [pack, node and field, lane], which is zero in empty slots. All
+others are ordered by points, as PETSc's are.
+"""
 
 from __future__ import annotations
 
 import ctypes
-import math
-from collections.abc import Sequence
-from typing import Any
+import functools
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..scheme.stencil import Entry, Stencil, centre
-from . import library
-from .star import check_time_links, link_entries, time_entries
+from ..scheme.stencil import Stencil, centre
+from . import LANES, address, aligned, call
+from .ordering import Ordering
+from .star import LINK, block_entries, check_time_links, link_entries, time_entries
+
+SPARE_LINES = 8
 
 
 class _Level(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_int64) for name in ("points", "steps", "sides", "populations")),
-        *((name, ctypes.c_void_p) for name in ("neighbours", "time_links", "row_sums")),
-        *((name, ctypes.c_void_p) for name in ("links", "pivots", "work")),
+        *((name, ctypes.c_int64) for name in ("packs", "nodes", "sides", "populations")),
+        *((name, ctypes.c_void_p) for name in ("points", "sources", "routes", "rates")),
+        *((name, ctypes.c_void_p) for name in ("row_sums", "links", "pivots", "scratch", "zeros")),
     )
 
 
-def _address(array: Array) -> ctypes.c_void_p:
-    return ctypes.c_void_p(array.__array_interface__["data"][0])
-
-
 class Level:
-    """`table[side, *point]` is the neighbour's place among the points and then the ghosts.
-
-    `unknowns[*point]` counts the free points of the finest level that a point stands for.
-    """
+    """`unknowns[*point]` counts the free points of the finest level that a point stands for."""
 
     def __init__(
-        self, table: Array, unknowns: Array, steps: int, inverse_dt: float, populations: int
+        self, ordering: Ordering, unknowns: Array, nodes: int, inverse_dt: float, populations: int
     ) -> None:
-        self.shape, self.dim = (steps, *unknowns.shape), unknowns.ndim
-        self.is_data: Any = (slice(None), *np.nonzero(unknowns == 0))
-        self.table = np.asfortranarray(table, np.int32)
-        self.time_links = np.asfortranarray(unknowns * inverse_dt, np.float32)
-        fields = range(2 * populations)
-        self.block = [Entry(row, column, centre(self.dim)) for row in fields for column in fields]
-        self.in_space = link_entries(self.dim, populations)
-        self.in_time = time_entries(self.dim, populations)
-        self.row_sums = np.zeros((len(self.block), *self.shape), np.float32, "F")
-        self.links = np.zeros((3 * populations, *self.shape, 2 * self.dim), np.float32, "F")
-        self.pivots = np.empty_like(self.row_sums)
-        self.work = np.empty(len(fields) * (math.prod(self.shape) + steps), np.float32)
-        arrays = (self.table, self.time_links, self.row_sums, self.links, self.pivots, self.work)
-        self.c = ctypes.byref(
-            _Level(unknowns.size, steps, 2 * self.dim, populations, *map(_address, arrays))
+        self.ordering, self.shape = ordering, (nodes, *unknowns.shape)
+        dim, packs, fields = unknowns.ndim, ordering.packs, 2 * populations
+        self.line = nodes * fields
+        self.block, self.in_space = block_entries(dim, populations), link_entries(dim, populations)
+        self.in_time = time_entries(dim, populations)
+        self.entries = {*self.block, *self.in_space, *self.in_time}
+        counts = ordering.by_slot(unknowns, 0, np.float32)
+        self.idle = np.flatnonzero(counts == 0).astype(np.int32)
+        self.rates = np.asarray(unknowns * inverse_dt, np.float32, "F")
+        self.row_sums = aligned((packs, self.line * fields, LANES), 0)
+        self.links = aligned((2 * dim, packs, nodes * populations * len(LINK), LANES), 0)
+        self.pivots = aligned(self.row_sums.shape)
+        self._arrays = (
+            ordering.points,
+            ordering.sources,
+            np.empty((packs, 2 * dim), np.int32),
+            ordering.by_slot(self.rates, 0, np.float32),
+            self.row_sums,
+            self.links,
+            self.pivots,
+            aligned((SPARE_LINES, *self.row_sums.shape[1:])),
+            aligned((self.line * fields,), 0),
         )
-        self.library: Any = library()
+        sizes = packs, nodes, 2 * dim, populations
+        self.c = ctypes.byref(_Level(*sizes, *map(address, self._arrays)))
+        call("find_routes", self.c)
+
+    def vector(self) -> Array:
+        """A packed vector, not yet set."""
+        return aligned((self.ordering.packs, self.line, LANES))
+
+    def pack(self, values: Array, packed: Array) -> None:
+        name = "pack_floats" if values.dtype == np.float32 else "pack_doubles"
+        call(name, self.c, packed.shape[1], values, packed)
+
+    def unpack(self, packed: Array, doubles: Array) -> None:
+        call("unpack_doubles", self.c, packed.shape[1], packed, doubles)
+
+    def sum_lines(self, packed: Array, places: Array, floats: Array) -> None:
+        """Add each slot's line to the line `places[slot]`, unless that is negative."""
+        call("sum_lines", self.c, packed.shape[1], places, packed, floats)
+
+    def spread_lines(self, floats: Array, places: Array, packed: Array) -> None:
+        """The transpose of `sum_lines`."""
+        call("spread_lines", self.c, packed.shape[1], places, floats, packed)
 
     def set_rows(self, stencil: Stencil, owned: tuple) -> None:
-        """Take a star stencil's rows; its links in time are known already."""
-        if unknown := stencil.keys() - {*self.block, *self.in_space, *self.in_time}:
+        """Take a star stencil's rows on a slab of the last axis; its links in time are known."""
+        if unknown := stencil.keys() - self.entries:
             raise ValueError(f"The compiled matrix cannot hold {min(unknown)}.")
-        check_time_links(stencil, self.in_time, self.time_links[owned], self.shape[0])
-        # A diverging iterate may overflow single precision; its linear solve then fails.
-        with np.errstate(over="ignore"):
-            for i, entry in enumerate(self.block):
-                rows = [v for e, v in stencil.items() if e[:2] == entry[:2] and not e.offset[0]]
-                self.row_sums[i][owned] = sum(rows[1:], rows[0]) if rows else 0.0
-            for i, entry in enumerate(self.in_space):
-                self._links(i)[owned] = stencil.get(entry, 0.0)
+        rates, slots = self.rates[owned], self.ordering.slots[owned]
+        check_time_links(stencil, self.in_time, rates, self.shape[0])
+        shape = (self.shape[0], *rates.shape)
+        arrays = [_full(stencil.get(entry), shape) for entry in (*self.block, *self.in_space)]
+        pointers = np.array([address(array) or 0 for array in arrays], np.uintp)
+        first = int(self.ordering.points[slots.flat[0]])
+        packs = int(slots.min()) // LANES, int(slots.max()) // LANES + 1
+        links = pointers[len(self.block) :]
+        if call("set_rows", self.c, first, first + slots.size, *packs, pointers, links):
+            raise ValueError("The compiled matrix cannot hold a link that leads out of the box.")
 
-    def _links(self, index: int) -> Array:
-        side, i = divmod(index, len(self.links))
-        return self.links[i, ..., side]
+    def set_identity_where_idle(self) -> None:
+        """On the points that hold data, and in empty slots."""
+        call("set_identity", self.c, self.idle.size, self.idle)
 
-    def set_identity_on_data(self) -> None:
-        for i, entry in enumerate(self.block):
-            self.row_sums[i][self.is_data] = entry.row == entry.column
+    def relieve(self, side: int, share: float) -> None:
+        call("relieve", self.c, side, share)
 
     def stencil(self) -> Stencil:
         """The operator in the general form, for a level that PETSc is to factorise."""
-        stencil = {entry: self.row_sums[i].astype(float) for i, entry in enumerate(self.block)}
-        for i, entry in enumerate(self.in_space):
-            stencil[entry] = self._links(i)
-            stencil[entry._replace(offset=centre(self.dim))] -= self._links(i)
+        stencil = dict(zip(self.block, self._by_entry(self.row_sums), strict=True))
+        links = (values for side in self.links for values in self._by_entry(side))
+        for entry, values in zip(self.in_space, links, strict=True):
+            stencil[entry] = values
+            stencil[entry._replace(offset=centre(self.rates.ndim))] -= values
         for entry in self.in_time if self.shape[0] > 1 else ():
-            stencil[entry] = -self.time_links
+            stencil[entry] = -self.rates
         return stencil
 
-    def multiply(self, x: Array, ghosts: Array, y: Array) -> None:
-        self.library.level_multiply(self.c, _address(x), _address(ghosts), _address(y))
+    def _by_entry(self, packed: Array) -> Array:
+        values = np.empty((packed.shape[1] // self.shape[0], *self.shape), order="F")
+        self.unpack(packed, values)
+        return values
+
+    @functools.cached_property
+    def _packed_doubles(self) -> Array:
+        return aligned((self.ordering.packs, self.line, LANES), dtype=float)
+
+    def multiply_doubles(self, x: Array, ghosts: Array | None, y: Array) -> None:
+        call("multiply_doubles", self.c, x, ghosts, self._packed_doubles, y)
+
+    def multiply(self, x: Array, ghosts: Array | None, y: Array) -> None:
+        call("multiply_packed", self.c, x, ghosts, y)
 
     def factor(self, damping: float) -> None:
-        self.library.level_factor(self.c, ctypes.c_float(damping))
+        call("factor", self.c, damping)
 
-    def smooth(self, right: Array, x: Array) -> None:
-        self.library.level_smooth(self.c, _address(right), _address(x))
+    def smooth(self, scale: float, b: Array, x: Array) -> None:
+        """x = scale · M⁻¹ b, where M is the incomplete factorisation."""
+        call("smooth", self.c, scale, b, None, None, x)
 
-    def coarsen_into(self, coarse: Level, parents: Array, relief: Sequence[float]) -> None:
-        parents, shares = np.asfortranarray(parents, np.int32), np.array(relief, np.float32)
-        self.library.level_coarsen(self.c, coarse.c, _address(parents), _address(shares))
-        coarse.set_identity_on_data()
+    def improve(self, scale: float, b: Array, x: Array, ghosts: Array | None, work: Array) -> None:
+        """x += scale · M⁻¹ (b − A x)."""
+        call("smooth", self.c, scale, b, x, ghosts, work)
+
+    def restrict_residual(
+        self, b: Array, x: Array, ghosts: Array | None, parents: Array, floats: Array
+    ) -> None:
+        """`sum_lines` of b − A x."""
+        call("restrict_residual", self.c, b, x, ghosts, parents, floats)
+
+
+def _full(values: Array | None, shape: tuple[int, ...]) -> Array | None:
+    if values is None:
+        return None
+    return np.asfortranarray(
+        values if np.shape(values) == shape else np.broadcast_to(values, shape), float
+    )

@@ -9,9 +9,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array
-from ..scheme.stencil import Entry, M, Stencil, U, in_time, neighbours
+from ..scheme.stencil import Entry, M, Stencil, U, centre, in_time, neighbours
 
 LINK = ((U, U), (M, U), (M, M))
+
+
+def block_entries(dim: int, populations: int) -> list[Entry]:
+    fields = range(2 * populations)
+    return [Entry(row, column, centre(dim)) for row in fields for column in fields]
 
 
 def link_entries(dim: int, populations: int) -> list[Entry]:

@@ -21,13 +21,12 @@ def gathered(mat: Any, comm: Comm) -> Any:
 
 
 class CoarsestFactors:
-    """Takes over a sequential matrix."""
+    """Takes over a sequential matrix, and factorises it at the first solve after a change."""
 
     def __init__(self, mat: Any) -> None:
         self.mat, self.pc = mat, PETSc.PC().create(PETSc.COMM_SELF)
         self.pc.setType("lu")
         self.pc.setOperators(mat)
-        self.pc.setUp()
 
     def solve(self, right: Array) -> Array:
         """The last axis counts the right-hand sides; the others are flattened in Fortran order."""

@@ -13,9 +13,13 @@ from ..options.settings import Settings
 from ..problem.couplings import Convolution
 from ..problem.game import Game
 from ..problem.mesh import Mesh
+from ..runtime import database
 from ..runtime.petsc import PETSc
+from . import krylov
+from .cycle import RELAXATION
 from .direct import direct_options
 from .jacobian import is_crossed
+from .multigrid import asks_for_pcmg
 
 Given: TypeAlias = Mapping[str, str | None]
 
@@ -62,19 +66,25 @@ def matrix_kind(name: Linear, settings: Settings, mesh: Mesh, ranks: int, given:
 
 
 def _multigrid_options(kind: str, ranks: int, *, strong: bool) -> dict[str, object]:
+    given = database.current()
+    plain = {"ksp_max_it": 40, "ksp_gmres_restart": 20}
+    if kind == "stencil" and not strong and not asks_for_pcmg(given):
+        return KRYLOV | plain | krylov.options(given)
     options = KRYLOV | {
         "pc_use_amat": False,
         "mg_coarse_ksp_type": "preonly",
         "mg_coarse_pc_type": "redundant" if ranks > 1 else "lu",
     }
     if kind == "stencil" and not strong:
-        return options | {
-            "ksp_max_it": 40,
-            "ksp_gmres_restart": 20,
-            "mg_levels_ksp_type": "richardson",
-            "mg_levels_ksp_max_it": 1,
-            "mg_levels_ksp_richardson_scale": 0.9,
-        }
+        return (
+            options
+            | plain
+            | {
+                "mg_levels_ksp_type": "richardson",
+                "mg_levels_ksp_max_it": 1,
+                "mg_levels_ksp_richardson_scale": RELAXATION,
+            }
+        )
     # GMRES keeps a smoother stable where plain steps diverge: many time steps, low ν.
     options |= {"mg_levels_ksp_type": "gmres", "mg_levels_ksp_max_it": 4 if strong else 2}
     if kind == "stencil":

@@ -125,7 +125,11 @@ def reach() -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.reach"], cwd=SCRIPTS, check=True)
 
 
-PARTS = {part.__name__: part for part in (baselines, targets, variants, reach)}
+def kernels() -> None:
+    subprocess.run([sys.executable, "-m", "benchmarks.kernels"], cwd=SCRIPTS, check=True)
+
+
+PARTS = {part.__name__: part for part in (baselines, targets, variants, reach, kernels)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= PARTS.keys():
