@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from .limiter import limited
+from .limiter import LOW_IN_SPACE, limited
 from .patch import Patch
 from .stencil import M, Offset, U, field_of, inner, scaled
 from .variables import Role, Variable
@@ -108,7 +108,7 @@ class Differences:
         """The weights of F and F₋ in the flux across a face, on one layer around the block."""
         back = self.patch.directions[j ^ 1]
         own = inner(flux, self.patch.centre)
-        of_estimate, of_own = limited(1.5 * own - 0.5 * inner(flux, back), own)
+        of_estimate, of_own = limited(1.5 * own - 0.5 * inner(flux, back), own, LOW_IN_SPACE)
         share = blend * inner(self.links[j].behind, self.patch.centre)
         return 1 + share * (1.5 * of_estimate + of_own - 1), -0.5 * share * of_estimate
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, zeros
-from .limiter import limited
+from .limiter import LOW_IN_TIME, limited
 
 INNER_WEIGHTS = (-1 / 2, 9 / 8, 3 / 8)
 INNER, LAST = slice(0, None, 2), slice(1, None, 2)
@@ -51,7 +51,7 @@ def _inner_weights(m: Array, before: Any, blend: float) -> tuple[Array, list[Arr
     start = np.empty_like(m[LAST], order="F")
     start[0], start[1:] = before, m[LAST][:-1]
     estimate = sum(w * v for w, v in zip(INNER_WEIGHTS, (start, m[INNER], m[LAST]), strict=True))
-    of_estimate, of_own = limited(estimate, m[INNER])  # type: ignore[arg-type]
+    of_estimate, of_own = limited(estimate, m[INNER], LOW_IN_TIME)  # type: ignore[arg-type]
     weights = [blend * weight * of_estimate for weight in INNER_WEIGHTS]
     weights[1] += blend * (of_own - 1) + 1
     return start, weights

@@ -1,6 +1,6 @@
 """Solve a seeded sweep of hard problems on the default options, and list the difficult ones.
 
-cd scripts && python -m benchmarks.reach [--seed S] [--count N]
+cd scripts && python -m benchmarks.reach [--family F] [--seed S] [--count N] [--order 2]
 """
 
 from __future__ import annotations
@@ -8,79 +8,91 @@ from __future__ import annotations
 import argparse
 import contextlib
 import io
+import math
+import signal
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from mfgpetsc.apps.congestion import congestion
-from mfgpetsc.apps.doublewell import doublewell
-from mfgpetsc.apps.trafficlight import trafficlight
 
 import mfgpetsc as mfg
 
-MODELS = (doublewell, trafficlight, congestion)
+from .seeded_games import FAMILIES, MIXTURE, Problem
 
 
-def problems(seed: int, count: int) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Each model in 1D and 2D in turn, on odd grids, with a fifth of them at ν = 0."""
-    random = np.random.default_rng(seed)
+class Result(NamedTuple):
+    """The verdict is "converged", "fell back" (and converged), "FAILED" or "TOO SLOW"."""
+
+    verdict: str
+    seconds: float
+    unknowns: int = 0
+
+
+def problems(seed: int, count: int, family: str = "paper") -> Iterator[Problem]:
+    random, drawn = np.random.default_rng(seed), Counter[object]()
     for number in range(count):
-        model, dim = MODELS[number % 3], 1 + number // 3 % 2
-        halves = random.integers(15, 200, 1) if dim == 1 else random.integers(8, 40, 2)
-        options: dict[str, Any] = {
-            "mfg_dim": dim,
-            "mfg_n": ",".join(str(2 * half + 1) for half in halves),
-            "mfg_nt": int(random.integers(5, 101 if dim == 1 else 31)),
-            "mfg_nu": 0 if random.random() < 0.2 else float(f"{10 ** random.uniform(-5, 0):.2g}"),
-            "mfg_horizon": round(random.uniform(0.3, 5), 2),
-        }
-        weight, power = round(random.uniform(0, 10), 2), round(random.uniform(1, 3), 2)
-        if model is congestion:
-            radius = 0 if random.random() < 0.5 else round(random.uniform(0.01, 0.3), 2)
-            options |= {"model_zeta": weight, "model_radius": radius}
-            options["model_beta"] = round(power - 1, 2)
-        else:
-            options |= {"model_kappa": weight, "model_alpha": power}
-        yield model, options
+        draw = FAMILIES.get(family) or MIXTURE[number % len(MIXTURE)]
+        yield draw(random, drawn[draw])
+        drawn[draw] += 1
 
 
-def attempt(problem: tuple[Any, dict[str, Any]]) -> tuple[str, float]:
-    """Whether the problem "converged", "fell back" and converged, or "FAILED"; and the seconds."""
-    log, start = io.StringIO(), time.perf_counter()
+def _time_is_up(*_: object) -> None:
+    raise TimeoutError
+
+
+def attempt(problem: Problem, order: int = 1, limit: float = 0.0) -> Result:
+    """Times are those of the processor, so other work on the machine hardly counts."""
+    log, start, (model, options) = io.StringIO(), time.process_time(), problem
+    signal.signal(signal.SIGPROF, _time_is_up)
+    signal.setitimer(signal.ITIMER_PROF, limit, 1.0)
     try:
-        with contextlib.redirect_stdout(log):
-            mfg.solve(*problem)
-        verdict = "fell back" if "falling back" in log.getvalue() else "converged"
+        with contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
+            solution = mfg.solve(model, options | {"mfg_order": order})
     except mfg.ConvergenceError:
-        verdict = "FAILED"
-    return verdict, time.perf_counter() - start
+        return Result("FAILED", time.process_time() - start)
+    except Exception:
+        if not 0 < limit <= time.process_time() - start + 0.1:
+            raise
+        return Result("TOO SLOW", limit)
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+    nodes = order * solution.history["nt"][-1] or 1
+    unknowns = 2 * nodes * math.prod(map(len, solution.x)) * max(len(solution.populations), 1)
+    verdict = "fell back" if "falling back" in log.getvalue() else "converged"
+    return Result(verdict, time.process_time() - start, unknowns)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--family", choices=["all", *FAMILIES], default="all")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--order", type=int, default=1)
+    parser.add_argument("--limit", type=float, default=120, help="seconds for one problem")
     parser.add_argument("--jobs", type=int, default=2, help="problems at a time, on one rank each")
-    arguments = parser.parse_args()
-    chosen, verdicts, seconds = list(problems(arguments.seed, arguments.count)), [], []
-    with ProcessPoolExecutor(arguments.jobs) as pool:
-        for (model, options), (verdict, time_taken) in zip(
-            chosen, pool.map(attempt, chosen), strict=True
-        ):
-            verdicts.append(verdict)
-            seconds.append(time_taken)
-            if verdict != "converged" or time_taken > 10:
+    given = parser.parse_args()
+    chosen, results = list(problems(given.seed, given.count, given.family)), []
+    with ProcessPoolExecutor(given.jobs) as pool:
+        solved = pool.map(partial(attempt, order=given.order, limit=given.limit), chosen)
+        for (model, options), result in zip(chosen, solved, strict=True):
+            results.append(result)
+            if not result.unknowns or result.seconds > 5:
                 typed = " ".join(f"-{name} {value}" for name, value in options.items())
-                print(f"{verdict:9} {time_taken:5.1f} s  {model.__name__} {typed}", flush=True)
+                print(f"{result.verdict:9} {result.seconds:5.1f} s  {model.__name__} {typed}", flush=True)
+    good = [result for result in results if result.unknowns]
+    seconds, paces = [r.seconds for r in good], [1e6 * r.seconds / r.unknowns for r in good]
     print(
-        f"{len(chosen) - verdicts.count('FAILED')} of {len(chosen)} converged, "
-        f"{verdicts.count('fell back')} after a fallback; median {np.median(seconds):.2f} s, "
-        f"{sum(s > 10 for s in seconds)} over 10 s, longest {max(seconds):.0f} s"
+        f"{len(good)} of {len(chosen)} converged, "
+        f"{sum(r.verdict == 'fell back' for r in good)} after a fallback; "
+        f"median {np.median(seconds):.2f} s, longest {max(seconds):.0f} s; for each unknown, "
+        f"median {np.median(paces):.0f} µs, worst {max(paces):.0f} µs"
     )
-    return int("FAILED" in verdicts)
+    return int(len(good) < len(chosen))
 
 
 if __name__ == "__main__":
