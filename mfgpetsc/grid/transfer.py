@@ -68,16 +68,19 @@ class _Line:
     def onto(cls, source: Axis, index: Array) -> _Line:
         index = np.where(np.abs(index - np.rint(index)) < 1e-9, np.rint(index), index)
         below = np.floor(index).astype(int)
+        below = below if source.periodic else below.clip(0, max(source.size - 2, 0))
         needed = source.inside(np.arange(below[0], below[-1] + 2))
         return cls(needed, below - below[0], index - below)
 
-    def apply(self, values: Array, axis: int) -> Array:
+    def apply(self, values: Array, axis: int, *, extrapolates: bool = False) -> Array:
         # Transposed, a Fortran-ordered field has the order in which `take` is quick.
-        weight, along = self.weight.reshape(-1, *[1] * (values.ndim + axis)), -axis - 1
+        weight = self.weight if extrapolates else self.weight.clip(0, 1)
+        weight, along = weight.reshape(-1, *[1] * (values.ndim + axis)), -axis - 1
         low, high = (values.T.take(self.below + k, along) for k in (0, 1))
-        high -= low
+        low *= 1 - weight
         high *= weight
-        return (low + high).T
+        low += high
+        return low.T
 
 
 def _in_time(field: Array, old: TimeGrid, times: Array, dim: int) -> Array:
@@ -101,13 +104,14 @@ def interpolated(source: Source, system: System) -> State:
         known = old.value_times / old.levels[-1]
         scalars = {key: np.interp(times, known, values) for key, values in scalars.items()}
 
-    def in_space(values: Array) -> Array:
+    def in_space(values: Array, extrapolates: bool = False) -> Array:
         for axis, line in enumerate(lines):
-            values = line.apply(values, axis - mesh.dim)
+            values = line.apply(values, axis - mesh.dim, extrapolates=extrapolates)
         return values
 
-    if present.all():
-        return system.state(source.regime, in_space(u), in_space(m), scalars)
+    if system.problem.obstacle is None and present.all():
+        # Beside a wall U keeps its slope, and M must stay positive.
+        return system.state(source.regime, in_space(u, True), in_space(m), scalars)
     # Obstacles hold zeros, which must not leak into the points beside them.
     weight = in_space(present)
     u, m = (in_space(field * present) / np.where(weight > 0, weight, 1.0) for field in (u, m))

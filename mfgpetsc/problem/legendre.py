@@ -69,7 +69,7 @@ def best_speed(
     """h, its derivatives up to `order` in the slope, and those in the `seen` variables.
 
     Order 3 stands for all second derivatives, those in two seen variables included.
-    `blocked` marks the points from which a state constraint forbids this direction.
+    `blocked` marks the points from which this direction is closed, unless the bounds force it.
     """
     seen = [name for name in seen if choice.takes(name)]
     pairs = list(combinations_with_replacement(seen, 2)) if order > 2 else []
@@ -80,7 +80,7 @@ def best_speed(
     near, far = bounds if sign > 0 else bounds[::-1]
     slowest = SLOWEST * choice.typical_speed
     low = np.maximum(sign * near[()], slowest)
-    is_open = (sign * far[()] > 0) & ~np.asarray(blocked)
+    is_open = (sign * far[()] > 0) & ~(blocked & np.asarray(sign * near[()] <= 0))
     high = np.where(np.isinf(far[()]), FASTEST * choice.typical_speed, sign * far[()])
     high = np.where(is_open, np.maximum(high, low), low)
     mixed = [("v", name) for name in seen] if order > 1 else []

@@ -106,12 +106,6 @@ class Patch:
         shares = self._end_shares(Dirichlet) if self.mesh.order == 2 else 1.0
         return self.trim(self.present * shares) * self.mesh.cell_volume
 
-    def is_on_limit(self, direction: int) -> Any:
-        """The ring points from which a state constraint forbids this direction."""
-        if self.problem.game.box.sides[direction // 2][direction % 2] != CONSTRAINT:
-            return False
-        return self.trim(np.broadcast_to(self._layer(direction), self.present.shape))
-
     def _edges(self, agents: Agents) -> Edges:
         edges, time = Edges(np.array(self.present, float, order="F")), self.mesh.time
         for j, side in enumerate(side for pair in agents.sides for side in pair):

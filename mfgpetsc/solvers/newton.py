@@ -197,7 +197,10 @@ class Newton:
             now.damping = now.damping.after(of_m)
             y.scale(now.damping.step_length(of_m))
         if self.settings.positivity:
-            np.minimum(update[ALL_M], LARGEST_CUT * fields[ALL_M], out=update[ALL_M])
+            # Near the solution a place may empty at once, unless its cost is steep there.
+            is_near = now.update_size < SMALL_UPDATE and not self.system.problem.steep_at_zero
+            cut = 1 - now.update_size if is_near else LARGEST_CUT
+            np.minimum(update[ALL_M], cut * fields[ALL_M], out=update[ALL_M])
         return True
 
     def _steepest_slope(self, field: Array) -> float:

@@ -124,12 +124,10 @@ class Sweeps:
         *,
         is_guess: bool = False,
         tolerance: float | None = None,
-        updates: int | None = None,
     ) -> State:
         """The state with the value against its densities and scalars.
 
-        Unless its U `is_guess`, each step starts from the next. `updates` asks for no more Newton
-        updates than that at each step, converged or not.
+        Unless its U `is_guess`, each step starts from the next.
         """
         system, seen = self.system, self.system.seen(state)
         later, result = (
@@ -143,7 +141,7 @@ class Sweeps:
                 u = result.u[:, nodes]
                 expected = u + correction if is_guess or not self.link else later[:, None]
                 np.copyto(u, expected, where=self.patch.free)
-                self._solve_hjb(result, seen, nodes, later, tolerance, updates)
+                self._solve_hjb(result, seen, nodes, later, tolerance)
                 later = self._start(state, u)
                 # A guess is wrong in much the same way at neighbouring steps.
                 correction = u[:, :1] - state.u[:, nodes][:, :1]
@@ -156,23 +154,20 @@ class Sweeps:
         nodes: slice,
         later: Array,
         tolerance: float,
-        updates: int | None,
     ) -> None:
         comm, change, u = self.system.comm, np.inf, state.u[:, nodes]
-        for count in range(1, MAX_ITERATIONS):
+        for _ in range(1, MAX_ITERATIONS):
             rows, stencil = self._linearised(state, seen, U, nodes, u, None, later)
             size = global_largest(comm, rows)
             if not np.isfinite(size):
                 raise SweepFailure("the HJB residual is not finite")
             if size < tolerance or change <= 1e-13 * global_largest(comm, u):
                 return
-            accuracy = 1e-2 if updates else min(max(0.1 * tolerance / size, 1e-6), 1e-2)
+            accuracy = min(max(0.1 * tolerance / size, 1e-6), 1e-2)
             update = self._update(state, U, stencil, rows, accuracy if self.link else 1e-10)
             self._take_ergodic_part(state, update)
             u -= update
             change, self.hjb_solves = global_largest(comm, update), self.hjb_solves + 1
-            if count == updates:
-                return
         raise SweepFailure("Newton's method for HJB did not converge")
 
     def _take_ergodic_part(self, state: State, update: Array) -> None:

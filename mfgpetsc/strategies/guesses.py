@@ -18,11 +18,14 @@ from ..problem.common_mistakes import require_arguments
 from ..problem.sampling import sampled
 from ..runtime.parallel import collectively
 from ..scheme.variables import Regime
+from ..solvers.relaxation import relaxed
 from ..solvers.sweeps import Sweeps
 from .workspace import Workspace
 
+RELAXATIONS = 2
 
-def swept(run: Workspace, guess: State, *, flow: bool = True, **how: Any) -> State:
+
+def swept(run: Workspace, guess: State, *, is_guess: bool = False) -> State:
     """The best response to a guess, and the flow under it. If sweeps fail, the guess stays."""
     run.release_solvers()
     sweeps, first_order = (
@@ -30,8 +33,8 @@ def swept(run: Workspace, guess: State, *, flow: bool = True, **how: Any) -> Sta
         replace(guess.regime, blend=0.0),
     )
     try:
-        better = sweeps.best_response(guess.at(first_order), **how)
-        guess = (sweeps.flow(better) if flow else better).at(guess.regime)
+        better = sweeps.best_response(guess.at(first_order), is_guess=is_guess)
+        guess = sweeps.flow(better).at(guess.regime)
     except SweepFailure as failure:
         run.journal.say(f"  could not improve the guess: {failure}")
     sweeps.destroy()
@@ -92,16 +95,13 @@ def uncoupled_guess(run: Workspace, system: System, regime: Regime) -> State:
 
 
 def refined_guess(run: Workspace, source: Source, system: System) -> State:
-    """Interpolate, and then solve HJB against that density: interpolated U is poor at kinks."""
-    guess, problem = interpolated(source, system), system.problem
-    blend = source.regime.blend if source.mesh.order == system.mesh.order == 2 else None
-    guess = guess.at(
-        replace(guess.regime, blend=first_regime(system, 0).blend if blend is None else blend)
-    )
-    # Sweeps know nothing of a planner's charges, and cannot bear a stiff terminal cost.
-    is_plain = not (problem.planner or problem.has_stiff_end or system.mesh.stationary or blend)
-    if source.mesh != system.mesh and is_plain:
-        # One update a step mends the kinks of an easy game. A hard one repays a better guess.
-        updates = 1 if run.is_easy and not problem.game.couplings else 3
-        return swept(run, guess, flow=False, is_guess=True, updates=updates)
+    """Interpolate, and then relax HJB against that density: interpolated U is poor at kinks."""
+    guess, problem, mesh = interpolated(source, system), system.problem, system.mesh
+    # From a coarser grid, Newton finds order 2 only by way of order 1.
+    keeps_order = (source.mesh.order, source.mesh.cells) == (mesh.order, mesh.cells)
+    blend = source.regime.blend if keeps_order else first_regime(system, 0.0).blend
+    guess = guess.at(replace(guess.regime, blend=blend))
+    # Relaxation knows nothing of a planner's charges, and cannot bear a stiff terminal cost.
+    if source.mesh.cells != mesh.cells and not (problem.planner or problem.has_stiff_end):
+        return relaxed(guess, RELAXATIONS)
     return system.with_integrals(guess) if problem.planner else guess

@@ -21,7 +21,6 @@ from ..solvers.newton import Newton, Safeguard, Variant
 from ..solvers.outcome import Outcome, Rule
 from ..solvers.picard import Picard
 from ..solvers.stopping import Goal
-from .continuation import EASY_ITERATIONS
 from .journal import Journal
 from .linear_choice import LinearChoice
 
@@ -40,7 +39,6 @@ class Workspace:
         self.linear = LinearChoice(self.target, settings, journal)
         # Once a problem has needed a safeguard, it will need it on the finer grids too.
         self.safeguard = Safeguard.NONE
-        self.has_failed, self.is_easy = False, False
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
         # Second-order solutions on coarser grids, for the error estimate.
@@ -100,8 +98,6 @@ class Workspace:
         while True:
             outcome = self.newton_for(guess.system).solve(guess, goal, self.journal.interrupted)
             self.journal.record(outcome, "newton", self.phase_name)
-            self.has_failed |= not outcome.converged
-            self.is_easy = not self.has_failed and outcome.iterations <= EASY_ITERATIONS
             if outcome.linear_failure:
                 self.release_solvers()  # A failed factorisation cannot be used again.
             # Once the iterate has strayed, a better linear solver will not bring it back.

@@ -83,7 +83,10 @@ def main() -> int:
             results.append(result)
             if not result.unknowns or result.seconds > 5:
                 typed = " ".join(f"-{name} {value}" for name, value in options.items())
-                print(f"{result.verdict:9} {result.seconds:5.1f} s  {model.__name__} {typed}", flush=True)
+                print(
+                    f"{result.verdict:9} {result.seconds:5.1f} s  {model.__name__} {typed}",
+                    flush=True,
+                )
     good = [result for result in results if result.unknowns]
     seconds, paces = [r.seconds for r in good], [1e6 * r.seconds / r.unknowns for r in good]
     print(

@@ -4,8 +4,8 @@ With d₊ and d₋ the slopes towards the two neighbours,
 
     H̃ = max over v ≥ 0 of (v d₊ − L(v))  +  max over v ≤ 0 of (−v d₋ − L(v))  +  L(0)
 
-which upwinds the whole velocity. A direction that the bounds or a state constraint close is left
-out, together with L(0).
+which upwinds the whole velocity. A direction that the bounds close is left out, together with
+L(0). So is one that a state constraint or a wall closes: no one is paid for pushing against it.
 
 Where speed falls with the density, as in traffic, a jump must see the density m₊ at its
 destination, or the scheme misses the entropy solution. With h(d, m) the first maximum, it then
@@ -64,7 +64,7 @@ def _taxed(setting: Setting, axis: int, choice: Choice) -> Choice:
 class _Axis:
     def __init__(self, setting: Setting, axis: int, choice: Choice) -> None:
         self.choice, self.directions = choice, (2 * axis, 2 * axis + 1)
-        self.blocked = {j: setting.patch.is_on_limit(j) for j in self.directions}
+        self.blocked = {j: setting.differences.links[j].is_open == 0 for j in self.directions}
         self.ahead = setting.agents.traits.control_ahead
         # The last speeds found, from which the next search starts.
         self.speeds: dict[Hashable, Array] = {}
