@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from mfgpetsc.grid.compiled_matrix import CompiledMatrix
+from mfgpetsc.grid.compiled_matrix import SMOOTHER_DAMPING, CompiledMatrix
 from mfgpetsc.grid.layout import Layout
 from mfgpetsc.grid.matrix import StencilMatrix
 from mfgpetsc.grid.partition import Partition, rank_grid
@@ -27,6 +27,8 @@ CASES = [
     (3, 3, (6, 5, 7), True),
     (4, 3, (9, 11), False),
     (5, 2, (40,), True),
+    (1, 2, (1030,), True),
+    (1, 11, (3, 50), False),
 ]
 
 
@@ -82,7 +84,7 @@ def filled_matrix(system, stencil, kind):
     return matrix
 
 
-def solver(system, stencil, kind, coarsest=6, options=None):
+def solver(system, stencil, kind, coarsest=6, options=None, strong=False):
     matrix = filled_matrix(system, stencil, kind)
     ksp = PETSc.KSP().create(system.comm)
     ksp.setOperators(matrix.mat)
@@ -93,7 +95,7 @@ def solver(system, stencil, kind, coarsest=6, options=None):
         else:
             multigrid = Multigrid(system, kind, coarsest)
         multigrid.attach(ksp.getPC())
-        defaults = _multigrid_options(kind, system.comm.size, strong=False)
+        defaults = _multigrid_options(kind, system.comm.size, strong=strong)
         with database.defaults(defaults):
             ksp.setFromOptions()
             multigrid.add(stencil)
@@ -112,6 +114,113 @@ def test_the_product_is_that_of_petsc(case):
     x.setRandom()
     compiled.mult(x, y)
     assert (y - general * x).norm() < 1e-6 * y.norm()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_packed_product_is_that_of_doubles(case):
+    system = made_up_system(*case)
+    matrix = filled_matrix(system, made_up_stencil(system), "stencil")
+    x, y = matrix.mat.createVecs()
+    x.setRandom()
+    packed, product = matrix.level.vector(), matrix.level.vector()
+    matrix.level.pack(x.array, packed)
+    matrix.multiply(packed, product)
+    matrix.level.unpack(product, y.array)
+    assert (y - matrix.mat * x).norm() < 1e-6 * y.norm()
+
+
+def incomplete_factors(dense, fields, nodes):
+    """(D + L) D⁻¹ (D + U) for the points in their natural order, in dense arithmetic."""
+    points = len(dense) // (fields * nodes)
+    a = dense.reshape(points, nodes, fields, points, nodes, fields)
+    d, pivots = np.zeros_like(a), np.zeros((points, nodes, fields, fields))
+    for p, n in np.ndindex(points, nodes):
+        to, back = a[p, n, :, :, n].swapaxes(0, 1), a[:, n, :, p, n]
+        d[p, n, :, p] = a[p, n, :, p]
+        d[p, n, :, p, n] -= SMOOTHER_DAMPING * (to.sum(axis=0) - to[p])
+        d[p, n, :, p, n] -= (to[:p] @ pivots[:p, n] @ back[:p]).sum(axis=0)
+        in_time = a[p, n, :, p, n - 1] @ pivots[p, n - 1] @ a[p, n - 1, :, p, n] if n else 0
+        pivots[p, n] = np.linalg.inv(d[p, n, :, p, n] - in_time)
+    d, point = d.reshape(dense.shape), np.arange(len(dense)) // (fields * nodes)
+    lower, upper = dense * (point[:, None] > point), dense * (point[:, None] < point)
+    return (d + lower) @ np.linalg.solve(d, d + upper)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        (1, 5, (37,), True),
+        (1, 1, (26, 9), True),
+        (1, 3, (3, 20), False),
+        (2, 2, (11, 6), True),
+        (3, 2, (4, 3, 3), True),
+        (4, 3, (9, 3), False),
+    ],
+)
+def test_the_wavefront_gives_the_incomplete_lu_of_the_natural_order(case):
+    system = made_up_system(*case)
+    stencil = made_up_stencil(system)
+    general, matrix = (filled_matrix(system, stencil, kind) for kind in ("aij", "stencil"))
+    dense = general.mat.getValues(*[range(general.mat.getSize()[0])] * 2)
+    right = np.random.default_rng(0).standard_normal(len(dense))
+    expected = np.linalg.solve(incomplete_factors(dense, *system.shape[:2]), right)
+    level, found = matrix.level, np.empty_like(right)
+    b, x = level.vector(), level.vector()
+    matrix.factor()
+    level.pack(right, b)
+    level.smooth(1.0, b, x)
+    level.unpack(x, found)
+    assert np.abs(found - expected).max() < 1e-5 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_our_cycle_is_that_of_pcmg(case):
+    system, results = made_up_system(*case), []
+    for options, kind in (({}, "python"), ({"pc_type": "mg"}, "mg")):
+        ksp, _ = solver(system, made_up_stencil(system), "stencil", options=options)
+        x, b = ksp.getOperators()[0].createVecs()
+        b.array[:] = np.random.default_rng(0).standard_normal(b.local_size)
+        assert ksp.getPC().getType() == kind
+        ksp.getPC().apply(b, x)
+        results.append(x)
+    assert (results[0] - results[1]).norm() < 1e-5 * results[1].norm()
+
+
+@pytest.mark.parametrize("size", [0, 1e-60, 1, 1e60])
+@pytest.mark.parametrize("is_packed", [True, False])
+def test_our_gmres_takes_the_steps_of_petscs(is_packed, size):
+    system, histories = made_up_system(2, 4, (13, 10), True), []
+    stencil = made_up_stencil(system)
+    for options in ({"ksp_type": "fgmres"}, {}):
+        ksp, _ = solver(system, stencil, "stencil", options=options)
+        if not is_packed:
+            ksp.setOperators(filled_matrix(system, stencil, "aij").mat, ksp.getOperators()[1])
+        ksp.setTolerances(rtol=1e-4, atol=1e-300)
+        ksp.setConvergenceHistory()
+        x, b = ksp.getOperators()[0].createVecs()
+        b.array[:] = size * np.random.default_rng(0).standard_normal(b.local_size)
+        ksp.solve(b, x)
+        assert (b - ksp.getOperators()[0] * x).norm() <= 1e-4 * b.norm()
+        histories.append(ksp.getConvergenceHistory())
+    assert ksp.getType() == "python"
+    assert np.allclose(*histories, rtol=0.01, atol=0)
+
+
+def test_a_matrix_that_is_not_finite_fails_the_solve():
+    system = made_up_system(1, 3, (9, 8), False)
+    stencil = made_up_stencil(system)
+    stencil[Entry(0, 0, centre(2))][1, 4, 4] = np.inf
+    ksp, _ = solver(system, stencil, "stencil")
+    x, b = ksp.getOperators()[0].createVecs()
+    b.set(1.0)
+    ksp.solve(b, x)
+    assert ksp.getConvergedReason() < 0
+
+
+def test_strong_smoothing_goes_through_pcmg():
+    system = made_up_system(1, 3, (19, 18), False)
+    ksp, _ = solver(system, made_up_stencil(system), "stencil", strong=True)
+    assert ksp.getPC().getMGSmoother(1).getType() == "gmres"
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -134,7 +243,7 @@ def test_both_multigrids_solve_and_share_their_coarsest_operator(case):
     assert np.abs(solutions[0] - solutions[1]).max() < 1e-5 * np.abs(solutions[1]).max()
 
 
-@pytest.mark.parametrize("kind", ["aij", "baij"])
+@pytest.mark.parametrize("kind", ["aij", "baij", "stencil"])
 def test_a_grid_with_no_coarse_levels_is_its_own_coarsest(kind):
     system = made_up_system(2, 3, (9, 8), False)
     ksp, multigrid = solver(system, made_up_stencil(system), kind, coarsest=100)
@@ -151,6 +260,7 @@ def test_a_grid_with_no_coarse_levels_is_its_own_coarsest(kind):
     [
         Entry(0, 0, (0, 1, 1)),
         Entry(0, 0, (0, 2, 0)),
+        Entry(0, 0, (0, 1, 0)),  # At the wall it leads out of the box.
         Entry(0, 1, (0, 1, 0)),
         Entry(2, 0, (0, 1, 0)),
         Entry(4, 4, (0, 0, 0)),
