@@ -9,7 +9,7 @@ from typing import Any
 from .results.solution import Solution
 from .runner.model import ModelLike
 
-# Up to this many values in a field, every rank gets a whole copy of the solution.
+# Up to this many values in the densities, every rank gets a whole copy of the solution.
 GATHER_LIMIT = 2**21
 
 
@@ -53,7 +53,7 @@ def _solutions(model: ModelLike, given: Mapping[str, object] | None, comm: Any) 
 
 
 def _gathered_if_small(solution: Solution) -> Solution:
-    size = len(solution.mass)
+    size = len(solution.mass) * (1 + len(solution.populations))
     for points in solution.x:
         size *= len(points)
     return solution.gather() if size <= GATHER_LIMIT else solution

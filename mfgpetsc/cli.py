@@ -54,7 +54,7 @@ def _plot(words: list[str]) -> int:
         require_writable(words[1], "The picture")
         with opened(words[0]):
             pass  # Opening it checks it.
-        plot_file(*words)
+        plot_file(words[0], words[1])
     except (InputError, OutputError) as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

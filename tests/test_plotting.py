@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgba
 from matplotlib.quiver import Quiver
-from PIL import Image
+from PIL import Image, ImageSequence
 from synthetic_results import GOAL, HORIZON, START, attempt, value, write_result
 
 from mfgpetsc.base.errors import InputError, OutputError
@@ -65,15 +65,19 @@ def test_panels_have_the_right_values_orientation_and_times(result):
     np.testing.assert_allclose(brightest(first_m), START[:2])
     np.testing.assert_allclose(brightest(last_m), GOAL[:2])
     np.testing.assert_allclose(first_u.get_array(), value(0, *pixel_centres(first_u)))
-    assert (first_u.axes.get_title(), last_u.axes.get_title()) == ("t = 0", "t = 2")
+    assert (first_m.axes.get_title(), last_m.axes.get_title()) == ("t = 0", "t = 2")
     assert first_m.get_clim() == last_m.get_clim()
 
 
 def test_arrows_point_along_the_drift(result):
     _, u = images(plot_file(result((31, 21), None)))
     (arrows,) = (artist for artist in u.axes.collections if isinstance(artist, Quiver))
-    heading = np.array([GOAL[0] - arrows.X, GOAL[1] - arrows.Y])
-    np.testing.assert_allclose([arrows.U, arrows.V], heading / np.hypot(*heading).max())
+    shown = ~arrows.Umask
+    assert np.array_equal(shown, value(HORIZON, arrows.X, arrows.Y) <= u.get_clim()[1])
+    heading = np.array([GOAL[0] - arrows.X, GOAL[1] - arrows.Y])[:, shown]
+    np.testing.assert_allclose(
+        [arrows.U[shown], arrows.V[shown]], heading / np.hypot(*heading).max()
+    )
 
 
 def test_3d_shows_labelled_marginals_and_slices(result):
@@ -105,20 +109,23 @@ def test_the_history_tells_methods_failures_and_stages_apart(result):
     assert runs[0].get_color() != runs[1].get_color()
     np.testing.assert_array_equal(runs[2].get_xydata().T, [range(13, 17), [0.4, 0.05, 1e-3, 6e-7]])
     assert [patch.get_label() for patch in residuals.patches] == ["failed attempt"]
-    viscosity = labelled(figure, "ν")
-    names = [label.get_text() for label in viscosity.get_yticklabels()]
-    stairs = viscosity.patches[0].get_data().values
-    assert [names[int(stair)] for stair in stairs] == ["0.5", "0.1", "0.2", "0.1"]
-    assert len(labelled(figure, "grid").get_yticks()) == 2
+    assert [text.get_text() for text in reversed(residuals.texts)] == [
+        "ν = 0.5\nn 24×24, nt 4",
+        "ν = 0.1\nn 24×24, nt 4",
+        "ν = 0.2\nn 24×24, nt 4",
+        "ν = 0.1\nn 48×48, nt 4",
+    ]
+    assert residuals.figure.bbox.height < 0.25 * figure.bbox.height
 
 
 def test_the_labels_of_forty_attempts_do_not_overlap(result):
     attempts = [attempt("newton", k / 40, [1, 1e-7], points=8 + k) for k in range(40)]
     figure = plot_file(result((8,), None, attempts=attempts))
     figure.draw_without_rendering()
-    for name in ("ν", "grid"):
-        boxes = [label.get_window_extent() for label in labelled(figure, name).get_yticklabels()]
-        assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    labels = labelled(figure, "residual").texts
+    boxes = [label.get_window_extent() for label in labels]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert labels[0].get_text().endswith("n 47")
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning:mfgpetsc")
@@ -164,8 +171,8 @@ def test_an_animation_runs_to_the_final_time(result, tmp_path, points):
     np.testing.assert_allclose(shown, final)
 
 
-def test_only_the_drawn_levels_are_read(result, monkeypatch):
-    path, sizes, read = result((12, 8), 200), [], h5py.Dataset.__getitem__
+def test_only_some_levels_of_a_long_run_are_read(result, monkeypatch):
+    path, sizes, read = result((12, 8), 1000), [], h5py.Dataset.__getitem__
 
     def counting(dataset, key):
         values = read(dataset, key)
@@ -174,7 +181,75 @@ def test_only_the_drawn_levels_are_read(result, monkeypatch):
 
     monkeypatch.setattr(h5py.Dataset, "__getitem__", counting)
     plot_file(path)
-    assert sum(sizes) == 2 * 5 * 12 * 8
+    assert max(sizes) == 12 * 8 and sum(sizes) < 100 * 12 * 8
+
+
+def changed(path, **datasets):
+    with h5py.File(path, "a") as file:
+        for name, values in datasets.items():
+            file.pop(name, None)
+            file[name] = values
+    return path
+
+
+def titled(figure, text):
+    (axes,) = (axes for axes in figure.axes if axes.get_title() == text)
+    return axes
+
+
+def test_the_title_names_the_order_the_planner_each_viscosity_and_the_error(result):
+    settings = {"order": 2, "planner": True, "nu_per_axis": [0, 0.1], "axes": '["a", "z"]'}
+    estimate = {"estimated_cost_error": 0.1, "estimated_density_error": 0.25, "social_cost": -5}
+    figure = plot_file(result((12, 8), 1, nu_varies=True, **settings, **estimate))
+    assert title(figure) == (
+        "doublewell, planner: 12×8 points, 1 step, order 2, ν = 0 along a and ν ≤ 0.1 along z\n"
+        "converged, residual 3.0e-09; grid error about 2% in the cost and 25% in the final density"
+    )
+    corner = images(figure)[2].axes
+    assert (corner.get_xlabel(), corner.get_ylabel()) == ("a", "z")
+    doubtful = plot_file(result((8,), None, estimate_doubt="no pattern", **estimate))
+    assert title(doubtful).endswith("grid error unknown")
+
+
+def test_times_are_written_out_and_told_apart(result):
+    figure = plot_file(changed(result((8, 6), 3), t=[0, 0.25, 1500, 1500.5]))
+    titles = [image.axes.get_title() for image in images(figure)[:4]]
+    assert titles == ["t = 0", "t = 0.25", "t = 1500", "t = 1500.5"]
+
+
+def test_snapshots_leave_out_the_time_after_all_have_left(result):
+    m = np.maximum(1 - np.arange(41) / 10, 0)[:, None, None] * np.ones((8, 6))
+    shown = images(plot_file(changed(result((8, 6), 40), m=m)))[:5]
+    assert [image.get_array().max() for image in shown] == pytest.approx(
+        [1, 0.75, 0.5, 0.25, 0], abs=0.06
+    )
+    assert shown[-1].axes.get_title() == "t = 0.5"
+
+
+def test_uneven_levels_stand_at_their_times(result, tmp_path):
+    times = [0, 0.1, 0.2, 2]
+    path = changed(result((8,), 3), t=times, m=np.outer(times, np.ones(8)))
+    (image,) = images(plot_file(path))
+    t = pixel_centres(image)[1][:, 0]
+    nearest = np.take(times, np.abs(t[:, None] - times).argmin(axis=1))
+    np.testing.assert_array_equal(image.get_array()[:, 0], nearest)
+    plot_file(path, tmp_path / "film.gif")
+    with Image.open(tmp_path / "film.gif") as film:
+        lengths = [frame.info["duration"] for frame in ImageSequence.Iterator(film)]
+    assert lengths[2] == pytest.approx(18 * lengths[0], rel=0.1)
+
+
+def test_a_point_mass_is_stated_and_does_not_flatten_the_density(result):
+    sides = {"boundary": "constraint constraint"}
+    m = np.append(500.0, np.ones(30))
+    density = titled(plot_file(changed(result((31,), None, **sides), m=m)), "density m")
+    assert density.get_ylim()[1] < 2
+    assert density.get_legend().texts[0].get_text() == "point mass 50\nat x = -1"
+    figure = plot_file(changed(result((31,), 1, **sides), m=[np.ones(31), m[::-1]]))
+    assert images(figure)[0].get_clim() == (0, 1)
+    (line,) = titled(figure, "mass held at a state constraint").lines
+    assert line.get_label() == "mass at x = 2"
+    np.testing.assert_allclose(line.get_ydata(), [0.1, 50])
 
 
 def test_bad_requests_are_refused_and_leave_nothing(simplest, tmp_path):

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Mapping
+from typing import Any
 from urllib.parse import unquote
 
 # The newest. A file has format 1 unless it has several populations or is of order 2.
@@ -17,6 +20,15 @@ NODES = "nodes"
 UNFINISHED = "unfinished"
 # The stopping rules that may leave a large residual, and what each looks at.
 PAPER_RULES = {"scaled_residual": "dt times the residual", "change": "the relative change"}
+
+
+def listed(attributes: Mapping[str, Any], name: str) -> list[str]:
+    """The names in an attribute such as `prices`, which older files lack."""
+    return json.loads(attributes.get(name, "[]"))
+
+
+def axis_names(attributes: Mapping[str, Any], dim: int) -> tuple[str, ...]:
+    return tuple(listed(attributes, "axes")) or COORDINATES[:dim]
 
 
 def escaped(name: str) -> str:

@@ -12,7 +12,7 @@ import h5py
 
 from ..base.errors import InputError, OutputError
 from .atomic import replacing
-from .format import COORDINATES
+from .format import COORDINATES, axis_names
 from .record import Record
 from .xdmf import write_xdmf
 
@@ -50,7 +50,9 @@ def _all_batches(record: Record, prefix: str) -> Iterator[tuple[str, slice, Any]
 def _write(record: Record, path: str | os.PathLike[str], batches: Iterator[Any]) -> None:
     # Through a Python file, a full disk is an ordinary OSError and not a crash inside HDF5.
     with replacing(path) as draft, open(draft, "w+b") as stream, _hdf5(stream, path) as file:
-        _lay_out(record, file)
+        space = [name for name in COORDINATES if name in record.tables]
+        labels = dict(zip(space, axis_names(record.attributes, len(space)), strict=True))
+        _lay_out(record, file, {}, labels)
         for name, part, values in batches:
             file[name][part] = values
 
@@ -64,18 +66,24 @@ def _hdf5(stream: Any, path: str | os.PathLike[str]) -> Iterator[h5py.File]:
         raise OutputError(f"could not write {path}: {error}") from error
 
 
-def _lay_out(record: Record, group: h5py.Group) -> None:
+def _lay_out(
+    record: Record, group: h5py.Group, scales: dict[str, h5py.Dataset], labels: dict[str, str]
+) -> None:
+    """A group takes the `scales` of the one above it, except for those that it has itself."""
     group.attrs.update(record.attributes)
     for name, table in record.tables.items():
         group[name] = table
-    scales = [name for name in ("t", *COORDINATES) if name in group]
-    for name in scales:
-        group[name].make_scale(name)
+    # A group without a density has the user's names, and a price may be called y.
+    own = [name for name in ("t", *COORDINATES) if name in record.tables and "m" in record.fields]
+    for name in own:
+        group[name].make_scale(labels.get(name, name))
+    scales = scales | {name: group[name] for name in own}
     for name, values in record.fields.items():
         dataset = group.create_dataset(name, record.shape_of(name), values.dtype)
-        named = scales if name in ("u", "m") else [scale for scale in scales if scale != "t"]
+        has_levels = name in ("u", "m") and "m" in record.fields and "t" in scales
+        named = ["t"] * has_levels + list(labels)
         for axis, scale in enumerate(named, start=dataset.ndim - len(named)):
-            dataset.dims[axis].attach_scale(group[scale])
-            dataset.dims[axis].label = scale
+            dataset.dims[axis].attach_scale(scales[scale])
+            dataset.dims[axis].label = labels.get(scale, scale)
     for name, inner in record.groups.items():
-        _lay_out(inner, group.create_group(name))
+        _lay_out(inner, group.create_group(name), scales, labels)

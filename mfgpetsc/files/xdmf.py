@@ -21,6 +21,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..inputs.hdf5_opening import open_hdf5
 from .atomic import replacing
+from .format import POPULATIONS, axis_names, listed
 
 # The reader's XML parser takes 10 MB of text in one element; a point needs up to 75 bytes.
 _MOST_INLINE_POINTS = 2**17
@@ -48,6 +49,7 @@ def write_xdmf(result: str | os.PathLike[str]) -> Path:
     try:
         with open_hdf5(source) as file:
             axes, values, solution = _axes(file), file["m"].size, _solution(file)
+            names = axis_names(file.attrs, len(_grid_shape(file)))
     except (OSError, KeyError) as error:
         raise InputError(f"{source} cannot be read as a result: {error}") from error
     document = Element("Xdmf", {"Version": "2.0", "xmlns:xi": "http://www.w3.org/2001/XInclude"})
@@ -55,6 +57,9 @@ def write_xdmf(result: str | os.PathLike[str]) -> Path:
     geometry = SubElement(domain, "Geometry", GeometryType="XYZ")
     geometry.append(_store_points(axes, values, target.with_suffix(".xdmf.points")))
     domain.append(solution)
+    # XDMF's coordinates are always X, Y and Z, so this is the one place for other names.
+    for coordinate, name in zip("XYZ", names, strict=False):
+        SubElement(domain, "Information", Name=f"{coordinate} axis", Value=_printable(name))
     ElementTree.indent(document)
     with replacing(target) as draft:
         ElementTree.ElementTree(document).write(draft, encoding="utf-8", xml_declaration=True)
@@ -103,11 +108,23 @@ def _grid(file: h5py.File, level: int | None) -> Element:
     SubElement(grid, "Topology", TopologyType="3DSMesh", Dimensions=sizes)
     # Not XDMF's own Reference attribute, on which the XDMF 3 readers abort.
     SubElement(grid, "xi:include", xpointer=_GEOMETRY_POINTER)
-    fields = {"m": level, "u": level} | ({"obstacle": None} if "obstacle" in file else {})
-    for name, field_level in fields.items():
+    for name, dataset in _datasets(file).items():
         attribute = SubElement(grid, "Attribute", Name=name, Center="Node")
-        attribute.append(_slab(file[name], field_level))
+        attribute.append(_slab(file[dataset], None if name == "obstacle" else level))
     return grid
+
+
+def _datasets(file: h5py.File) -> dict[str, str]:
+    """By the name that ParaView shows."""
+    datasets = {name: name for name in ("m", "u", "obstacle") if name in file}
+    for population in listed(file.attrs, "populations"):
+        datasets |= {f"{k}_{population}": f"{POPULATIONS}/{population}/{k}" for k in "mu"}
+    return datasets
+
+
+def _printable(name: str) -> str:
+    """Escaped where XML could not hold it."""
+    return name if name.isprintable() else ascii(name)
 
 
 def _slab(field: h5py.Dataset, level: int | None) -> Element:

@@ -1,18 +1,17 @@
-"""The residual over all attempts of a run, above the viscosity and the grid of each."""
+"""A strip with the residual over all attempts of a run, and the viscosity and grid of each."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import SubFigure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from .page import ALARM_COLOUR, grid_label
-from .saved_result import SavedResult
+from .saved_result import SavedResult, plain
 
 _METHOD_STYLES: dict[str, dict[str, Any]] = {
     "picard": {"color": "#e08214", "marker": "s"},
@@ -20,7 +19,7 @@ _METHOD_STYLES: dict[str, dict[str, Any]] = {
 }
 # A diverging attempt may rise this far above the first residuals before it leaves the scale.
 _HEADROOM = 1e6
-_STAIRCASE_TICKS = 4
+_CHARACTERS_PER_INCH = 15
 
 
 @dataclass(frozen=True)
@@ -33,33 +32,25 @@ class Attempt:
     residuals: np.ndarray
 
 
-def draw_convergence(area: SubFigure, result: SavedResult) -> None:
+def draw_convergence(axes: Axes, result: SavedResult, width: float) -> None:
+    """`width` is about that of the axes, in inches."""
     attempts = _attempts(result)
-    settings: list[tuple[str, list[Any], Callable[[Any], str]]] = [
-        ("ν", [attempt.nu for attempt in attempts], "{:.3g}".format),
-        ("grid", [attempt.grid for attempt in attempts], _describe_grid),
-    ]
-    varied = [setting for setting in settings if len(set(setting[1])) > 1]
-    heights = [2.6] + [1.0] * len(varied)
-    panels = area.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    panels[0].set_title("convergence")
     if not attempts:
-        panels[0].set_axis_off()
-        panels[0].text(0.5, 0.5, "no iterations are recorded", ha="center", color="0.4")
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, "no iterations are recorded", ha="center", color="0.4")
         return
-    _draw_residuals(panels[0], attempts)
-    for axes, (label, values, describe) in zip(panels[1:], varied, strict=True):
-        _draw_staircase(axes, attempts, values, describe)
-        axes.set_ylabel(label)
-    for axes in panels:
-        _shade_failures(axes, attempts)
-        axes.grid(alpha=0.25)
-    _add_legend(panels[0])
-    panels[-1].set(
-        xlabel="iteration, counted over all attempts", xlim=(-0.5, attempts[-1].positions[-1] + 0.5)
-    )
-    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    area.align_ylabels(panels)
+    _draw_residuals(axes, attempts)
+    _shade_failures(axes, attempts)
+    _name_stages(axes, attempts, width)
+    _add_legend(axes)
+    axes.set_xlim(-0.5, attempts[-1].positions[-1] + 0.5)
+    axes.set_xlabel("iteration, counted over all attempts", fontsize=8, labelpad=1)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_locator(LogLocator(numticks=4))
+    axes.yaxis.label.set_fontsize(8)
+    axes.minorticks_off()
+    axes.tick_params(labelsize=8)
+    axes.grid(axis="y", alpha=0.25)
 
 
 def _attempts(result: SavedResult) -> list[Attempt]:
@@ -87,7 +78,7 @@ def _attempts(result: SavedResult) -> list[Attempt]:
 
 def _describe_grid(grid: tuple[int, ...]) -> str:
     *sizes, steps = grid
-    return grid_label(sizes) + (f", nt {steps}" if steps > 0 else "")
+    return f"n {grid_label(sizes)}" + (f", nt {steps}" if steps > 0 else "")
 
 
 def _residual_range(attempts: list[Attempt]) -> tuple[float, float]:
@@ -104,7 +95,7 @@ def _residual_range(attempts: list[Attempt]) -> tuple[float, float]:
 def _draw_residuals(axes: Axes, attempts: list[Attempt]) -> None:
     low, high = _residual_range(attempts)
     axes.set(yscale="log", ylim=(low / 3, high * 3), ylabel="residual")
-    size = 4 if attempts[-1].positions[-1] < 120 else 2
+    size = 3 if attempts[-1].positions[-1] < 120 else 1.5
     for attempt in attempts:
         shown = np.clip(attempt.residuals, low, high)
         style = _METHOD_STYLES.get(attempt.method, {"color": "0.3", "marker": "D"})
@@ -129,18 +120,23 @@ def _shade_failures(axes: Axes, attempts: list[Attempt]) -> None:
             axes.axvspan(left, right, color=ALARM_COLOUR, alpha=0.14, lw=0, label="failed attempt")
 
 
-def _draw_staircase(
-    axes: Axes, attempts: list[Attempt], values: list[Any], describe: Callable[[Any], str]
-) -> None:
-    """One stair per distinct value: unlike a log scale, this has room for ν = 0 and for grids."""
-    stairs = sorted(set(values))
-    edges = [attempt.positions[0] - 0.5 for attempt in attempts] + [
-        attempts[-1].positions[-1] + 0.5
-    ]
-    axes.stairs([stairs.index(value) for value in values], edges, baseline=None, color="0.2")
-    ticks = np.unique(np.linspace(0, len(stairs) - 1, _STAIRCASE_TICKS).round().astype(int))
-    axes.set_yticks(ticks, [describe(stairs[tick]) for tick in ticks], fontsize=8)
-    axes.margins(y=0.15)
+def _name_stages(axes: Axes, attempts: list[Attempt], width: float) -> None:
+    """The viscosity and the grid, above the first attempt that has them, where there is room."""
+    total = attempts[-1].positions[-1] + 1
+    has_several = len({attempt.nu for attempt in attempts}) > 1
+
+    def lines_of(attempt: Attempt) -> list[str]:
+        return [f"ν = {plain(attempt.nu, 2)}"] * has_several + [_describe_grid(attempt.grid)]
+
+    stages = [(lines, next(same).positions[0]) for lines, same in groupby(attempts, lines_of)]
+    # From the right, so that the stage of the result is always named.
+    taken_from = np.inf
+    for lines, start in reversed(stages):
+        axes.axvline(start - 0.5, color="0.75", linewidth=0.6)
+        if start + total * max(map(len, lines)) / (_CHARACTERS_PER_INCH * width) <= taken_from:
+            place = axes.get_xaxis_transform()
+            axes.text(start - 0.5, 1.03, "\n".join(lines), transform=place, fontsize=7, va="bottom")
+            taken_from = start
 
 
 def _add_legend(axes: Axes) -> None:
@@ -152,5 +148,7 @@ def _add_legend(axes: Axes) -> None:
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,
-        fontsize=9,
+        fontsize=8,
+        borderaxespad=0.2,
+        handlelength=1.2,
     )

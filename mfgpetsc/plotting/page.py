@@ -10,11 +10,11 @@ from collections.abc import Iterable
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ..files.format import PAPER_RULES
-from .saved_result import SavedResult
+from ..files.format import PAPER_RULES, axis_names, listed
+from .saved_result import SavedResult, plain
 
 ALARM_COLOUR = "#c1121f"
-_TITLE_CHARACTERS_PER_INCH = 9
+_TITLE_CHARACTERS_PER_INCH = 10
 
 
 class NotebookFigure(Figure):
@@ -37,7 +37,7 @@ def new_page(result: SavedResult, width: float, height: float) -> Figure:
     FigureCanvasAgg(figure)
     colour = "black" if result.attributes.get("converged") else ALARM_COLOUR
     # A $ in a model's name must not start a formula.
-    figure.suptitle("\n".join(lines), color=colour, fontsize=13, parse_math=False, usetex=False)
+    figure.suptitle("\n".join(lines), color=colour, fontsize=12, parse_math=False, usetex=False)
     return figure
 
 
@@ -52,12 +52,41 @@ def _title_lines(result: SavedResult) -> tuple[str, str]:
         model = model.decode(errors="replace")
     steps = len(result.times) - 1
     time = "stationary" if result.stationary else f"{steps} step{'s' * (steps != 1)}"
-    problem = f"{model}: {grid_label(result.shape)} points, {time}"
-    problem += f", ν = {attributes.get('nu', math.nan):.4g}"
+    problem = [f"{grid_label(result.shape)} points", time]
+    problem += ["order 2"] * int(attributes.get("order") == 2) + [_viscosity(result)]
+    if attributes.get("planner"):
+        model += ", planner"
     outcome = "converged" if attributes.get("converged") else "NOT converged"
     if attributes.get("converged") and attributes.get("stop_rule") in PAPER_RULES:
         outcome = "stopped by the paper's rule"
     outcome += f", residual {attributes.get('residual', math.nan):.1e}"
     if "ergodic_constant" in attributes:
         outcome += f", λ = {attributes['ergodic_constant']:.6g}"
-    return problem, outcome
+    for name in listed(attributes, "prices") if result.stationary else ():
+        outcome += f", {name} = {plain(result.scalars[name][0], 4)}"
+    return f"{model}: {', '.join(problem)}", outcome + _grid_error(result)
+
+
+def _viscosity(result: SavedResult) -> str:
+    attributes = result.attributes
+    each = attributes.get("nu_per_axis", [attributes.get("nu", math.nan)])
+    sign = "≤" if attributes.get("nu_varies") else "="
+    if len(set(each)) == 1:
+        return f"ν {sign} {plain(each[0], 4)}"
+    named = zip(each, axis_names(attributes, result.dimension), strict=True)
+    return " and ".join(f"ν {sign if nu else '='} {plain(nu, 4)} along {a}" for nu, a in named)
+
+
+def _grid_error(result: SavedResult) -> str:
+    attributes = result.attributes
+    if attributes.get("estimate_doubt"):
+        return "; grid error unknown"
+    if "estimated_cost_error" not in attributes:
+        return ""
+    error, cost = attributes["estimated_cost_error"], abs(attributes["social_cost"])
+    in_cost = f"{plain(100 * error / cost, 2)}%" if cost > error else plain(error, 2)
+    text = f"; grid error about {in_cost} in the cost"
+    if "target_miss" in attributes:  # The final density is prescribed, and so tells nothing.
+        return text
+    share = plain(100 * attributes["estimated_density_error"], 2)
+    return f"{text} and {share}% in the {'' if result.stationary else 'final '}density"

@@ -8,8 +8,10 @@ from matplotlib.figure import SubFigure
 from matplotlib.image import AxesImage
 
 from .planes import Plane, planes_over_time
+from .point_masses import describe_point_masses
 from .saved_result import Level, SavedResult
-from .style import colour_scale
+from .snapshots import snapshot_levels
+from .trails import Trails, draw_trails
 
 _SNAPSHOTS = 5
 _ARROWS_ALONG_LONGER_SIDE = 12
@@ -17,6 +19,7 @@ _ARROWS_ALONG_LONGER_SIDE = 12
 _TALLEST_PANEL = 2.8
 _SIDE_MARGIN = 1.8
 _ROW_MARGIN = 0.65
+_SHARED_ROW_MARGIN = 0.2
 _PANEL_GAP = 0.2
 
 
@@ -31,35 +34,37 @@ def panels_height(result: SavedResult, width: float) -> float:
     """The inches that `draw_panels` needs on a page of this width."""
     if result.stationary:
         return sum(row_height(row, width) for row in _stationary_rows(result))
-    return sum(_time_row_heights(result, width))
+    heights = _time_row_heights(result, width)
+    return sum(heights) + _ROW_MARGIN + _SHARED_ROW_MARGIN * (len(heights) - 1)
 
 
-def draw_panels(area: SubFigure, result: SavedResult, width: float) -> None:
+def draw_panels(area: SubFigure, result: SavedResult, width: float, paths: Trails | None) -> None:
     if result.stationary:
-        _draw_stationary(area, result)
+        _draw_stationary(area, result, paths)
         return
-    planes, levels = planes_over_time(result), _snapshot_levels(result)
-    heights = [height - _ROW_MARGIN for height in _time_row_heights(result, width)]
+    planes, levels = planes_over_time(result), snapshot_levels(result, _snapshot_count(result))
+    heights = _time_row_heights(result, width)
     needed = len(levels) * (_TALLEST_PANEL / min(plane.aspect for plane in planes) + _PANEL_GAP)
     area = _centred(area, (needed + _SIDE_MARGIN) / width)
     rows = area.subplots(len(planes), len(levels), squeeze=False, height_ratios=heights)
     for row, plane in zip(rows, planes, strict=True):
-        frames = [plane.values(level) for level in levels]
-        scale = colour_scale(plane.name, frames)
-        for axes, level, frame in zip(row, levels, frames, strict=True):
-            image = plane.draw(axes, frame, scale)
-            _draw_drift(axes, plane, level)
-            axes.set_title(result.time_label(level), fontsize=10)
-        for axes in row[1:]:
-            axes.set_ylabel("")
-            axes.tick_params(labelleft=False)
-        add_colour_bar(row[-1], image, _row_label(plane, levels[0]).replace(" slice", "\nslice"))
+        scale, is_cut = plane.scale(levels)
+        for axes, level in zip(row, levels, strict=True):
+            image = plane.draw(axes, plane.values(level), scale)
+            _draw_drift(axes, plane, level, image)
+            draw_trails(axes, plane, paths, result.times[level])
+            axes.label_outer()
+        label = _row_label(plane, levels[0]).replace(" on the slice", "\non the slice")
+        add_colour_bar(row[-1], image, is_cut, label)
+    for axes, level in zip(rows[0], levels, strict=True):
+        axes.set_title(result.time_label(level), fontsize=10)
 
 
-def add_colour_bar(axes: Axes, image: AxesImage, label: str = "") -> None:
+def add_colour_bar(axes: Axes, image: AxesImage, is_cut: bool, label: str = "") -> None:
+    """It ends in a point if some values lie above it."""
     # An inset keeps the height of its panel, whatever the shape of the domain.
     bar_axes = axes.inset_axes((1.04, 0, 0.05 * max(1.0, axes.get_box_aspect() or 1.0), 1))
-    axes.figure.colorbar(image, cax=bar_axes, label=label)
+    axes.figure.colorbar(image, cax=bar_axes, label=label, extend="max" if is_cut else "neither")
     bar_axes.tick_params(labelsize=8)
 
 
@@ -71,33 +76,37 @@ def _centred(area: SubFigure, share: float) -> SubFigure:
     return area.add_subfigure(area.add_gridspec(1, 3, width_ratios=[side, share, side])[1])
 
 
-def _snapshot_levels(result: SavedResult) -> list[int]:
+def _snapshot_count(result: SavedResult) -> int:
     """Fewer snapshots of a long, low domain, which needs wider panels."""
-    return result.levels(_SNAPSHOTS if Plane(result, "m").aspect > 0.45 else 3)
+    return min(_SNAPSHOTS if Plane(result, "m").aspect > 0.45 else 3, len(result.times))
 
 
 def _time_row_heights(result: SavedResult, width: float) -> list[float]:
-    panel_width = (width - _SIDE_MARGIN) / len(_snapshot_levels(result))
-    return [
-        min(panel_width * plane.aspect, _TALLEST_PANEL) + _ROW_MARGIN
-        for plane in planes_over_time(result)
-    ]
+    panel_width = (width - _SIDE_MARGIN) / _snapshot_count(result)
+    return [min(panel_width * plane.aspect, _TALLEST_PANEL) for plane in planes_over_time(result)]
 
 
 def _stationary_rows(result: SavedResult) -> list[list[Plane]]:
-    if result.dimension == 2:
-        return [[Plane(result, "m"), Plane(result, "u")]]
-    return [[Plane(result, name, hidden) for hidden in (2, 1, 0)] for name in ("m", "u")]
+    crowds = result.crowds
+    if result.dimension == 3:
+        return [[Plane(c, name, hidden) for hidden in (2, 1, 0)] for name in "mu" for c in crowds]
+    if len(crowds) == 1:
+        return [[Plane(crowds[0], "m"), Plane(crowds[0], "u")]]
+    return [[Plane(crowd, name) for crowd in crowds] for name in "mu"]
 
 
-def _draw_stationary(area: SubFigure, result: SavedResult) -> None:
+def _draw_stationary(area: SubFigure, result: SavedResult, paths: Trails | None) -> None:
     rows = _stationary_rows(result)
     panels = area.subplots(len(rows), len(rows[0]), squeeze=False)
     for axes, plane in zip(panels.flat, (plane for row in rows for plane in row), strict=True):
-        values = plane.values(None)
-        add_colour_bar(axes, plane.draw(axes, values, colour_scale(plane.name, [values])))
-        _draw_drift(axes, plane, None)
-        axes.set_title(_row_label(plane, None).replace("\n", " "))
+        scale, is_cut = plane.scale([None])
+        image = plane.draw(axes, plane.values(None), scale)
+        add_colour_bar(axes, image, is_cut)
+        _draw_drift(axes, plane, None, image)
+        draw_trails(axes, plane, paths, np.inf)
+        notes = describe_point_masses(plane.result) if plane.name == "m" else []
+        title = _row_label(plane, None).replace("\n", " ")
+        axes.set_title(", ".join([title, *notes]), fontsize=10)
 
 
 def _row_label(plane: Plane, level: Level) -> str:
@@ -123,10 +132,16 @@ def _arrows(plane: Plane, level: Level) -> np.ma.MaskedArray | None:
     return np.ma.masked_where(plane.result.walls[points] | ~np.isfinite(drift), drift)
 
 
-def _draw_drift(axes: Axes, plane: Plane, level: Level) -> None:
-    arrows = _arrows(plane, level)
-    fastest = 0.0 if arrows is None else np.hypot(*arrows.filled(0)).max()
-    if arrows is None or fastest == 0:
+def _draw_drift(axes: Axes, plane: Plane, level: Level, image: AxesImage) -> None:
+    if (arrows := _arrows(plane, level)) is None:
+        return
+    # Where u is off its scale there are no agents, and the arrows would dwarf all others.
+    u = np.ma.filled(image.get_array(), 0.0).T[_arrow_points(plane)]
+    arrows[:, u > image.get_clim()[1]] = np.ma.masked
+    # A panel may be stretched, and an arrow must point where an agent moves in the panel.
+    left, right, bottom, top = plane.extent
+    arrows[1] *= plane.aspect * (right - left) / (top - bottom)
+    if (fastest := np.hypot(*arrows.filled(0)).max()) == 0:
         return
     x, y = (
         axis[part]
@@ -140,7 +155,6 @@ def _draw_drift(axes: Axes, plane: Plane, level: Level) -> None:
         color="white",
         alpha=0.85,
         pivot="middle",
-        angles="xy",
         scale_units="width",
         scale=1.1 * len(x),
         units="inches",

@@ -5,44 +5,79 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Iterator
+from typing import Any
 
 import h5py
 import numpy as np
 
 from ..base.errors import InputError
+from ..files.format import COORDINATES, DOORS, POPULATIONS, SCALARS, axis_names, listed, unescaped
 from ..inputs.hdf5_opening import open_hdf5
 
-AXIS_NAMES = "xyz"
 # The index of a time level, or None in a stationary result.
 Level = int | None
 
 
 class SavedResult:
-    """An open result file. The fields stay on disk until a slice of them is asked for."""
+    """An open result file, or one population in it. Fields stay on disk until a slice is asked for.
 
-    def __init__(self, file: h5py.File) -> None:
-        self.path = file.filename
+    `crowds` are those that have their own u and m: the populations, or else the result itself.
+    """
+
+    def __init__(self, file: h5py.File, population: str = "") -> None:
+        self.path, self.population = file.filename, population
+        self._own = file[POPULATIONS][population] if population else file
         self.attributes = dict(file.attrs)
         self.times: np.ndarray = file["t"][()] if "t" in file else np.empty(0)
         self.stationary = "t" not in file
-        self._fields = {name: file[name] for name in ("m", "u")}
-        self._drift = file.get("drift")
+        names = [] if population else listed(file.attrs, "populations")
+        self.crowds: list[SavedResult] = [SavedResult(file, name) for name in names] or [self]
+        self._fields = {name: self._own[name] for name in ("m" if names else "mu")}
         self.dimension: int = file["m"].ndim - (not self.stationary)
-        self.coordinates = [file[name][()] for name in AXIS_NAMES[: self.dimension]]
+        self.coordinates = [file[name][()] for name in COORDINATES[: self.dimension]]
+        self.axes = [literal(name) for name in axis_names(file.attrs, self.dimension)]
         self.shape = tuple(len(axis) for axis in self.coordinates)
+        # The kind of the lower and of the upper side of each axis in turn.
+        self.sides: list[str] = file.attrs.get("boundary", "wall " * 2 * self.dimension).split()
         self.walls = np.zeros(self.shape, bool)
         if "obstacle" in file:
             self.walls = file["obstacle"][()].astype(bool)
-        self.history = file["history"][()] if "history" in file else np.empty(0)
-        self.iterates = file["iterates"][()] if "iterates" in file else np.empty(0)
+        self.history, self.iterates = self.table("history"), self.table("iterates")
+        self.scalars = {unescaped(k): v[()] for k, v in file.get(SCALARS, {}).items()}
+
+    def table(self, name: str) -> np.ndarray:
+        """Empty if the file does not have it."""
+        return self._own[name][()] if name in self._own else np.empty(0)
+
+    def doors(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """The name, the extent [axis, end] and the outflow of each exit that its agents use."""
+        columns = (self.table(f"{DOORS}/{column}") for column in ("name", "extent", "outflow"))
+        for word, extent, outflow in zip(*columns, strict=True):
+            name = word.decode()
+            side = self.sides[2 * COORDINATES.index(name[0]) + (name[1] == "+")]
+            if side != "dirichlet" and (outflow.any() or not self.population):
+                yield name, extent, outflow
 
     def levels(self, at_most: int) -> list[int]:
-        """Time levels spread evenly from the first to the last."""
-        last = len(self.times) - 1
-        return [round(level) for level in np.linspace(0, last, min(at_most, last + 1))]
+        """All time levels, or those nearest to so many times from the first to the last."""
+        if len(self.times) <= at_most:
+            return list(range(len(self.times)))
+        return self.levels_at(np.linspace(self.times[0], self.times[-1], at_most))
+
+    def levels_at(self, times: np.ndarray) -> list[int]:
+        places = np.interp(times, self.times, np.arange(len(self.times)))
+        return sorted({round(place) for place in places.round(6)})
 
     def time_label(self, level: Level) -> str:
-        return "" if level is None else f"t = {self.times[level]:.3g}"
+        """With three digits, or as many more as tell it from the levels next to it."""
+        if level is None:
+            return ""
+        near = self.times[max(level - 1, 0) : level + 2]
+        digits = (n for n in range(3, 16) if len({plain(t, n) for t in near}) == len(near))
+        return f"t = {plain(self.times[level], next(digits, 16))}"
+
+    def titled(self, label: str) -> str:
+        return f"{label} of {self.population}" if self.population else label
 
     def field(
         self, name: str, level: Level, part: tuple[slice | int, ...] = ()
@@ -53,10 +88,23 @@ class SavedResult:
 
     def drift(self, level: Level, part: tuple[slice, ...]) -> np.ndarray | None:
         """The velocity during the step that starts at `level`, if the file has it."""
-        if self._drift is None or (level is not None and level >= len(self._drift)):
+        drift = self._own.get("drift")
+        if drift is None or (level is not None and level >= len(drift)):
             return None
         step = () if level is None else (level,)
-        return self._drift[(*step, slice(None), *part)]
+        return drift[(*step, slice(None), *part)]
+
+
+def plain(number: Any, digits: int = 3) -> str:
+    """Such as 1500 and 0.0001, with an exponent only for the very large and the very small."""
+    if not 1e-4 <= abs(number) < 1e7:
+        return f"{number + 0.0:.{digits}g}"
+    return f"{number:.{max(digits, len(str(round(abs(number)))))}g}"
+
+
+def literal(name: str) -> str:
+    """A $ in a user's name must not start a formula."""
+    return name.replace("$", r"\$")
 
 
 def spacing(coordinates: np.ndarray) -> float:

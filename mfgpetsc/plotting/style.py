@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.image import AxesImage
 
 WALL_COLOUR = "0.6"
+DOOR_COLOUR = "#00d26a"
 FIELD_LABELS = {"m": "density m", "u": "value u"}
 _COLOUR_MAPS = {"m": "magma", "u": "viridis"}
 # Beyond this ratio between their peaks, a linear scale leaves the flatter densities black.

@@ -16,6 +16,7 @@ from ..files.identity import identity
 from ..files.record import Record
 from ..grid.system import State, System
 from ..grid.transfer import with_given_levels
+from ..problem.problem import Problem
 from ..runtime.parallel import MPI, global_largest
 from ..runtime.petsc import PETSc
 from ..scheme.time_differences import at_step_starts
@@ -36,6 +37,12 @@ def _own_records(record: Record) -> list[Record]:
         if POPULATIONS in record.groups
         else [record]
     )
+
+
+def _viscosity_varies(problem: Problem) -> bool:
+    """Whether `nu_per_axis` is only the largest: over t and x, or over the populations."""
+    each = {tuple(nu.constant for nu in agents.viscosities) for agents in problem.populations}
+    return len(each) > 1 or None in each.pop()
 
 
 def state_record(state: State) -> Record:
@@ -85,6 +92,7 @@ def state_record(state: State) -> Record:
         "order": mesh.order,
         "nu": state.regime.nu,
         "nu_per_axis": np.maximum(np.add(problem.viscosities, added), 0.0),
+        "nu_varies": _viscosity_varies(problem),
         "strength": state.regime.strength,
         "blend": state.regime.blend if mesh.order == 2 else 0.0,
     }

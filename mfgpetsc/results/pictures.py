@@ -16,8 +16,12 @@ from ..plotting import plot_file
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from .paths import Paths
 
-def plot_record(record: Record, picture: str | os.PathLike[str] | None) -> Figure | None:
+
+def plot_record(
+    record: Record, picture: str | os.PathLike[str] | None, paths: Paths | None = None
+) -> Figure | None:
     """Goes through a scratch file, from which rank 0 reads only the slices that it draws."""
     if "t" not in record.tables and os.fspath(picture or "").lower().endswith(".gif"):
         raise InputError(f"{picture}: a stationary solution has no time to animate.")
@@ -29,4 +33,4 @@ def plot_record(record: Record, picture: str | os.PathLike[str] | None) -> Figur
         result = Path(scratch, "result.h5")
         write_record(record, result)
         with record.collectively():
-            return plot_file(result, picture) if record.is_writer else None
+            return plot_file(result, picture, paths) if record.is_writer else None

@@ -2,20 +2,39 @@
 
 from __future__ import annotations
 
+import copy
 import json
+import math
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..files.format import COORDINATES, POPULATIONS, SCALARS, unescaped
+from ..files.format import (
+    CONVOLUTIONS,
+    COORDINATES,
+    DOORS,
+    POPULATIONS,
+    SCALARS,
+    axis_names,
+    listed,
+    unescaped,
+)
 from ..files.record import Record
 from ..problem.game import Game
+from ..problem.mesh import stacked_grid
+from ..problem.sampling import Formula
 from .pickling import HoldsGame
 from .spectrum import PicardSpectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from xarray import Dataset
+
+    from .paths import Paths
 
 
 class Solution(HoldsGame):
@@ -24,6 +43,9 @@ class Solution(HoldsGame):
     Fields have the shape (steps + 1, nx[, ny[, nz]]), with no time axis if the game is stationary.
     Under MPI, call `save`, `plot` and `gather` on all ranks.
     """
+
+    # Set in the solutions that `populations` gives, which share the record of the whole game.
+    _population: str | None = None
 
     def __init__(self, record: Record, game: Game | None = None) -> None:
         self._record = record
@@ -35,18 +57,32 @@ class Solution(HoldsGame):
     def _whole(self) -> dict[str, Array] | None:
         return self._record.whole_fields
 
+    @property
+    def _own(self) -> Record:
+        """The part of the record with this solution's u, m and mass."""
+        if self._population is None:
+            return self._record
+        return self._record.groups[POPULATIONS].groups[self._population]
+
+    def _require_whole_game(self, method: str) -> None:
+        if self._population is not None:
+            raise InputError(
+                f"{method}() concerns the whole game, not the population {self._population!r} "
+                "alone. Call it on the solution that the population came from."
+            )
+
     def gather(self) -> Solution:
         """Copy the whole fields to every rank. `solve` does so by itself unless they are large."""
         self._record.gather()
         return self
 
     def _field(self, name: str) -> Array:
-        if self._whole is None:
-            raise RuntimeError(
-                f"{name} is spread over the ranks. Use save() or plot(), or call gather() on all "
-                "ranks to give each a whole copy."
+        if name in ("u", "drift") and self.populations:
+            raise AttributeError(
+                f"Each population has its own {name}. Use solution.populations[NAME].{name}, with "
+                f"one of the names {', '.join(self.populations)}."
             )
-        return self._saved(self._whole, name)
+        return self._saved(_whole_fields(self._own, name), name)
 
     @staticmethod
     def _saved(items: dict[str, Any], name: str) -> Any:
@@ -61,7 +97,7 @@ class Solution(HoldsGame):
 
     @property
     def m(self) -> Array:
-        """The density."""
+        """The density; that of all populations together, if there are several."""
         return self._field("m")
 
     @property
@@ -72,7 +108,9 @@ class Solution(HoldsGame):
     @property
     def obstacle(self) -> Array | None:
         """True at the points inside obstacles; None if there are none."""
-        return self._field("obstacle") > 0 if "obstacle" in self._record.fields else None
+        if "obstacle" not in self._record.fields:
+            return None
+        return _whole_fields(self._record, "obstacle")["obstacle"] > 0
 
     @property
     def t(self) -> Array:
@@ -84,19 +122,81 @@ class Solution(HoldsGame):
         return tuple(self._record.tables[k] for k in COORDINATES if k in self._record.tables)
 
     @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of the axes: those given to the Box, or x, y and z."""
+        return axis_names(self._record.attributes, len(self.x))
+
+    @property
+    def cell_volume(self) -> float:
+        """The product of the grid's spacings."""
+        return math.prod(float(np.ptp(points)) / (len(points) - 1) for points in self.x)
+
+    def mean(self, function: Callable[..., Any]) -> Array:
+        """∫ f m / ∫ m at each time level, for a function f(x) or f(t, x); NaN where no one is."""
+        if not callable(function):
+            raise InputError(f"mean() takes a function of x or of (t, x), not {function!r}.")
+        times = self._record.tables.get("t")
+        values = Formula(function, "function given to mean()", "number")(
+            stacked_grid(self.x), times
+        )
+        masses = self.m * self._shares_of_cells()
+        space = tuple(range(-len(self.x), 0))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.atleast_1d((values * masses).sum(axis=space) / masses.sum(axis=space))
+
+    def _shares_of_cells(self) -> Array:
+        """As in `mass`, a point on a Dirichlet side counts half at order 2 and fully at order 1."""
+        saved, shares = self._record.attributes, np.ones([len(points) for points in self.x])
+        for j, kind in enumerate(saved["boundary"].split() if saved.get("order") == 2 else ()):
+            if kind == "dirichlet":
+                np.moveaxis(shares, j // 2, 0)[-(j % 2)] /= 2
+        return shares
+
+    @property
     def mass(self) -> Array:
         """∫ m at each time level."""
-        return self._saved(self._record.tables, "mass")
+        return self._saved(self._own.tables, "mass")
 
     @property
     def outflow(self) -> Array:
         """The net mass that has left through exits and Dirichlet sides, by each time level."""
-        return self._saved(self._record.tables, "outflow")
+        return self._saved(self._own.tables, "outflow")
+
+    @property
+    def doors(self) -> dict[str, Array]:
+        """The outflow of each opening, under a name such as "x+", or "x+ 2" for a side's second."""
+        if DOORS not in self._own.groups:
+            return {}
+        tables = self._own.groups[DOORS].tables
+        return dict(zip(map(bytes.decode, tables["name"]), tables["outflow"], strict=True))
 
     @property
     def cost(self) -> Array:
         """∫ u m at each time level: the cost still to come. `cost[0]` is that of the game."""
-        return self._saved(self._record.tables, "cost")
+        return self._saved(self._own.tables, "cost")
+
+    @property
+    def social_cost(self) -> float:
+        """What all agents pay together; in an ergodic game, in a unit of time."""
+        if "social_cost" in self._own.attributes:
+            return float(self._own.attributes["social_cost"])
+        # Version 0.1 did not save it, and had no planner, target or source to make it differ.
+        constant = self.ergodic_constant
+        return float(self.cost[0] if constant is None else constant * self.mass[0])
+
+    @property
+    def estimated_cost_error(self) -> float | None:
+        """The absolute grid error of the whole game's social cost; None if it is not known."""
+        return self._estimate("estimated_cost_error")
+
+    @property
+    def estimated_density_error(self) -> float | None:
+        """The relative L¹ grid error of the whole game's final density; None if it is not known."""
+        return self._estimate("estimated_density_error")
+
+    def _estimate(self, name: str) -> float | None:
+        saved = self._record.attributes
+        return None if name not in saved or saved.get("estimate_doubt") else float(saved[name])
 
     @property
     def history(self) -> Array:
@@ -123,7 +223,7 @@ class Solution(HoldsGame):
 
     @property
     def ergodic_constant(self) -> float | None:
-        return self._record.attributes.get("ergodic_constant")
+        return self._own.attributes.get("ergodic_constant")
 
     @property
     def errors(self) -> dict[str, float]:
@@ -138,30 +238,62 @@ class Solution(HoldsGame):
 
     @property
     def populations(self) -> dict[str, Solution]:
-        """Each population's own solution, with its u, m, drift, mass, outflow and cost."""
-        root, found = self._record, {}
-        for name in json.loads(root.attributes.get("populations", "[]")):
-            own = root.groups[POPULATIONS].groups[name]
-            found[name] = _PopulationView(root, own, self.game)
-        return found  # type: ignore[return-value]
+        """Each population's own solution, with its u, m, drift, mass, cost, outflow and doors."""
+        names = [] if self._population else listed(self._record.attributes, "populations")
+        views = {name: copy.copy(self) for name in names}
+        for name, view in views.items():
+            view._population = name
+        return views
 
     @property
-    def scalars(self) -> dict[str, Array]:
-        """Each moment and price, with one value for each step, or one if the game is stationary."""
+    def _scalars(self) -> dict[str, Array]:
         group = self._record.groups.get(SCALARS)
         return {unescaped(name): values for name, values in group.tables.items()} if group else {}
 
     @property
     def prices(self) -> dict[str, Array]:
-        return {k: self.scalars[k] for k in json.loads(self._record.attributes.get("prices", "[]"))}
+        """Each price during each step; one value if the game is stationary."""
+        return {name: self._scalars[name] for name in listed(self._record.attributes, "prices")}
+
+    @property
+    def _moments(self) -> dict[str, Array]:
+        return {name: values for name, values in self._scalars.items() if name not in self.prices}
+
+    @property
+    def couplings(self) -> dict[str, Array]:
+        """What agents saw during each step: a number for a moment, a field for a convolution."""
+        group = self._record.groups.get(CONVOLUTIONS)
+        fields = _whole_fields(group, "A convolution") if group else {}
+        return self._moments | {unescaped(name): values for name, values in fields.items()}
 
     @property
     def attributes(self) -> dict[str, Any]:
-        """The root attributes of the result file."""
-        return dict(self._record.attributes)
+        """The root attributes of the result file, with a population's own in their place."""
+        return self._record.attributes | self._own.attributes
+
+    def to_xarray(self) -> Dataset:
+        """The fields and series with named axes. It needs the extra `mfgpetsc[xarray]`."""
+        from .labelled import labelled
+
+        return labelled(self)
+
+    def paths(
+        self, count: int, seed: int = 0, *, substeps: int = 10, duration: float | None = None
+    ) -> Paths:
+        """Follow `count` agents, drawn from the initial density, as they play the equilibrium.
+
+        seed: the same seed gives the same paths, on every rank.
+        substeps: the number of Euler-Maruyama steps in each time step.
+        duration: how long to follow them in a stationary game. It is cut into 100 time steps.
+        """
+        self._require_whole_game("paths")
+        from .paths import sample_paths
+
+        return sample_paths(self, self._to_analyse()[1], count, seed, substeps, duration)
 
     def exploitability(self) -> float:
         """What one agent could gain on average by deviating; zero at an exact equilibrium."""
+        self._require_whole_game("exploitability")
         saved = self._record.attributes
         is_own = not self._is_other_game
         if is_own and "exploitability" in saved:
@@ -174,6 +306,7 @@ class Solution(HoldsGame):
 
     def picard_spectrum(self) -> PicardSpectrum:
         """The eigenvalues of the Picard map, linearised at this solution."""
+        self._require_whole_game("picard_spectrum")
         from .analysis import picard_spectrum
 
         return picard_spectrum(*self._to_analyse())
@@ -189,41 +322,42 @@ class Solution(HoldsGame):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file, and an XDMF file beside it for ParaView."""
+        self._require_whole_game("save")
         from ..files.writing import write_record
 
         write_record(self._record, path, xdmf=True)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure | None:
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, paths: Paths | None = None
+    ) -> Figure | None:
         """Draw the solution: to a picture, to a .gif animation, or only for a notebook to show.
+
+        paths: agents to draw on the density, from `paths()`.
 
         Returns the figure on rank 0.
         """
+        self._require_whole_game("plot")
         from .pictures import plot_record
 
-        return plot_record(self._record, path)
+        return plot_record(self._record, path, paths)
 
     def __repr__(self) -> str:
-        saved = self._record.attributes
+        name = self._record.attributes["model"]
+        name += f", population {self._population}" if self._population else ""
         verdict = "converged" if self.converged else "NOT converged"
         return (
-            f"<Solution of {saved['model']}, shape {self._record.shape_of('m')}, nu {self.nu:g}: "
+            f"<Solution of {name}, shape {self._record.shape_of('m')}, nu {self.nu:g}: "
             f"{verdict}, residual {self.residual:.1e}>"
         )
 
 
-class _PopulationView(Solution):
-    def __init__(self, root: Record, own: Record, game: Game | None) -> None:
-        super().__init__(
-            Record(
-                own.fields,
-                root.tables | own.tables,
-                root.attributes | own.attributes,
-                own.partition,
-                own.comm,
-            ),
-            game,
+def _whole_fields(record: Record, wanted: str) -> dict[str, Array]:
+    if record.whole_fields is None:
+        raise RuntimeError(
+            f"{wanted} is spread over the ranks. Use save() or plot(), or call gather() on all "
+            "ranks to give each a whole copy."
         )
-        self._record.attributes.pop("populations")
+    return record.whole_fields
 
 
 def load(path: str | os.PathLike[str], game: Game | None = None) -> Solution:
