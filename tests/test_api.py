@@ -110,7 +110,7 @@ def test_snes_view_shows_the_solver_and_log_view_our_stages():
         "Coarse grid",
         "Refinement",
         "Target grid",
-        "MFGSweepHJB",
+        "MFGJacobian",
         "no unused",
     ):
         assert text in printed

@@ -45,7 +45,11 @@ class ConvolutionOperator:
         ]
         z = stacked_grid([k * axis.spacing for k, axis in zip(shifts, self.mesh.axes, strict=True)])
         at = partial(sampled, convolution.kernel, what=f"kernel of {name!r}", kind="number")
-        values = cell_means(at, z, [a.spacing * (self.mesh.order - 1) for a in self.mesh.axes])
+        if self.mesh.order == 1:
+            values = at(z)
+        else:
+            padded = np.pad(z, [(0, 0), *[(2, 2)] * len(z)], "edge")
+            values = cell_means(at, padded, [axis.spacing for axis in self.mesh.axes])
         if convolution.normalize and not values.sum() > 0:
             raise InputError(f"The kernel of {name!r} has no positive mass to normalize.")
         kernel = np.zeros(self.lengths)

@@ -91,16 +91,20 @@ def _in_time(field: Array, old: TimeGrid, times: Array, dim: int) -> Array:
     return line.apply(field[:, line.needed], -1 - dim)
 
 
-def interpolated(source: Source, system: System) -> State:
+def interpolated(source: Source, system: System, regime: Regime | None = None) -> State:
+    regime = regime or source.regime
     mesh, old, new = system.mesh, source.mesh.time, system.mesh.time
     pairs = zip(source.mesh.axes, mesh.axes, system.indices, strict=True)
     lines = [_Line.onto(a, a.locate(b.position(index))) for a, b, index in pairs]
     u, m, present = source.fetch([line.needed for line in lines])
     scalars = dict(source.scalars)
     if not mesh.stationary:
-        times = new.value_times / new.levels[-1]
-        u = _in_time(u, old, times, mesh.dim)
-        m = _in_time(m, old, new.density_times / new.levels[-1], mesh.dim)
+        times, later = new.value_times / new.levels[-1], new.density_times / new.levels[-1]
+        if new.order == 2 and not regime.blend and source.mesh != mesh:
+            # Without the corrections, each node is an Euler step as long as its weight.
+            later = np.cumsum(new.weights) / new.levels[-1]
+            times = np.append(0.0, later[:-1])
+        u, m = _in_time(u, old, times, mesh.dim), _in_time(m, old, later, mesh.dim)
         known = old.value_times / old.levels[-1]
         scalars = {key: np.interp(times, known, values) for key, values in scalars.items()}
 
@@ -111,8 +115,8 @@ def interpolated(source: Source, system: System) -> State:
 
     if system.problem.obstacle is None and present.all():
         # Beside a wall U keeps its slope, and M must stay positive.
-        return system.state(source.regime, in_space(u, True), in_space(m), scalars)
+        return system.state(regime, in_space(u, True), in_space(m), scalars)
     # Obstacles hold zeros, which must not leak into the points beside them.
     weight = in_space(present)
     u, m = (in_space(field * present) / np.where(weight > 0, weight, 1.0) for field in (u, m))
-    return system.state(source.regime, u, m, scalars)
+    return system.state(regime, u, m, scalars)

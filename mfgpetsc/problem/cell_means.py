@@ -10,25 +10,27 @@ import numpy as np
 from ..base.arrays import Array, filled
 
 # Samples along each axis of a cell that a jump cuts, by the number of axes.
-SAMPLES = {1: 256, 2: 24, 3: 8}
+SAMPLES = {1: 256, 2: 24, 3: 6}
 BATCH = 200_000
 
 
-def cut_cells(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:
-    """Which of the cells around x hold a jump. The function's values may have leading axes.
+def cut_cells(values: Array, dim: int) -> Array:
+    """The cells beside a jump, two layers inside these values, which may have leading axes.
 
-    Where it is smooth, the corners' mean strays from the centre four times as far as it does
-    halfway to them.
+    A difference between neighbours is a jump if it stands out from the two beside it.
     """
-    centre = 1.0 * function(x)
-    halves = [(-w / 2, w / 2) if w else (0.0,) for w in widths]
-    corners = np.reshape(list(itertools.product(*halves)), (-1, len(x), *[1] * (x.ndim - 1)))
-    outer, inner = (
-        [function(x + share * corner) - centre for corner in corners] for share in (0.998, 0.499)
-    )
-    variation = sum(map(np.abs, outer)) + sum(map(np.abs, inner)) + 1e-9 * np.abs(centre)
-    is_cut = np.abs(sum(outer) - 4 * sum(inner)) > 0.1 * variation
-    return is_cut.reshape(-1, *x.shape[1:]).any(axis=0)
+    is_cut = np.zeros([n - 4 for n in values.shape[-dim:]], bool)
+    inside = [slice(2, -2)] * dim
+    for axis in range(dim):
+        line = 1.0 * values[..., *inside[:axis], :, *inside[axis + 1 :]]
+        steps = np.moveaxis(np.diff(line, axis=axis - dim), axis - dim, -1)
+        before, own, after = steps[..., :-2], steps[..., 1:-1], steps[..., 2:]
+        median = np.clip(own, np.minimum(before, after), np.maximum(before, after))
+        size = np.moveaxis(np.abs(line), axis - dim, -1)[..., 2:-1]
+        jumps = np.abs(own - median) > 0.25 * np.abs(own) + 1e-9 * size
+        beside = np.moveaxis(jumps[..., 1:] | jumps[..., :-1], -1, axis - dim)
+        is_cut |= beside.reshape(-1, *is_cut.shape).any(axis=0)
+    return is_cut
 
 
 def means(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:
@@ -41,9 +43,9 @@ def means(function: Callable[[Array], Array], x: Array, widths: Sequence[float])
 
 
 def cell_means(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:
-    """The function at x, except that a cell with a jump gets its mean."""
-    values = function(x)
-    values = filled(values, values.shape)
-    if np.any(widths) and (is_cut := cut_cells(function, x, widths)).any():
-        values[..., is_cut] = means(function, x[:, is_cut], widths)
-    return values
+    """The function two layers inside a block of points; a cell with a jump gets its mean."""
+    values, inside = function(x), (..., *[slice(2, -2)] * len(x))
+    result = filled(values[inside], values[inside].shape)
+    if (is_cut := cut_cells(values, len(x))).any():
+        result[..., is_cut] = means(function, x[inside][:, is_cut], widths)
+    return result

@@ -21,7 +21,8 @@ from ..runtime.petsc import PETSc
 GB = 1e9
 BYTES_PER_RANK = 0.12 * GB
 # Peak bytes for each unknown, by matrix format, as measured in 2D.
-MULTIGRID_BYTES = {"stencil": 520, "baij": 1100, "aij": 1600}
+MULTIGRID_BYTES = {"stencil": 260, "baij": 1100, "aij": 1600}
+SECOND_ORDER_BYTES = 400
 PICARD_BYTES = 250
 # A dense entry stands in the matrix, in its factors and in the solver's copy.
 DENSE_BYTES = 12 * 3
@@ -42,6 +43,8 @@ def memory_estimate(mesh: Mesh, settings: Settings, ranks: int, machines: int = 
         per_unknown += 150 * math.sqrt(separator(mesh)) * _copies(given, ranks, machines)
     elif kind != "stencil":
         per_unknown *= FACTOR_ENTRIES[mesh.dim] / FACTOR_ENTRIES[2]
+    if mesh.order == 2 and kind == "stencil":
+        per_unknown += SECOND_ORDER_BYTES
     return per_unknown * mesh.unknowns + BYTES_PER_RANK * ranks
 
 

@@ -16,7 +16,7 @@ Rows are multiplied by their node's share of time, so that all nodes have the sa
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -165,12 +165,22 @@ class Equations:
         ]
 
     def _spreads(
-        self, h: Hamiltonian, which: Sequence[int], blend: float, shares: Mapping[str, float]
-    ) -> Iterator[tuple[Hashable, Form]]:
-        """The variables whose M ∂H̃/∂a enters the rows of U or of M, and how."""
+        self,
+        h: Hamiltonian,
+        which: Sequence[int],
+        shares: Mapping[str, float],
+        *,
+        limits: bool,
+        blend: float | None = None,
+    ) -> Iterator[tuple[Any, Form]]:
+        """The variables whose M ∂H̃/∂a enters the rows of U or of M, and how.
+
+        Without `limits`, a jump's flux is taken to be that across the face already.
+        """
+        blend = self.blend if blend is None else blend
         for a in h.variables:
             if is_jump(a) and M in which:
-                yield a, h.at.differences.balance(a, lambda a=a: h.flux(a), blend)  # type: ignore[misc]
+                yield a, h.at.differences.balance(a, partial(h.flux, a), blend * limits)
             elif self.has_planner and U in which and self.is_crowd(a):
                 scale, parts = h.at.form(a, blend, shares)
                 mask = self.patch.trim(self.patch.padded_free)
@@ -203,8 +213,13 @@ class Equations:
         for k, h in enumerate(self.hamiltonians):
             if U in which:
                 rows.add(h.u, patch.trim(h.expansion.get((), 0.0)))
-            for a, (scale, parts) in self._spreads(h, which, self.blend, {}):
+            for a, (scale, parts) in self._spreads(h, which, {}, limits=False):
                 flux = h.flux(a)
+                if self.blend and is_jump(a) and a.role == Role.UPWIND:
+                    face = h.at.differences.face_flux(a, flux, self.blend)
+                    for row, offset, sign in parts:
+                        rows.add(row, inner(face, offset), sign)
+                    continue
                 flux *= scale
                 if not is_jump(a):
                     flux = tamed(flux)
@@ -256,7 +271,7 @@ class Equations:
                 self._compose(
                     stencil, [(h.u, here, 1.0)], _response(h.expansion[a,], a), 1.0, forms[a]
                 )
-            for a, (scale, parts) in self._spreads(h, which, blend, shares):
+            for a, (scale, parts) in self._spreads(h, which, shares, limits=True, blend=blend):
                 self._compose(stencil, parts, _response(h.expansion[a,], a), scale, forms[MASS])
                 for b, values in self._curvatures(h, a, simplified):
                     change = _response(values * h.at[MASS], a, b)

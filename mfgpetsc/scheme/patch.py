@@ -11,7 +11,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..problem.box import CONSTRAINT, Dirichlet, Exit
-from ..problem.cell_means import cell_means
+from ..problem.cell_means import cell_means, means
 from ..problem.expressions import Expression
 from ..problem.mesh import Mesh
 from ..problem.problem import Agents, Problem
@@ -48,14 +48,14 @@ class Patch:
         self.centre, self.directions = centre(mesh.dim), neighbours(mesh.dim)
         self.block, self.shape = tuple(block), tuple(part.stop - part.start for part in block)
         self._indices = [np.arange(part.start - halo, part.stop + halo) for part in block]
-        self._x = mesh.coordinates(self._indices)
-        self.x = self.trim(self._x)
+        self.padded_x = mesh.coordinates(self._indices)
+        self.x = self.trim(self.padded_x)
         self.times = mesh.time.value_times.reshape(-1, *[1] * mesh.dim)
         self.fields = {name: data(self.x, self.times) for name, data in problem.fields.items()}
         inside = reduce(np.logical_and, map(self._inside_along, range(mesh.dim)))
-        self.present = np.asfortranarray(np.broadcast_to(inside, self._x.shape[1:])).copy("F")
+        self.present = np.asfortranarray(np.broadcast_to(inside, self.padded_x.shape[1:])).copy("F")
         if problem.obstacle is not None:
-            self.present &= ~problem.obstacle(self._x)
+            self.present &= ~problem.obstacle(self.padded_x)
         self.obstacle = ~self.trim(self.present, halo)
         self.padded_free = self.present & (self._end_shares(Dirichlet) == 1)
         self.free = self.trim(self.padded_free, halo)
@@ -110,7 +110,7 @@ class Patch:
         edges, time = Edges(np.array(self.present, float, order="F")), self.mesh.time
         for j, side in enumerate(side for pair in agents.sides for side in pair):
             if isinstance(side, Dirichlet) and (nodes := self.present & self._layer(j)).any():
-                x, where = self._x[:, nodes], np.nonzero(nodes)
+                x, where = self.padded_x[:, nodes], np.nonzero(nodes)
                 u = sampled(side.u, x, "Dirichlet value u", "number", time.value_times)
                 m = sampled(side.m, x, "Dirichlet value m", "density", time.density_times)
                 edges.data += [(U, where, u), (M, where, m)]
@@ -123,10 +123,13 @@ class Patch:
         doors = self._layer(direction, outward=1) & np.roll(self.present, 2 * end - 1, axis)
         if not doors.any():
             return
-        on_wall = self._x.copy()
+        on_wall = self.padded_x.copy()
         on_wall[axis] = self.problem.game.box.intervals[axis][end]
         is_open = partial(sampled, side.where or 1, what="`where` of an exit", kind="mask")
-        edges.opening[doors] = self.averaged(is_open, on_wall[:, doors], flat=axis)
+        x, widths = on_wall[:, doors], self.cell_widths(flat=axis)
+        edges.opening[doors] = (
+            means(lambda at: is_open(self.in_box(at)), x, widths) if any(widths) else is_open(x)
+        )
         if (doors := doors & (edges.opening > 0)).any():
             times = self.mesh.time.value_times
             cost = sampled(side.cost, on_wall[:, doors], "exit cost", "number", times)
@@ -139,19 +142,22 @@ class Patch:
 
     def in_box(self, x: Array) -> Array:
         """The points of the box that stand for these."""
+        if x is self.padded_x:
+            return x
         box = zip(x, self.problem.game.box.intervals, self.mesh.axes, strict=True)
         return np.array(
             [a + (at - a) % (b - a) if axis.periodic else at.clip(a, b) for at, (a, b), axis in box]
         )
 
-    def averaged(self, data: Callable[[Array], Array], x: Array, flat: int | None = None) -> Array:
+    def averaged(self, data: Callable[[Array], Array]) -> Array:
+        """A function of x on the ring. At order 2 a jump counts by its share of a cell."""
         if self.mesh.order == 1:
-            return data(x)
-        return cell_means(lambda at: data(self.in_box(at)), x, self.cell_widths(flat))
+            return data(self.x)
+        return cell_means(lambda at: data(self.in_box(at)), self.padded_x, self.cell_widths())
 
     def density(self, data: Callable[[Array], Array]) -> Array:
         """A given density on the ring. At order 2 a point on a constraint has half a cell of it."""
-        values = self.averaged(data, self.x)
+        values = self.averaged(data)
         return values * self.trim(self._end_shares(CONSTRAINT)) if self.mesh.order == 2 else values
 
     def given(self, data: Expression, what: str, kind: Kind = "number") -> Any:
@@ -166,14 +172,14 @@ class Patch:
         values = at_times(times)(self.x)
         if (values == values[:1]).all():
             times, values = times[:1], values[:1].copy("F")
-        return values if self.mesh.order == 1 else self.averaged(at_times(times), self.x)
+        return values if self.mesh.order == 1 else self.averaged(at_times(times))
 
     @cached_property
     def moment_weights(self) -> dict[str, Array]:
         """On the ring, for the moments of m alone."""
         return {
             name: self.averaged(
-                partial(sampled, moment.weight, what=f"weight of {name!r}", kind="number"), self.x
+                partial(sampled, moment.weight, what=f"weight of {name!r}", kind="number")
             )
             for name, moment in self.problem.moments.items()
             if name not in self.problem.velocity_moments

@@ -62,8 +62,11 @@ class Point(dict):
     def __missing__(self, variable: Any) -> Array:
         if not isinstance(variable, Variable):
             raise KeyError(variable)
-        if is_jump(variable):
-            values = self._evaluated(self.differences.slope(variable, self.blend), self.fields)
+        if variable.role == Role.UPWIND and self.blend:
+            u = self.fields[self.differences.u]
+            values = self.differences.second_order_slope(variable.which, u, self.blend)
+        elif is_jump(variable):
+            values = self._evaluated(self.differences.first_order_slope(variable), self.fields)
         else:
             name, j = variable.which
             form = self.differences.ahead(self.columns[name], j, self.blend)
@@ -103,7 +106,9 @@ class Point(dict):
         if variable in (VALUE, MASS):
             return Form(1.0, [(own.u if variable == VALUE else own.m, here, 1.0)])
         if isinstance(variable, Variable) and is_jump(variable):
-            return own.slope(variable, blend)
+            if variable.role == Role.UPWIND and blend:
+                return own.second_order_form(variable.which, self.fields[own.u], blend)
+            return own.first_order_slope(variable)
         if isinstance(variable, Variable) and variable.role == Role.AHEAD:
             name, j = variable.which
             return own.ahead(self.columns[name], j, blend)._replace(scale=strength)

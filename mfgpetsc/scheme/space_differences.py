@@ -3,9 +3,10 @@
 With δ = (U − U₊)/h the slope towards a neighbour, and δ₊ the same at that neighbour, the scheme's
 slope is δ at order 1 and δ + (δ − δ₊)/2 at order 2. With F = M ∂H̃/∂δ the flux at a point, and F₋
 that at the point before, the flux across the face to the neighbour is F at order 1 and
-F + (F − F₋)/2 at order 2. Both fall back to order 1 where a point is missing. The Fokker-Planck
-operator is the balance of these fluxes, so it conserves mass. It is the transpose of the linearised
-HJB operator: everywhere at order 1, and at order 2 away from sides and from the limiter.
+F + (F − F₋)/2 at order 2. Both pass through the limiter, and fall back to order 1 where a point is
+missing. The Fokker-Planck operator is the balance of these fluxes, so it conserves mass. It is the
+transpose of the linearised HJB operator: everywhere at order 1, and at order 2 away from the sides
+and wherever the limiter is idle.
 
 At order 2 an exit lies on the wall itself, half a cell away, and counts by its open share.
 """
@@ -17,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from .limiter import LOW_IN_SPACE, limited
+from .limiter import LOW_IN_SPACE, limited, limiter_weights, ratio
 from .patch import Patch
 from .stencil import M, Offset, U, field_of, inner, scaled
 from .variables import Role, Variable
@@ -75,25 +76,39 @@ class Differences:
             return Link(_compact(share), weight, weight, weight)
         nearness, flux = inverse_h * (2.0 - is_present(1)), inverse_h * np.sqrt(share)
         parts = [1.0 * (share > 0), nearness * np.sqrt(share), flux, nearness * share]
-        parts += [1.0 * (is_present(0) & is_present(1) & is_present(2))]
+        parts += [1.0 * (is_present(-1) & is_present(0) & is_present(1) & is_present(2))]
         return Link(*map(_compact, [*parts, 1.0 * (is_present(-1) & (share == 1))]))
 
     def diffusive(self, j: int) -> Variable:
         """The slope that diffusion takes. At order 1 it is the same as that of all other terms."""
         return Variable(Role.UPWIND if self.patch.mesh.order == 1 else Role.COMPACT, j)
 
-    def slope(self, jump: Variable, blend: float) -> Form:
+    def first_order_slope(self, jump: Variable) -> Form:
         here = self.patch.centre
         if jump.role == Role.LEAVE:
             return Form(1.0, [(self.u, here, 1.0)])
         if jump.role == Role.SWITCH:
             return Form(1.0, [(self.u, here, 1.0), (field_of(jump.which, U), here, -1.0)])
         link, there = self.links[jump.which], self.patch.directions[jump.which]
-        if jump.role == Role.COMPACT or not blend:
-            scale = link.diffusion if jump.role == Role.COMPACT else link.slope
-            return Form(scale, [(self.u, here, 1.0), (self.u, there, -1.0)])
-        half = blend / 2 * link.ahead
-        weights = [(here, 1 + half), (there, -1 - 2 * half), (scaled(there, 2), half)]
+        scale = link.diffusion if jump.role == Role.COMPACT else link.slope
+        return Form(scale, [(self.u, here, 1.0), (self.u, there, -1.0)])
+
+    def _differences(self, j: int, u: Array) -> tuple[Array, Array]:
+        """hδ, and the ratio of the second-order slope to δ."""
+        here, there, beyond = (inner(u, scaled(self.patch.directions[j], n), 2) for n in range(3))
+        own = here - there
+        return own, 1.5 - 0.5 * ratio(there - beyond, own)
+
+    def second_order_slope(self, j: int, u: Array, blend: float) -> Array:
+        link, (own, r) = self.links[j], self._differences(j, u)
+        own *= link.slope
+        return own + own * (limited(r, LOW_IN_SPACE) - 1) * (blend * link.ahead)
+
+    def second_order_form(self, j: int, u: Array, blend: float) -> Form:
+        """The derivative of `second_order_slope`."""
+        link, there = self.links[j], self.patch.directions[j]
+        own, further = _weights(self._differences(j, u)[1], blend * link.ahead)
+        weights = [(self.patch.centre, own), (there, further - own), (scaled(there, 2), -further)]
         return Form(link.slope, [(self.u, *weight) for weight in weights])
 
     def ahead(self, column: Any, j: int, blend: float) -> Form:
@@ -104,16 +119,14 @@ class Differences:
         parts += [(column, there, link.is_open + further), (column, scaled(there, 2), -further)]
         return Form(1.0, [part for part in parts if np.any(part[2])])
 
-    def face_weights(self, j: int, flux: Array, blend: float) -> tuple[Array, Array]:
-        """The weights of F and F₋ in the flux across a face, on one layer around the block."""
-        back = self.patch.directions[j ^ 1]
-        own = inner(flux, self.patch.centre)
-        of_estimate, of_own = limited(1.5 * own - 0.5 * inner(flux, back), own, LOW_IN_SPACE)
-        share = blend * inner(self.links[j].behind, self.patch.centre)
-        return 1 + share * (1.5 * of_estimate + of_own - 1), -0.5 * share * of_estimate
+    def _flux_ratio(self, j: int, flux: Array) -> tuple[Array, Array, Any]:
+        """F, the ratio of the second-order flux to it, and where that counts: on one layer."""
+        here, own = self.patch.centre, inner(flux, self.patch.centre)
+        r = 1.5 - 0.5 * ratio(inner(flux, self.patch.directions[j ^ 1]), own)
+        return own, r, inner(self.links[j].behind, here)
 
-    def balance(self, jump: Variable, flux: Any, blend: float) -> Form:
-        """Outflow minus inflow. At order 2 its weights depend on the flux itself."""
+    def balance(self, jump: Variable, flux: Any = None, blend: float = 0.0) -> Form:
+        """Outflow minus inflow. At order 2 its weights depend on `flux()` itself."""
         here = self.patch.centre
         if jump.role == Role.LEAVE:
             return Form(1.0, [(self.m, here, 1.0)])
@@ -123,7 +136,8 @@ class Differences:
         if jump.role == Role.COMPACT or not blend:
             scale = link.diffusion if jump.role == Role.COMPACT else link.flux
             return Form(scale, [(self.m, here, 1.0), (self.m, back, -1.0)])
-        own, behind = self.face_weights(jump.which, flux() * link.flux, blend)
+        _, r, share = self._flux_ratio(jump.which, flux() * link.flux)
+        own, behind = _weights(r, blend * share)
         weights = [
             (here, inner(own, here)),
             (back, inner(behind, here) - inner(own, back)),
@@ -133,9 +147,14 @@ class Differences:
 
     def face_flux(self, jump: Variable, flux: Array, blend: float) -> Array:
         """What crosses the face, per cell volume, on one layer around the block."""
-        here, layers = self.patch.centre, self.patch.ring - 1
-        flux = flux * self.balance(jump, None, 0.0).scale
+        flux = flux * self.balance(jump).scale
         if jump.role == Role.COMPACT or not blend:
-            return inner(flux, here, layers)
-        own, behind = self.face_weights(jump.which, flux, blend)
-        return own * inner(flux, here) + behind * inner(flux, self.patch.directions[jump.which ^ 1])
+            return inner(flux, self.patch.centre, self.patch.ring - 1)
+        own, r, share = self._flux_ratio(jump.which, flux)
+        return own + own * (limited(r, LOW_IN_SPACE) - 1) * (blend * share)
+
+
+def _weights(r: Array, share: Any) -> tuple[Array, Array]:
+    """The derivatives of a + (a − b)/2, limited and blended with a, in a and in b."""
+    of_estimate, of_base = limiter_weights(r, LOW_IN_SPACE)
+    return 1 + share * (1.5 * of_estimate + of_base - 1), (-0.5 * share) * of_estimate

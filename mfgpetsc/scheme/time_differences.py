@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, zeros
-from .limiter import LOW_IN_TIME, limited
+from .limiter import LOW_IN_TIME, limited, limiter_weights, ratio
 
 INNER_WEIGHTS = (-1 / 2, 9 / 8, 3 / 8)
 INNER, LAST = slice(0, None, 2), slice(1, None, 2)
@@ -46,24 +46,20 @@ def backward(u: Array, after: Any, blend: float) -> Array:
     return rows
 
 
-def _inner_weights(m: Array, before: Any, blend: float) -> tuple[Array, list[Array]]:
-    """M at the start of each step, and the weights of M₀, M₁ and M₂ in G."""
+def _ratio(m: Array, before: Any) -> Array:
+    """G over M₁ at the inner nodes, before the limiter."""
     start = np.empty_like(m[LAST], order="F")
     start[0], start[1:] = before, m[LAST][:-1]
-    estimate = sum(w * v for w, v in zip(INNER_WEIGHTS, (start, m[INNER], m[LAST]), strict=True))
-    of_estimate, of_own = limited(estimate, m[INNER], LOW_IN_TIME)  # type: ignore[arg-type]
-    weights = [blend * weight * of_estimate for weight in INNER_WEIGHTS]
-    weights[1] += blend * (of_own - 1) + 1
-    return start, weights
+    first, own, last = INNER_WEIGHTS
+    return ratio(first * start + own * m[INNER] + last * m[LAST], m[INNER])
 
 
 def forward(m: Array, before: Any, blend: float) -> Array:
     """The Fokker-Planck rows. `before` is M at the end of the step before."""
     handed = m
     if blend:
-        start, weights = _inner_weights(m, before, blend)
         handed = m.copy("F")
-        handed[INNER] = weights[0] * start + weights[1] * m[INNER] + weights[2] * m[LAST]
+        handed[INNER] *= 1 + blend * (limited(_ratio(m, before), LOW_IN_TIME) - 1)
     rows = np.empty_like(m, order="F")
     np.subtract(handed[1:], handed[:-1], out=rows[1:])
     rows[0] = handed[0] - before
@@ -96,5 +92,8 @@ def backward_bands(shape: tuple[int, ...], blend: float) -> dict[int, Any]:
 def forward_bands(m: Array, before: Any, blend: float) -> dict[int, Any]:
     if not blend:
         return _euler_bands(m.shape, -1)
-    bands = _bands(_inner_weights(m, before, blend)[1], m.shape)
+    of_estimate, of_own = limiter_weights(_ratio(m, before), LOW_IN_TIME)
+    weights = [blend * weight * of_estimate for weight in INNER_WEIGHTS]
+    weights[1] += blend * (of_own - 1) + 1
+    bands = _bands(weights, m.shape)
     return {k: band for k, band in bands.items() if abs(k) < len(m)}

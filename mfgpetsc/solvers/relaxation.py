@@ -21,11 +21,7 @@ def relaxed(state: State, passes: int) -> State:
     def relax(slab: Slab, equations: Equations) -> None:
         rows, patch = equations.rows(system.ends(slab), [U]), slab.patch
         for agents, h in zip(system.problem.populations, equations.hamiltonians, strict=True):
-            forms = (
-                (h.expansion[a,], h.at.form(a, equations.blend, {}))
-                for a in h.variables
-                if is_jump(a)
-            )
+            forms = ((h.expansion[a,], h.at.form(a, 0.0, {})) for a in h.variables if is_jump(a))
             rates = (
                 patch.trim(sum(speed * (form.scale * form.parts[0][2]) for speed, form in forms))
                 + agents.discount

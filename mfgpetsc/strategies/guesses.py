@@ -96,11 +96,11 @@ def uncoupled_guess(run: Workspace, system: System, regime: Regime) -> State:
 
 def refined_guess(run: Workspace, source: Source, system: System) -> State:
     """Interpolate, and then relax HJB against that density: interpolated U is poor at kinks."""
-    guess, problem, mesh = interpolated(source, system), system.problem, system.mesh
+    problem, mesh = system.problem, system.mesh
     # From a coarser grid, Newton finds order 2 only by way of order 1.
     keeps_order = (source.mesh.order, source.mesh.cells) == (mesh.order, mesh.cells)
     blend = source.regime.blend if keeps_order else first_regime(system, 0.0).blend
-    guess = guess.at(replace(guess.regime, blend=blend))
+    guess = interpolated(source, system, replace(source.regime, blend=blend))
     # Relaxation knows nothing of a planner's charges, and cannot bear a stiff terminal cost.
     if source.mesh.cells != mesh.cells and not (problem.planner or problem.has_stiff_end):
         return relaxed(guess, RELAXATIONS)

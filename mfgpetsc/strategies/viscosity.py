@@ -25,6 +25,8 @@ SAFEGUARDS = {
     Remedy.PSEUDO_TRANSIENT: Safeguard.PSEUDO_TRANSIENT,
     Remedy.LINE_SEARCH: Safeguard.LINE_SEARCH,
 }
+# A stage between the orders is accepted after an update of this relative size.
+BLEND_UPDATE = 1e-3
 CLIMB_FACTOR, CLIMBS = 4.0, 4
 
 
@@ -164,7 +166,8 @@ def reach_viscosity(run: Workspace, start: State, *, is_solution: bool) -> State
 def _blend_in(run: Workspace, state: State, update: float | None) -> State | None:
     def attempt(guess: State, blend: float) -> Outcome:
         return run.newton(
-            guess.at(replace(guess.regime, blend=blend)), update=update if blend == 1 else None
+            guess.at(replace(guess.regime, blend=blend)),
+            update=update if blend == 1 else BLEND_UPDATE,
         )
 
     remedies = _remedies(run, Trouble.STEP_IN_ORDER)

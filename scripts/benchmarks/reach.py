@@ -56,7 +56,7 @@ def attempt(problem: Problem, order: int = 1, limit: float = 0.0) -> Result:
     except mfg.ConvergenceError:
         return Result("FAILED", time.process_time() - start)
     except Exception:
-        if not 0 < limit <= time.process_time() - start + 0.1:
+        if not 0 < limit <= 1.2 * (time.process_time() - start):
             raise
         return Result("TOO SLOW", limit)
     finally:

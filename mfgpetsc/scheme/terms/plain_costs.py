@@ -93,8 +93,8 @@ def _share_of_jumps(setting: Setting, cost: Any, times: Array) -> Any:
 
     with np.errstate(all="ignore"):
         states = problem.references
-        some = times[:: 1 + len(times) // 4]
-        is_cut = cut_cells(in_state(states[0], some), patch.x, widths)
+        some = times[:: 1 + len(times) // 6]
+        is_cut = cut_cells(in_state(states[0], some)(patch.padded_x), patch.mesh.dim)
         if not is_cut.any():
             return 0.0
         x, functions = patch.x[:, is_cut], [in_state(state, times) for state in states]
