@@ -211,6 +211,12 @@ def test_the_title_names_the_order_the_planner_each_viscosity_and_the_error(resu
     assert title(doubtful).endswith("grid error unknown")
 
 
+def test_rounding_errors_are_not_drawn_as_a_pattern(result):
+    noise = 1e-13 * np.random.default_rng(0).random((3, 8, 6))
+    _, u = images(plot_file(changed(result((8, 6), None), u=0.8 + noise[0], drift=noise[1:])))
+    assert np.ptp(u.get_clim()) == pytest.approx(1) and not u.axes.collections
+
+
 def test_times_are_written_out_and_told_apart(result):
     figure = plot_file(changed(result((8, 6), 3), t=[0, 0.25, 1500, 1500.5]))
     titles = [image.axes.get_title() for image in images(figure)[:4]]

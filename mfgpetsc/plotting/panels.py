@@ -11,6 +11,7 @@ from .planes import Plane, planes_over_time
 from .point_masses import describe_point_masses
 from .saved_result import Level, SavedResult
 from .snapshots import snapshot_levels
+from .style import is_flat
 from .trails import Trails, draw_trails
 
 _SNAPSHOTS = 5
@@ -141,7 +142,8 @@ def _draw_drift(axes: Axes, plane: Plane, level: Level, image: AxesImage) -> Non
     # A panel may be stretched, and an arrow must point where an agent moves in the panel.
     left, right, bottom, top = plane.extent
     arrows[1] *= plane.aspect * (right - left) / (top - bottom)
-    if (fastest := np.hypot(*arrows.filled(0)).max()) == 0:
+    fastest = np.hypot(*arrows.filled(0)).max()
+    if fastest == 0 or (is_flat(u.min(), u.max()) and fastest < 1e-8 * (right - left)):
         return
     x, y = (
         axis[part]

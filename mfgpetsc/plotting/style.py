@@ -27,7 +27,12 @@ def colour_scale(name: str, frames: Iterable[np.ma.MaskedArray]) -> Normalize:
         low = min(low, 0.0)
         if high > _LINEAR_PEAK_RATIO * min(peaks) > 0:
             return PowerNorm(0.5, low, high)
-    return Normalize(low, high if high > low else low + max(1.0, abs(low)))
+    return Normalize(low, low + max(1.0, abs(low)) if is_flat(low, high) else high)
+
+
+def is_flat(low: float, high: float) -> bool:
+    """Whether a field differs only by rounding, which a picture must not magnify into a pattern."""
+    return high - low <= 1e-10 * abs(high)
 
 
 def draw_image(
