@@ -12,6 +12,7 @@ import numpy as np
 
 from ..base.arrays import Array, zeros
 from ..grid.system import Slab, System
+from ..kernels.sums import has_runs, sum_products
 from ..scheme.stencil import Stencil, inner
 
 
@@ -51,17 +52,19 @@ class StencilProduct:
 
 
 def _product(stencil: Stencil, columns: dict[Any, Array], halo: int) -> dict[Any, Array]:
-    results: dict[Any, Array] = {}
-    scratch = None
+    compiled: dict[Any, list] = {}
+    others = []
     for (row, column, offset), values in stencil.items():
-        scratch = np.empty_like(values) if scratch is None else scratch
+        term = values, inner(columns[column], offset, halo), offset[0]
+        if has_runs(values) and has_runs(term[1]):
+            compiled.setdefault(row, []).append(term)
+        else:
+            others.append((row, *term))
+    results = {row: sum_products(terms) for row, terms in compiled.items()}
+    for row, values, taken, lag in others:
+        here = slice(max(-lag, 0), len(values) - max(lag, 0))
+        there = slice(max(lag, 0), len(values) - max(-lag, 0))
         if row not in results:
             results[row] = np.zeros_like(values)
-        taken, ahead = inner(columns[column], offset, halo), offset[0]
-        if ahead:
-            here = slice(max(-ahead, 0), len(values) - max(ahead, 0))
-            there = slice(max(ahead, 0), len(values) - max(-ahead, 0))
-            results[row][here] += values[here] * taken[there]
-        else:
-            results[row] += np.multiply(values, taken, out=scratch)
+        results[row][here] += values[here] * taken[there]
     return results

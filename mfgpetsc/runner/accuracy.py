@@ -10,9 +10,13 @@ import numpy as np
 
 from ..grid.system import State
 from ..grid.transfer import as_source
+from ..options.settings import Settings
+from ..problem import resolution
+from ..problem.game import Game
 from ..problem.mesh import Mesh
-from ..strategies.error_estimate import Estimate, compared, estimated, judged
-from ..strategies.refinement import COMPARED_UPDATE, climb
+from ..problem.traits import prepared
+from ..strategies.error_estimate import Estimate, compared, estimated, expected_order, judged
+from ..strategies.refinement import climb
 from ..strategies.start import Start
 from ..strategies.step_placement import Placement
 from ..strategies.workspace import Workspace
@@ -21,7 +25,19 @@ from ..strategies.workspace import Workspace
 FACTORS = (1.0, 1.4, 1.6, 1.8, 2.0, 2.25, 2.5, 3.0)
 # The share of the allowed error that the next grid aims for.
 AIM = 0.9
-MAX_REFINEMENTS = 12
+MAX_REFINEMENTS, FEWEST_CELLS = 12, 48
+
+
+def first_cells(game: Game, settings: Settings, ranks: int) -> tuple[int, ...]:
+    """Half the game's cells, on which order 2 costs what order 1 would, if they resolve its data."""
+    cells, halved = game.box.shape, tuple(math.ceil(n / 2) for n in game.box.shape)
+    if settings.scheme_order == 1 or min(halved) < max(FEWEST_CELLS, 8 * ranks):
+        return cells
+    problem = prepared(game, 2)
+    if expected_order(problem) == 1 or any(data.is_fixed_table for data in problem.samplers):
+        return cells
+    coarser = prepared(replace(game, box=replace(game.box, cells=halved)), 2)
+    return cells if any(check() for check in resolution.checks(coarser)) else halved
 
 
 def next_grid(
@@ -64,7 +80,7 @@ def refined_further(
     stages |= {0: new} if new.cells != old.cells or new.order == 1 else {}
     costs, densities = list(estimate.cost), list(estimate.density)
     for part, mesh in stages.items():
-        finer = climb(run, [mesh], Start(as_source(state)), COMPARED_UPDATE)
+        finer = climb(run, [mesh], Start(as_source(state)))
         if finer is None:
             return None
         if new.order == 2:

@@ -23,7 +23,7 @@ from ..strategies.routes import find_equilibrium
 from ..strategies.start import Start
 from ..strategies.workspace import Workspace
 from . import report
-from .accuracy import MAX_REFINEMENTS, next_grid, refined_further
+from .accuracy import MAX_REFINEMENTS, first_cells, next_grid, refined_further
 from .model import Model
 from .outputs import Outputs, cause_at
 from .preflight import check_paths, prepared_run
@@ -93,6 +93,12 @@ class Pipeline:
                 raise ConvergenceError(message, self.outputs.last_good()) from None
 
     def _follow_values(self) -> Iterator[Solution]:
+        if self.settings.accuracy and not self.settings.restart:
+            with collectively(self.comm):
+                game = self.model.game(self.parameters, self.settings)
+                self.settings = replace(
+                    self.settings, n=first_cells(game, self.settings, self.comm.size)
+                )
         start = self._restart()
         point = None
         for number, value in enumerate(self.values, start=1):
@@ -125,7 +131,7 @@ class Pipeline:
                 return estimate, ""
             if any(data.is_fixed_table for data in system.problem.samplers):
                 return estimate, "the game's arrays fit only this grid"
-            cells, steps = next_grid(system.mesh, estimate, allowed, expected_order(system))
+            cells, steps = next_grid(system.mesh, estimate, allowed, expected_order(system.problem))
             self.journal.say(f"  the cost may be off by {estimate.bound:.2g}; refining")
             settings = replace(self.settings, n=cells, nt=None if system.mesh.stationary else steps)
             try:

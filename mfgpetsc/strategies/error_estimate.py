@@ -20,11 +20,12 @@ from ..grid.partition import fits
 from ..grid.system import Residual, State, System
 from ..grid.transfer import as_source, interpolated
 from ..problem.box import CONSTRAINT, Exit, has_side
+from ..problem.problem import Problem
 from ..solvers.costs import final_value, social_costs
 from ..solvers.stopping import Goal
-from .refinement import COMPARED_UPDATE, compared_meshes
+from .refinement import compared_meshes
 from .step_placement import Placement
-from .workspace import Workspace
+from .workspace import CLOSE_UPDATE, Workspace
 
 SAFETY = 1.8
 # Errors of opposite sign cancel only in part, since neither is known exactly.
@@ -139,15 +140,15 @@ def _time_defect(run: Workspace, state: State) -> Residual:
     return Residual(rows, closing - own.closing)
 
 
-def expected_order(system: System) -> float:
+def expected_order(problem: Problem) -> float:
     """A cautious guess. Doors, obstacles, constraints and shocks hold a scheme to first order."""
-    if system.mesh.order == 1:
+    if problem.mesh.order == 1:
         return 1.0
-    for agents in system.problem.populations:
+    for agents in problem.populations:
         has_limit = any(CONSTRAINT in pair for pair in agents.sides) or has_side(agents.sides, Exit)
         if has_limit or agents.traits.control_ahead or agents.traits.drift_ahead:
             return 1.0
-    return 1.0 if system.problem.obstacle else 1.5
+    return 1.0 if problem.obstacle else 1.5
 
 
 def _solved_below(run: Workspace, state: State) -> list[State]:
@@ -156,7 +157,7 @@ def _solved_below(run: Workspace, state: State) -> list[State]:
     for mesh in reversed(compared_meshes(run)):
         if mesh.horizon:
             mesh = Placement.like(levels, run.jump_times).on(mesh)
-        system, goal = run.system(mesh), Goal(run.settings.tol, COMPARED_UPDATE, 30, 6)
+        system, goal = run.system(mesh), Goal(run.settings.tol, CLOSE_UPDATE, 30, 6)
         outcome = run.newton_for(system).solve(
             interpolated(as_source(found[0]), system), goal, lambda: False
         )
@@ -180,7 +181,7 @@ def compared(coarse: State, fine: State) -> tuple[float, float]:
     """The errors of the finer of two solutions that differ in their cells or in their steps."""
     system, old = fine.system, coarse.system.mesh
     ratio = max(system.mesh.steps / old.steps, min(np.divide(system.mesh.cells, old.cells)))
-    share = 1 / (ratio ** expected_order(system) - 1)
+    share = 1 / (ratio ** expected_order(system.problem) - 1)
     m = interpolated(as_source(coarse), system).m[:, -1]
     return share * (cost_of(coarse) - cost_of(fine)), share * _relative(
         system, m - fine.m[:, -1], m

@@ -27,8 +27,6 @@ FEWEST_CELLS = {1: 24, 2: 14, 3: 8}
 FEWEST_STEPS = 8
 # The Euler steps of the solution that places those of order 2.
 PLACING_STEPS = (16, 48)
-# Solutions that are compared must be converged further than those that are only guesses.
-COMPARED_UPDATE = 1e-3
 
 
 def _halved(count: int, fewest: int) -> int:
@@ -67,9 +65,7 @@ def compared_meshes(run: Workspace) -> list[Mesh]:
     return list(dict.fromkeys(meshes)) if is_possible else []
 
 
-def climb(
-    run: Workspace, meshes: Sequence[Mesh], start: Start | None, update: float | None = None
-) -> State | None:
+def climb(run: Workspace, meshes: Sequence[Mesh], start: Start | None) -> State | None:
     """Solve on each mesh in turn, from the solution on the one before."""
     state = None
     for mesh in meshes:
@@ -86,7 +82,7 @@ def climb(
                 guess, is_solved = first_guess(run, system, first_viscosity(run)), False
             run.diagnosis = ""
             is_solved = is_solved and not run.is_final(guess)
-            state = reach_target(run, guess, is_solution=is_solved, update=update)
+            state = reach_target(run, guess, is_solution=is_solved)
             start = Start(as_source(state)) if state else None
             if state and mesh.order == 2 and not is_fine:
                 run.coarser.append(state)
@@ -121,7 +117,7 @@ def placed_steps(
 
 
 def auto_route(run: Workspace, start: Start | None) -> State:
-    target, update = run.target.mesh, None
+    target = run.target.mesh
     if target.order == 1:
         below = ladder(run, target)[:-1]
     elif start and start.source.mesh.order == 2:
@@ -129,10 +125,9 @@ def auto_route(run: Workspace, start: Start | None) -> State:
     else:
         placement, start = placed_steps(run, start, refines=True)
         below = [placement.on(mesh) if placement else mesh for mesh in compared_meshes(run)]
-        update = COMPARED_UPDATE
     if start and target.order == 1:
         below = [mesh for mesh in below if mesh.unknowns >= start.source.mesh.unknowns]
-    state = climb(run, [*below, run.target.mesh], start, update)
+    state = climb(run, [*below, run.target.mesh], start)
     if state is None:
         raise Stopped(cause=run.diagnosis)
     return state

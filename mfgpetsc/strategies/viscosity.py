@@ -25,8 +25,6 @@ SAFEGUARDS = {
     Remedy.PSEUDO_TRANSIENT: Safeguard.PSEUDO_TRANSIENT,
     Remedy.LINE_SEARCH: Safeguard.LINE_SEARCH,
 }
-# A stage between the orders is accepted after an update of this relative size.
-BLEND_UPDATE = 1e-3
 CLIMB_FACTOR, CLIMBS = 4.0, 4
 
 
@@ -163,11 +161,10 @@ def reach_viscosity(run: Workspace, start: State, *, is_solution: bool) -> State
     return state
 
 
-def _blend_in(run: Workspace, state: State, update: float | None) -> State | None:
+def _blend_in(run: Workspace, state: State) -> State | None:
     def attempt(guess: State, blend: float) -> Outcome:
         return run.newton(
             guess.at(replace(guess.regime, blend=blend)),
-            update=update if blend == 1 else BLEND_UPDATE,
         )
 
     remedies = _remedies(run, Trouble.STEP_IN_ORDER)
@@ -180,16 +177,14 @@ def _blend_in(run: Workspace, state: State, update: float | None) -> State | Non
             return None
 
 
-def reach_target(
-    run: Workspace, start: State, *, is_solution: bool, update: float | None = None
-) -> State | None:
-    """Solve the game itself on the grid of `start`. See `Workspace.newton` for `update`."""
+def reach_target(run: Workspace, start: State, *, is_solution: bool) -> State | None:
+    """Solve the game itself on the grid of `start`."""
     if start.system.mesh.order == 2 and start.regime.blend and not is_solution:
-        outcome = run.newton(start, update=update)
+        outcome = run.newton(start)
         start = outcome.state if outcome.converged else start.at(replace(start.regime, blend=0.0))
         is_solution = outcome.converged
     state = reach_viscosity(run, start, is_solution=is_solution)
-    return _blend_in(run, state, update) if state and state.regime.blend != 1 else state
+    return _blend_in(run, state) if state and state.regime.blend != 1 else state
 
 
 def newton_route(run: Workspace, start: State | None, *, is_solution: bool = False) -> State:

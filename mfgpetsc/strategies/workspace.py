@@ -25,7 +25,7 @@ from .journal import Journal
 from .linear_choice import LinearChoice
 
 # A solve that only supplies the next one's guess may stop after an update of this relative size.
-WAYPOINT_UPDATE = 0.02
+WAYPOINT_UPDATE, CLOSE_UPDATE = 0.02, 1e-3
 
 
 class Workspace:
@@ -111,6 +111,8 @@ class Workspace:
     def _goal(self, guess: State, update: float | None) -> Goal:
         if update is None:
             update = WAYPOINT_UPDATE * (self.settings.method == Method.AUTO)
+            # Updates at order 1 are cheap beside those at order 2 that they save.
+            update = CLOSE_UPDATE if guess.system.mesh.order == 2 else update
         goal = Goal(self.settings.tol, 0.0 if self.is_final(guess) else update)
         if self.safeguard == Safeguard.PSEUDO_TRANSIENT:
             return replace(goal, max_iterations=200, patience=60)
