@@ -7,7 +7,7 @@ frequency, the continuum's price is −sin ft − 2·weight·(½ + (1 − cos f)
 
     python apps/price.py -options_file options/price.opts
 
-reports the cost 0.3399788.
+reports the cost 0.8764003.
 """
 
 import numpy as np

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from games import small_game, solve
+from games import crowded_controls, market, small_game, solve, two_crowds
 from mfgpetsc.apps.congestion import congestion
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.ergodic import ergodic
@@ -53,6 +53,11 @@ CASES = {
     "lax_friedrichs": (congestion, {"mfg_n": 53, "mfg_nt": 7, "mfg_hamiltonian": "lax_friedrichs"}),
     "window": (ergodic, {"mfg_dim": 2, "mfg_n": 15, "mfg_nu": 1}),
     "closed": (congestion, {"mfg_n": 31, "mfg_stationary": True, "mfg_nu": 0.1}),
+    "second_order": (small_game("room", "congested", "convolution", (15, 13)), {"mfg_order": 2}),
+    "controls": (crowded_controls("wall", (13, 11)), {}),
+    "prices": (market("wall", (13, 11)), {}),
+    "populations": (two_crowds("room", (13, 11)), {}),
+    "planner": (small_game("wall", "congested", "convolution", (13, 11)), {"mfg_planner": True}),
     "continued": (
         doublewell,
         TINY | {"mfg_continue_in": "tilt", "mfg_continue_values": "0.1,-0.5"},

@@ -3,13 +3,16 @@
 import ast
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from games import crowded_controls, market, small_game, solve
 from launch import ROOT, execute, options_file, run
 from packages import has
 
 import mfgpetsc as mfg
+from mfgpetsc.strategies.fallbacks import FALLBACKS
 
 APPS = sorted(path.stem for path in (ROOT / "apps").glob("[a-z]*.py"))
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
@@ -33,6 +36,45 @@ def test_the_examples_run(page, ranks):
 
 def test_the_option_reference_is_the_help():
     assert blocks("docs/options.md", "text") == [run("doublewell", "-help").stdout]
+
+
+def table_after(heading):
+    text = (ROOT / "docs/solvers.md").read_text("utf-8").partition(heading)[2]
+    lines = re.search(r"(^\|.*\n)+", text, re.MULTILINE)[0].splitlines()
+    header, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines)
+    return header, rows
+
+
+def test_the_table_of_fallbacks_is_the_solvers_own():
+    listed = {trouble: tuple(tried.split("; ")) for trouble, tried in table_after("### Fallb")[1]}
+    assert listed == FALLBACKS
+
+
+PLAIN = small_game("wall", "quadratic", "local", (9,), discount=0.0, drift=None)
+FEATURES = {
+    "convolutions and moments": (small_game("wall", "quadratic", "convolution", (9,)), {}),
+    "controls": (crowded_controls("wall", (9,)), {}),
+    "prices": (market("wall", (9,)), {}),
+    "populations": (replace(PLAIN, populations=dict.fromkeys("ab", mfg.Population())), {}),
+    "a target density": (replace(PLAIN, terminal=0.0, target=1), {}),
+    "a stationary game": (replace(PLAIN, terminal=0.0, horizon=None), {}),
+    "second order": (PLAIN, {"mfg_order": 2}),
+    "a planner": (PLAIN, {"mfg_planner": True}),
+}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_the_table_of_features_is_true(feature):
+    header, rows = table_after("### Which features")
+    assert [row[0] for row in rows] == list(FEATURES)
+    game, options = FEATURES[feature]
+    for use, answer in zip(header[1:], rows[list(FEATURES).index(feature)][1:], strict=True):
+        name, _, value = use[1:].partition(" ")
+        if answer == "yes":
+            assert solve(game, **options | {name: value or True}).converged
+        else:
+            with pytest.raises(mfg.InputError, match=use):
+                solve(game, **options | {name: value or True})
 
 
 def app_docstring(app):

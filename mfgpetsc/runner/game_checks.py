@@ -15,15 +15,18 @@ from ..grid.system import Slab, State, System
 from ..problem import resolution
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit, has_side
 from ..problem.examine import examine
+from ..problem.mesh import Mesh
 from ..problem.problem import Problem
 from ..problem.sampling import sampled
 from ..results.doors import open_points
-from ..runtime.parallel import collectively
+from ..runtime.parallel import collectively, global_largest
 from ..scheme.equations import Equations
 from ..scheme.variables import MASS, Regime
 from ..strategies.journal import Journal
 
 SAMPLED_POINTS = 120
+# Below this share of its peak, a density carries no flux that the residual would notice.
+EMPTY = 1e-7
 
 
 def check_game(system: System, journal: Journal) -> None:
@@ -101,6 +104,41 @@ def _check_obstacles(system: System, journal: Journal) -> None:
             )
 
 
+def warn_of_separate_groups(state: State, journal: Journal) -> None:
+    """On a closed domain, only the agents who pass between stationary groups fix their sizes."""
+    system, problem = state.system, state.system.problem
+    for group in problem.groups if system.mesh.stationary else ():
+        members = [problem.populations[k] for k in group]
+        if any(
+            a.source or has_side(a.sides, Dirichlet) or has_side(a.sides, Exit) for a in members
+        ):
+            continue
+        m = state.m[list(group), 0].sum(axis=0)
+        m = m / (global_largest(system.comm, m) or 1.0)
+        if not system.comm.allreduce(bool((m[system.free] < EMPTY).any())):
+            continue
+        parts, count = system.comm.gather((system.layout.block, m.astype(np.float32))), 0
+        with collectively(system.comm):
+            if parts:
+                whole = np.zeros(system.mesh.shape, np.float32)
+                for block, values in parts:
+                    whole[block] = values
+                count = _count_groups(whole, system.mesh)
+        if (count := system.comm.bcast(count)) > 1:
+            journal.warn(
+                f"The stationary crowd falls into {count} groups between which almost no agent "
+                "passes. The equations then hardly determine how the mass is shared among them, "
+                "or how their levels of u compare, so both, and the cost, may change with the "
+                "grid or the ranks. More viscosity joins the groups."
+            )
+
+
+def _count_groups(m: Array, mesh: Mesh) -> int:
+    is_held = m >= EMPTY
+    masses = np.bincount(mesh.connected_parts(is_held.ravel()), m[is_held])
+    return int((masses > 1e-3 * masses.sum()).sum())
+
+
 def _check_exits(system: System) -> None:
     for j in range(2 * system.mesh.dim):
         has_exit = [isinstance(a.sides[j // 2][j % 2], Exit) for a in system.problem.populations]
@@ -170,9 +208,8 @@ def _warn_of_argument_u(problem: Problem, journal: Journal) -> None:
     for agents in problem.populations:
         costs = [agents.hamiltonian, *(choice.cost for choice in agents.choices if choice)]
         for call in (cost.value for cost in costs if cost):
-            if "u" in list(inspect.signature(call.function).parameters)[2:4] and not call.takes(
-                "u"
-            ):  # type: ignore[union-attr]
+            names = list(inspect.signature(call.function).parameters)
+            if "u" in names[2:4] and not call.takes("u"):
                 journal.warn(
                     "A cost has an argument u in the place of m, p or v, and receives that. No "
                     "function sees the value u; a term in it is a `discount` or a rate of `death`."

@@ -57,8 +57,9 @@ def rates(state: State, spread: Array) -> Array:
     found = []
     for agents, own in zip(system.problem.populations, spread, strict=True):
         unit = own_rate(game, agents.discount)
-        motion = unit * min(own / agents.traits.value_scale, 100.0)
-        found.append(agents.discount + 40 * state.regime.nu / width**2 + motion or unit)
+        # Agents who all stand still, under a flat U, have a time scale nonetheless.
+        motion = unit * np.clip(own / agents.traits.value_scale, 0.1, 100.0)
+        found.append(agents.discount + 40 * state.regime.nu / width**2 + motion)
     return np.array(found)
 
 
@@ -67,7 +68,7 @@ def scales(state: State) -> Array:
     system, spread = state.system, spreads(state)
     usual = np.array([agents.traits.value_scale for agents in system.problem.populations])
     # A U that should be flat has no spread, and one with a vast penalty has too much.
-    values = np.clip(spread, 1e-6 * usual, 100 * usual)
+    values = np.clip(spread, (1e-3 if system.mesh.stationary else 1e-6) * usual, 100 * usual)
     densities = global_largest(system.comm, np.array([largest(m) for m in state.m]), each=True)
     densities = np.maximum(densities, 1e-6 * densities.max())
     fields = (np.array([values, densities]) * rates(state, spread)).ravel(order="F")

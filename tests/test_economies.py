@@ -1,0 +1,138 @@
+"""Controls, constraints and prices, against closed forms and published values."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from games import crowded_controls, market, solve
+from mfgpetsc.apps.aiyagari import aiyagari
+from mfgpetsc.apps.cournot import cournot
+from mfgpetsc.apps.huggett import huggett
+from mfgpetsc.apps.price import price
+from mfgpetsc.apps.traffic import traffic
+
+import mfgpetsc as mfg
+
+
+def street(**changes):
+    parts = {
+        "controls": mfg.Control(lambda t, x, m, v: v**2 / 2 + m),
+        "initial": lambda x: 1 + np.cos(2 * np.pi * x[0]) / 2,
+        "terminal": lambda x: np.sin(2 * np.pi * x[0]) / 4,
+        "nu": 0.02,
+        "steps": 10,
+    }
+    return mfg.Game(mfg.Box((0, 1), 40, "periodic"), **(parts | changes))
+
+
+def test_a_quadratic_cost_gives_the_answer_of_its_hamiltonian():
+    by_hamiltonian = street(controls=None, hamiltonian=lambda t, x, m, p: p**2 / 2 - m)
+    ours, expected = solve(street(), mfg_tol=1e-10), solve(by_hamiltonian, mfg_tol=1e-10)
+    assert ours.m == pytest.approx(expected.m, abs=1e-8)
+    assert ours.u == pytest.approx(expected.u, abs=1e-8)
+
+
+def entropy_solution(cells, horizon=3.0):
+    """Godunov's explicit scheme for mₜ + (m(1 − m))ₓ = 0, far finer than the game's grid."""
+    x = np.arange(cells) / cells
+    m = 0.05 + 0.9 * np.exp(-((x - 0.5) ** 2) / 0.02)
+    for _ in range(round(horizon * cells)):
+        demand, supply = np.minimum(m, 0.5), np.maximum(np.roll(m, -1), 0.5)
+        flux = np.minimum(demand * (1 - demand), supply * (1 - supply))
+        m = m - (flux - np.roll(flux, 1))
+    return m
+
+
+def test_lwr_traffic_approaches_the_entropy_solution():
+    exact, errors = entropy_solution(2400), []
+    for n in (120, 240):
+        solution = solve(traffic, model_cost="lwr", mfg_n=n, mfg_nt=n)
+        assert np.abs(solution.u).max() < 1e-6
+        errors.append(np.abs(solution.m[-1] - exact[:: 2400 // n]).mean())
+    assert errors[1] < 0.007 and errors[1] < 0.6 * errors[0]
+
+
+@pytest.mark.parametrize(("cost", "limit"), [("separable", -0.155455), ("nonseparable", -0.20303)])
+def test_the_cost_of_traffic_approaches_the_continuum(cost, limit):
+    coarse, fine = (
+        abs(solve(traffic, model_cost=cost, mfg_n=n, mfg_nt=n).cost[0] - limit) for n in (60, 120)
+    )
+    assert fine < 0.01 and fine < 0.7 * coarse
+
+
+def test_the_price_meets_its_closed_form():
+    solution = solve(price)
+    exact = -np.sin(10 * solution.t[:-1]) - 10 * (0.5 + (1 - np.cos(10)) / 10)
+    assert solution.couplings["price"] == pytest.approx(exact, abs=0.06)
+
+
+def test_cournot_production_has_its_first_order_values():
+    production = solve(cournot).couplings["production"]
+    assert production[[0, 50]] == pytest.approx([0.18747, 0.13263], abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "grids", "limit"),
+    [(aiyagari, ("100,40", "400,40"), 0.0473347), (huggett, (500, 2000), 0.0360995)],
+)
+def test_interest_rates_approach_the_continuum(model, grids, limit):
+    coarse, fine = (abs(solve(model, mfg_n=n).couplings["rate"] - limit) for n in grids)
+    assert fine < 0.4 * coarse and fine < 0.04 * limit
+
+
+def test_a_velocity_that_opposes_the_wind_is_upwinded_whole():
+    # Agents cancel a wind exactly, so nothing moves. Upwinding the two apart would smear them.
+    game = street(
+        controls=mfg.Control(lambda t, x, m, v: (v - 1) ** 2 / 2 + v), terminal=0, nu=0, steps=5
+    )
+    solution = solve(game)
+    assert solution.m[-1] == pytest.approx(solution.m[0], abs=1e-8)
+
+
+def test_noise_that_varies_has_itos_form():
+    def nu(t, x):
+        return 1 + np.sin(2 * np.pi * x[0]) / 2
+
+    game = street(
+        controls=mfg.Control(lambda t, x, m, v: v**2 / 2), terminal=0, nu=nu, horizon=None
+    )
+    solution = solve(game)
+    product = solution.m * nu(0, solution.x)
+    assert product == pytest.approx(product.mean(), rel=1e-5)
+
+
+@pytest.mark.parametrize("build", [crowded_controls, market])
+def test_an_equilibrium_cannot_be_exploited_and_restarts_at_once(build):
+    game = build("wall", (9, 8))
+    solution = solve(game, mfg_tol=1e-9, mfg_output="r.h5")
+    assert abs(solution.exploitability()) < 1e-7
+    again = solve(game, mfg_tol=1e-8, mfg_restart="r.h5")
+    assert len(again.history) == 1 and again.m == pytest.approx(solution.m, abs=1e-9)
+
+
+def priced(excess, cost=lambda t, x, m, v, toll: v**2 / 2 + toll * v):
+    return street(
+        controls=mfg.Control(cost, -1, 1),
+        couplings={"pace": mfg.Moment(lambda x, v: v[0])},
+        prices={"toll": mfg.Price(excess, 0)},
+    )
+
+
+@pytest.mark.parametrize(
+    ("game", "cause"),
+    [
+        (street(controls=mfg.Control(lambda t, x, m, v: -(v**2), -1, 1)), "convex"),
+        (street(controls=mfg.Control(lambda t, x, m, v: v**2, 1, lambda t, x: x[0])), "bound"),
+        (priced(lambda pace: pace, lambda t, x, m, v: v**2 / 2), "toll"),
+        (street(controls=None, hamiltonian=lambda t, x, m, p: p[0] ** 2), "controls"),
+        (street(controls=None, hamiltonian=lambda t, x, m, p: (p**2).sum(axis=0)), "controls"),
+    ],
+)
+def test_a_slip_is_named(game, cause):
+    with pytest.raises(mfg.InputError, match=cause):
+        solve(game)
+
+
+def test_a_market_that_cannot_clear_is_named():
+    with pytest.raises(mfg.ConvergenceError, match="toll"):
+        solve(replace(priced(lambda pace: pace - 2), steps=2), mfg_n=8)
