@@ -7,7 +7,7 @@ At the horizon it gets a monopolist's value, (1 + W(−exp(−2·rate·x − 1))
 
     python apps/cournot.py -options_file options/cournot.opts
 
-reports the cost -0.2140551, and a first production of 0.1875 against 0.188915 in the continuum.
+reports the cost -0.2140551, and a first production of 0.1875, against 0.188915 in the limit.
 """
 
 import numpy as np

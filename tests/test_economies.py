@@ -63,7 +63,7 @@ def test_the_cost_of_traffic_approaches_the_continuum(cost, limit):
 def test_the_price_meets_its_closed_form():
     solution = solve(price)
     exact = -np.sin(10 * solution.t[:-1]) - 10 * (0.5 + (1 - np.cos(10)) / 10)
-    assert solution.couplings["price"] == pytest.approx(exact, abs=0.06)
+    assert solution.prices["price"] == pytest.approx(exact, abs=0.06)
 
 
 def test_cournot_production_has_its_first_order_values():
@@ -76,7 +76,7 @@ def test_cournot_production_has_its_first_order_values():
     [(aiyagari, ("100,40", "400,40"), 0.0473347), (huggett, (500, 2000), 0.0360995)],
 )
 def test_interest_rates_approach_the_continuum(model, grids, limit):
-    coarse, fine = (abs(solve(model, mfg_n=n).couplings["rate"] - limit) for n in grids)
+    coarse, fine = (abs(solve(model, mfg_n=n).prices["rate"] - limit) for n in grids)
     assert fine < 0.4 * coarse and fine < 0.04 * limit
 
 

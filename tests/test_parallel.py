@@ -18,6 +18,7 @@ def on_one_rank():
     return {name: solve(model, **options, mfg_tol=1e-9) for name, (model, options) in CASES.items()}
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("ranks", [2, 3, 4])
 def test_ranks_agree(ranks, on_one_rank, tmp_path):
     run(ROOT / "tests" / "parallel_cases.py", tmp_path, ranks=ranks)

@@ -30,15 +30,16 @@ def test_two_identical_populations_give_the_answer_of_one(options):
     half = mfg.Population(hamiltonian=lambda t, x, m, p, a, b: p**2 / 2 - a - b, mass=0.5)
     one = solve(corridor(normalize=True), mfg_tol=1e-9, **options)
     two = solve(corridor(populations={"a": half, "b": half}), mfg_tol=1e-9, **options)
-    assert two.m.sum(axis=0) == pytest.approx(one.m, abs=1e-6)
-    assert two.u[1] == pytest.approx(one.u, abs=1e-6)
+    for own in two.populations.values():
+        assert 2 * own.m == pytest.approx(one.m, abs=1e-6)
+        assert own.u == pytest.approx(one.u, abs=1e-6)
 
 
 def test_switching_follows_its_rates():
     crowds = {"a": mfg.Population(mass=1), "b": mfg.Population(mass=1)}
     solution = solve(corridor(populations=crowds, switching={("a", "b"): 2.0}))
-    assert solution.mass[0] == pytest.approx((1 + 2 / 8) ** -np.arange(9), abs=1e-6)
-    assert solution.mass.sum(axis=0) == pytest.approx(2, abs=1e-6)
+    assert solution.populations["a"].mass == pytest.approx(1.25 ** -np.arange(9), abs=1e-6)
+    assert solution.mass == pytest.approx(2, abs=1e-6)
 
 
 def test_entry_and_death_balance_in_a_stationary_game():
@@ -74,7 +75,8 @@ def test_a_stationary_room_lets_out_what_its_source_lets_in():
     ],
 )
 def test_segregation_has_its_reference_costs(options, cost):
-    assert solve(segregation, **options).cost[:, 0] == pytest.approx(cost, abs=2e-6)
+    costs = [own.cost[0] for own in solve(segregation, **options).populations.values()]
+    assert costs == pytest.approx([cost, cost], abs=2e-6)
 
 
 def test_populations_cannot_be_exploited_and_restart_at_once():

@@ -68,7 +68,10 @@ class Pipeline:
             parameters, settings = self._inputs_at(value)
             with collectively(self.comm):
                 game = self.model.game(parameters, settings)
-            self.runs[value] = prepared_run(game, parameters, settings, self.journal)
+            run = prepared_run(game, parameters, settings, self.journal)
+            if self.continued and self.runs:  # A nearby game needs the same linear solver.
+                run.linear.name = next(reversed(self.runs.values())).linear.name
+            self.runs[value] = run
         if self.continued and value is not None:
             self.journal.parameter = self.continued, value
         return self.runs[value]

@@ -194,7 +194,8 @@ def _advice(journal: Journal, settings: Settings) -> str:
     ).any():
         ideas.append("a larger -mfg_nu")
     if system.problem.excess:
-        ideas.append("a better guess of the prices, and check that the markets can clear")
+        names = " and ".join(map(repr, system.problem.excess))
+        ideas.append(f"a better guess of {names}, after checking that the market can clear at all")
     elif not system.problem.game.guess and settings.method != Method.PICARD:
         ideas.append("a `guess` in the Game")
     if system.problem.parameters and not settings.continue_in:

@@ -192,6 +192,8 @@ class Sweeps:
         """The state with the density under the control that its U and its own density imply."""
         system, seen = self.system, self.system.seen(state)
         earlier, result = system.initial, replace(state, values=state.values.copy("F"))
+        if rescale:  # The last rescaling changed M on the Dirichlet sides too.
+            result.m[...] = system.state(state.regime, state.u, state.m, state.named).m
         is_linear = self.link and not self.is_second_order
         with timed("MFGSweepFP"):
             for nodes in self.steps:

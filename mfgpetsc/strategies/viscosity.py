@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..grid.system import State, System
+from ..options.settings import Settings
+from ..problem.problem import own_rate
 from ..solvers.newton import Safeguard
 from ..solvers.outcome import Outcome
 from .continuation import AdaptiveSteps, FixedSteps, Point, Steps, follow
@@ -49,6 +51,11 @@ def next_viscosity(run: Workspace, nu: float) -> float:
 def first_viscosity(run: Workspace) -> float:
     settings, target = run.settings, run.regime.nu
     start = settings.nu_schedule[0] if settings.nu_schedule else settings.nu_start
+    game = run.problem.game
+    if start == Settings.nu_start and settings.adaptive and not settings.nu_schedule:
+        # In some units the default would leave nothing but diffusion, and rounding errors.
+        width = max(upper - lower for lower, upper in game.box.intervals)
+        start = min(start, float(f"{1e3 * width**2 * own_rate(game, game.discount):.1g}"))
     # Less than half a step above the target, starting higher gains nothing.
     is_close = target > start * math.sqrt(settings.nu_ratio)
     is_close |= run.problem.starts_at_own_viscosity

@@ -101,8 +101,8 @@ class Workspace:
             if outcome.linear_failure:
                 self.release_solvers()  # A failed factorisation cannot be used again.
             # Once the iterate has strayed, a better linear solver will not bring it back.
-            has_gained = outcome.iterates and outcome.residual <= outcome.iterates[0].residual
-            may_retry = outcome.linear_failure and has_gained
+            is_near = outcome.iterates and outcome.residual <= 3 * outcome.iterates[0].residual
+            may_retry = outcome.linear_failure and is_near
             has_changed = self.linear.change_if_slow(guess, outcome)
             if not (may_retry and (has_changed or self.linear.strengthen(guess.system))):
                 return outcome

@@ -167,7 +167,7 @@ def handwritten(random: Random, number: int) -> Problem:
         "metres": [1, 1, 30],
         "seconds": [1, 1, 600],
     }.items():
-        options[f"model_{name}"] = choices[random.integers(len(choices))]  # type: ignore[index]
+        options[f"model_{name}"] = choices[random.integers(len(choices))]  # type: ignore[index, arg-type]
     options |= _between(random, hills=(0, 2)) | {"model_spread": _log_uniform(random, 3e-3, 0.3)}
     if is_stationary:
         del options["mfg_nt"]
