@@ -9,6 +9,7 @@ from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.evacuation import evacuation
 from mfgpetsc.apps.trafficlight import trafficlight
 
+import mfgpetsc as mfg
 from mfgpetsc.solvers.newton import Newton, Variant
 
 
@@ -52,3 +53,14 @@ def test_compiled_coarse_operators_equal_those_of_numpy(boundary, cells):
             coarse.append(matrix.getValues(*[range(matrix.getSize()[0])] * 2))
             newton.destroy()
     assert np.abs(coarse[0] - coarse[1]).max() < 1e-6 * np.abs(coarse[1]).max()
+
+
+def test_a_stationary_logarithmic_cost_needs_no_direct_solver(capsys):
+    def hamiltonian(t, x, m, p):
+        return p**2 + np.sin(2 * np.pi * x).sum(axis=0) + np.log(m)
+
+    box = mfg.Box([(0, 1)] * 2, 90, "periodic")
+    game = mfg.Game(box, hamiltonian=hamiltonian, initial=1, nu=0.1, horizon=None)
+    solution = mfg.solve(game)
+    assert "falling back" not in capsys.readouterr().out
+    assert solution.m.min() < 1e-4 and solution.history["linear_iterations"][-1] < 100

@@ -16,7 +16,7 @@ from ..grid.compiled_matrix import CompiledMatrix
 from ..grid.matrix import StencilMatrix
 from ..grid.system import Slab, State, System
 from ..problem.traits import STIFF
-from ..runtime.parallel import global_sum
+from ..runtime.parallel import global_largest, global_sum
 from ..runtime.petsc import PETSc, timed
 from ..scheme.equations import Equations
 from ..scheme.stencil import (
@@ -28,6 +28,7 @@ from ..scheme.stencil import (
     U,
     accumulate,
     diamond,
+    inner,
     is_local,
     space_time,
     star,
@@ -62,6 +63,8 @@ class Damping:
 
 
 UNDAMPED = Damping()
+# The square of a density's weight must fit in single precision.
+THINNEST = 1e-15
 
 
 def is_crossed(system: System) -> bool:
@@ -120,7 +123,11 @@ class Jacobian:
         self.size = math.prod(system.shape) + len(system.scalars) * nodes * self.is_last
         self.shift, self.last_weights = 0.0, np.ones(0)
         self.closing_weights = np.ones((len(system.scalars), nodes))
-        self.is_weighted = bool(system.scalars) or system.problem.has_stiff_end
+        # With a cost like log m, the density spans many orders of magnitude. Multigrid then
+        # solves for its relative change, with HJB weighted by it, which keeps the symmetry.
+        self.is_relative = star_only and mesh.stationary and system.problem.steep_at_zero
+        self.density_weights = np.ones(0)
+        self.is_weighted = bool(system.scalars) or system.problem.has_stiff_end or self.is_relative
         self.operator = self.local.mat
         self._scratch: list[Any] = []
         needs_product = not self.dense and ((star_only and is_wide(system)) or system.convolutions)
@@ -161,7 +168,11 @@ class Jacobian:
     ) -> None:
         system, product = self.system, self.product
         is_simplified = self.star_only and is_wide(system, state.regime.blend)
-        product.holds_local = is_simplified and not self.dense
+        product.holds_local = (is_simplified or self.is_relative) and not self.dense
+        if self.is_relative:
+            shares = np.maximum(state.m / global_largest(system.comm, state.m), THINNEST)
+            self.density_weights = np.asfortranarray(np.where(system.free, shares, 1.0))
+            padded_weights = system.layout.padded(self.density_weights)
         matrices = list(dict.fromkeys([self.assembled, self.local]))
         product.parts, self.border, self.shift = [], Border(system), damping.shift
         dense: list[tuple[Slab, Stencil]] = []
@@ -179,6 +190,8 @@ class Jacobian:
                 simple = equations.linearised(ends, simplified=True, local_shares=shares)
                 local = _damped({e: v for e, v in simple.items() if is_local(e)}, slab, damping)
             local = _damped(local, slab, Damping(relaxation=damping.shift))
+            if self.is_relative:
+                local = _relative(local, padded_weights[slab.padded], slab)
             self.assembled.add(local, slab.patch.free, slab.owned)
             if preconditioner:
                 preconditioner.add(local)
@@ -261,6 +274,19 @@ def _damped(stencil: Stencil, slab: Slab, damping: Damping) -> Stencil:
             cost *= 1.0 if shares is None else shares.reshape(-1, *[1] * free.ndim)
             accumulate(stencil, Entry(index, index + M, here), cost)
     return stencil
+
+
+def _relative(stencil: Stencil, weights: Array, slab: Slab) -> Stencil:
+    """With the HJB rows and the columns of M multiplied by their population's weights."""
+
+    def weight(index: int, offset: Offset) -> Array:
+        return inner(weights[index // 2], offset, slab.patch.mesh.halo)
+
+    scaled = {}
+    for entry, values in stencil.items():
+        values = values * weight(entry.row, slab.patch.centre) if entry.row % 2 == U else values
+        scaled[entry] = values * weight(entry.column, entry.offset) if entry.column % 2 else values
+    return scaled
 
 
 class _Shell:

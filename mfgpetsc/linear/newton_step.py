@@ -10,6 +10,7 @@ from ..grid.system import State, System
 from ..options.settings import Settings
 from ..runtime import database
 from ..runtime.petsc import PETSc
+from ..scheme.stencil import ALL_M, ALL_U
 from .border import Elimination
 from .direct import asks_for_lu, direct_options
 from .jacobian import Damping, Jacobian, is_wide
@@ -124,7 +125,14 @@ class NewtonStep:
                 jacobian.closing_weights = self.elimination.row_weights()
 
     def solve_fields(self, right: Any) -> Any:
-        return self.jacobian.on_fields(self.inner.apply, right)
+        jacobian = self.jacobian
+        if not jacobian.is_relative:
+            return jacobian.on_fields(self.inner.apply, right)
+        right = right.copy("F")
+        right[ALL_U] *= jacobian.density_weights
+        fields = jacobian.on_fields(self.inner.apply, right)
+        fields[ALL_M] *= jacobian.density_weights
+        return fields
 
     def destroy(self) -> None:
         for item in (self.inner, self.preconditioner, self.jacobian):

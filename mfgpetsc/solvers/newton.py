@@ -196,6 +196,11 @@ class Newton:
         if now.damping:
             now.damping = now.damping.after(of_m)
             y.scale(now.damping.step_length(of_m))
+        if self.settings.positivity and self.system.problem.steep_at_zero:
+            # Where the density falls, take the step in log M, in which such a cost is linear.
+            m, is_falling = fields[ALL_M], (update[ALL_M] > 0) & (fields[ALL_M] > 0)
+            share = update[ALL_M][is_falling] / m[is_falling]
+            update[ALL_M][is_falling] = -m[is_falling] * np.expm1(-share)
         if self.settings.positivity:
             # Near the solution a place may empty at once, unless its cost is steep there.
             is_near = now.update_size < SMALL_UPDATE and not self.system.problem.steep_at_zero

@@ -7,8 +7,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-import numpy as np
-
+from .error_against_time import accuracy
 from .timing import SCRIPTS, Timing, baseline, ours, table
 
 Rows = Iterator[tuple[object, ...]]
@@ -44,21 +43,21 @@ def baselines() -> None:
 # The app, its options, the ranks and the repeats.
 TARGETS = [
     ("doublewell", HEADLINE, 2, 11),
-    ("doublewell", f"{HEADLINE} -mfg_n 127 -mfg_nt 11", 2, 3),
-    ("doublewell", "-mfg_nu 0 -mfg_n 131,123 -model_kappa 2 -model_alpha 1.5", 2, 3),
-    ("doublewell", f"{HEADLINE} -mfg_n 286 -mfg_nt 20", 2, 3),
+    ("doublewell", f"{HEADLINE} -mfg_accuracy 1e-2", 2, 3),
     ("doublewell", f"{HEADLINE} -mfg_n 200 -mfg_nt 100", 2, 1),
     ("doublewell", "-mfg_dim 3 -mfg_n 64 -mfg_nt 20 -mfg_nu 0.01", 2, 1),
-    ("congestion", "-mfg_dim 2 -mfg_n 200 -mfg_nt 20", 2, 3),
+    ("doublewell", "-mfg_stationary -mfg_nu 0.2 -mfg_n 500", 2, 1),
+    ("congestion", "-mfg_dim 2 -mfg_n 200 -mfg_nt 20", 2, 1),
+    ("congestion", "-mfg_dim 2 -mfg_n 128 -mfg_nt 20 -mfg_planner", 2, 1),
+    ("congestion", "-mfg_dim 2 -mfg_n 128 -mfg_nt 20 -mfg_planner -model_radius 0", 2, 1),
     ("evacuation", "-mfg_n 128 -mfg_nt 50", 2, 1),
-    ("doublewell", "-mfg_dim 1", 1, 3),
-    ("trafficlight", "", 1, 3),
-    ("congestion", "", 1, 3),
-    ("congestion", "-model_radius 0", 1, 3),
-    ("discounted", "", 1, 3),
-    ("ergodic", "", 1, 3),
-    ("doublewell", HEADLINE, 1, 3),
-    ("doublewell", HEADLINE, 16, 1),
+    ("segregation", "-mfg_n 128 -mfg_nt 20", 2, 1),
+    ("traffic", "", 2, 1),
+    ("price", "", 2, 1),
+    ("cournot", "", 2, 1),
+    ("aiyagari", "", 1, 3),
+    ("aiyagari", "-mfg_n 1000,40", 2, 1),
+    ("huggett", "-mfg_n 10000", 1, 3),
 ]
 
 
@@ -72,52 +71,27 @@ def _target_rows() -> Rows:
 def targets() -> None:
     header = ("Run", "Ranks", "Time", "Memory", "Updates", "Krylov iterations")
     table("Default options", header, _target_rows())
-    # In turns, because a machine's speed drifts.
-    options = f"{HEADLINE} -mfg_n 256 -mfg_nt 20"
-    pairs = np.array([[ours("doublewell", options, n).seconds for n in (1, 2)] for _ in range(15)])
-    ratios = pairs[:, 0] / pairs[:, 1]
-    times = [f"{seconds:.2f} s" for seconds in np.median(pairs, axis=0)]
-    row = *times, f"{np.median(ratios):.2f}× ({ratios.min():.2f} to {ratios.max():.2f})"
-    table(f"`doublewell {options}`", ("One rank", "Two ranks", "Speed-up"), [row])
 
 
-NEWTON, PICARD = "-mfg_method newton", "-mfg_method picard"
-SMALL, MILD = f"{HEADLINE} -mfg_n 64", "-mfg_n 64 -mfg_nu 0.03"
-VARIANTS = {
-    (HEADLINE, 2): [
-        "-mfg_method auto",
-        "-mat_type baij",
-        NEWTON,
-        f"{NEWTON} -mat_type baij",
-        f"{NEWTON} -mat_type aij",
-        "-mfg_method hybrid",
-        "-mfg_method hybrid -mfg_handoff failure",
-        f"-options_file {SCRIPTS.parent}/options/paper-hybrid.opts",
-    ],
-    (SMALL, 1): [f"-mfg_preconditioner {name}" for name in ("multigrid", "sweep", "direct")],
-    (MILD, 1): [
-        "-mfg_method auto",
-        PICARD,
-        f"{PICARD} -mfg_picard_acceleration anderson",
-        f"{PICARD} -mfg_picard_acceleration none",
-        f"{PICARD} -mfg_picard_solver lu",
-        f"{PICARD} -mfg_picard_hjb global",
-    ],
-}
+VARIANTS = ["-mfg_method auto", "-mat_type baij", "-mfg_method newton", "-mfg_method hybrid"]
 
 
 def _variant_row(variant: str, run: Timing) -> tuple[object, ...]:
     updates = run.total("iterations", "newton")
     krylov = f"{run.total('linear_iterations', 'newton') / updates:.1f}" if updates else ""
-    shown = variant.replace(f"{SCRIPTS.parent}/", "")
-    return f"`{shown}`", f"{run.seconds:.1f} s", run.total("iterations", "picard"), updates, krylov
+    return (
+        f"`{variant}`",
+        f"{run.seconds:.1f} s",
+        run.total("iterations", "picard"),
+        updates,
+        krylov,
+    )
 
 
 def variants() -> None:
     header = ("Options", "Time", "Picard iterations", "Newton updates", "Krylov an update")
-    for (problem, ranks), choices in VARIANTS.items():
-        rows = (_variant_row(v, ours("doublewell", f"{problem} {v}", ranks)) for v in choices)
-        table(f"`doublewell {problem}` on {ranks} rank{'s' * (ranks > 1)}", header, rows)
+    rows = (_variant_row(v, ours("doublewell", f"{HEADLINE} {v}")) for v in VARIANTS)
+    table(f"`doublewell {HEADLINE}` on two ranks", header, rows)
 
 
 def reach() -> None:
@@ -129,7 +103,7 @@ def kernels() -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.kernels"], cwd=SCRIPTS, check=True)
 
 
-PARTS = {part.__name__: part for part in (baselines, targets, variants, reach, kernels)}
+PARTS = {part.__name__: part for part in (baselines, accuracy, targets, variants, reach, kernels)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= PARTS.keys():
