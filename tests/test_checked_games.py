@@ -57,4 +57,4 @@ def test_a_stored_exploitability_is_not_returned_for_another_game():
 @pytest.mark.parametrize(("nu", "is_split"), [(1e-3, True), (0.2, False)])
 def test_a_stationary_crowd_in_separate_wells_gets_a_warning(nu, is_split):
     solution = solve(doublewell, mfg_stationary=True, mfg_dim=1, mfg_nu=nu)
-    assert any("2 groups" in warning for warning in solution.warnings) == is_split
+    assert any("into groups" in warning for warning in solution.warnings) == is_split

@@ -68,7 +68,7 @@ def test_a_stationary_room_lets_out_what_its_source_lets_in():
             {
                 "mfg_dim": 1,
                 "mfg_continue_in": "cross",
-                "mfg_continue_values": "0.3,0.6,0.9,1.2,1.5",
+                "mfg_continue_values": "0.3,0.6,0.9,1.2,1.35,1.5",
             },
             1.8101039,
         ),

@@ -12,6 +12,7 @@ from launch import ROOT, execute, run
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.ergodic import ergodic
 from mfgpetsc.apps.evacuation import evacuation
+from mfgpetsc.apps.segregation import segregation
 
 import mfgpetsc as mfg
 
@@ -74,6 +75,17 @@ def test_format_1_still_opens():
     assert not mfg.load(checkpoint).converged
     resumed = solve(evacuation, mfg_n=10, mfg_nt=3, mfg_restart=checkpoint)
     assert resumed.m == pytest.approx(fresh.m, abs=1e-5)
+
+
+def test_format_2_still_opens():
+    result = mfg.load(ROOT / "tests/data/format2-result.h5")
+    fresh = solve(segregation, mfg_dim=1, mfg_n=24, mfg_nt=3, mfg_order=2)
+    assert result.converged and result.attributes["format_version"] == 2
+    assert list(result.populations) == ["left", "right"]
+    assert result.t == pytest.approx(fresh.t, abs=1e-4)
+    for name, own in result.populations.items():
+        assert own.u == pytest.approx(fresh.populations[name].u, abs=1e-4)
+        assert own.m == pytest.approx(fresh.populations[name].m, abs=1e-3)
 
 
 def test_pictures_from_a_run_and_from_its_file():

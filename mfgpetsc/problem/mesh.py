@@ -125,13 +125,9 @@ class Mesh:
 
     def count_rooms(self, obstacle: Callable[[Array], Array]) -> int:
         """The number of parts between which no agent can pass."""
-        is_open = ~obstacle(self.coordinates([np.arange(n) for n in self.shape])).ravel()
-        return len(np.unique(self.connected_parts(is_open)))
-
-    def connected_parts(self, is_open: Array) -> Array:
-        """For each open point of a flattened mask, a number that its open neighbours share."""
         from scipy.sparse import coo_array, csgraph
 
+        is_open = ~obstacle(self.coordinates([np.arange(n) for n in self.shape])).ravel()
         here = np.arange(is_open.size).reshape(self.shape)
         ahead = [
             here.take(axis.inside(np.arange(axis.size) + 1), k) for k, axis in enumerate(self.axes)
@@ -139,7 +135,7 @@ class Mesh:
         first, second = np.tile(here.ravel(), self.dim), np.ravel(ahead)
         links = coo_array((is_open[first] & is_open[second], (first, second)))
         links.eliminate_zeros()
-        return csgraph.connected_components(links, directed=False)[1][is_open]
+        return len(np.unique(csgraph.connected_components(links, directed=False)[1][is_open]))
 
     def __str__(self) -> str:
         space = "x".join(map(str, self.cells))

@@ -117,26 +117,35 @@ def warn_of_separate_groups(state: State, journal: Journal) -> None:
         m = m / (global_largest(system.comm, m) or 1.0)
         if not system.comm.allreduce(bool((m[system.free] < EMPTY).any())):
             continue
-        parts, count = system.comm.gather((system.layout.block, m.astype(np.float32))), 0
+        parts, share = system.comm.gather((system.layout.block, m.astype(np.float32))), 0.0
         with collectively(system.comm):
             if parts:
                 whole = np.zeros(system.mesh.shape, np.float32)
                 for block, values in parts:
                     whole[block] = values
-                count = _count_groups(whole, system.mesh)
-        if (count := system.comm.bcast(count)) > 1:
+                share = _share_apart(whole, system.mesh)
+        if system.comm.bcast(share) > 1e-3:
             journal.warn(
-                f"The stationary crowd falls into {count} groups between which almost no agent "
+                "The stationary crowd falls into groups between which almost no agent "
                 "passes. The equations then hardly determine how the mass is shared among them, "
                 "or how their levels of u compare, so both, and the cost, may change with the "
                 "grid or the ranks. More viscosity joins the groups."
             )
 
 
-def _count_groups(m: Array, mesh: Mesh) -> int:
-    is_held = m >= EMPTY
-    masses = np.bincount(mesh.connected_parts(is_held.ravel()), m[is_held])
-    return int((masses > 1e-3 * masses.sum()).sum())
+def _share_apart(m: Array, mesh: Mesh) -> float:
+    """The share of the mass that no path of occupied points joins to the density's peak."""
+    is_held, reached, size = m >= EMPTY, np.zeros(m.shape, bool), 0
+    reached.flat[m.argmax()] = True
+    while size < (size := reached.sum()):
+        for k, axis in enumerate(mesh.axes):
+            held, found = np.moveaxis(is_held, k, -1), np.moveaxis(reached, k, -1)
+            if axis.periodic:
+                found[..., [0, -1]] |= held[..., [0, -1]] & found[..., [-1, 0]]
+            # Number the runs of occupied points along this axis, and fill those that are reached.
+            runs = np.cumsum(~held | (np.arange(axis.size) == 0)).reshape(held.shape)
+            found |= held & (np.bincount(runs[found], minlength=runs.size + 1) > 0)[runs]
+    return float(m[~reached].sum() / m.sum())
 
 
 def _check_exits(system: System) -> None:

@@ -31,6 +31,8 @@ SAFETY = 1.8
 # Errors of opposite sign cancel only in part, since neither is known exactly.
 UNCANCELLED = 0.3
 ACCURACY, MAX_ITERATIONS = 0.1, 30
+# No preconditioner includes a convolution, so a loose stationary solve skips its slow modes.
+NONLOCAL_STATIONARY_ACCURACY = 1e-3
 # Beyond this change of the density, the grid does not yet resolve the solution.
 LARGEST_TRUSTED = 0.5
 
@@ -94,12 +96,13 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
     godunov = replace(run.problem, lax_friedrichs_speed=None)
     wider = System(godunov, finer, run.ranks, system.comm)
     cost, costs, densities = cost_of(state), [0.0, 0.0], [0.0, 0.0]
+    accuracy = NONLOCAL_STATIONARY_ACCURACY if mesh.stationary and system.convolutions else ACCURACY
     try:
         for part, other in enumerate([wider] if mesh.stationary else [wider, system]):
             defect = (
                 _time_defect(run, state) if part else wider.residual(replace(state, system=wider))
             )
-            changes = newton.responses(state, [defect], ACCURACY, MAX_ITERATIONS, fresh=False)
+            changes = newton.responses(state, [defect], accuracy, MAX_ITERATIONS, fresh=False)
             del defect
             if not changes:
                 return Estimate(doubt="its linear solve did not converge")

@@ -99,11 +99,18 @@ def reach() -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.reach"], cwd=SCRIPTS, check=True)
 
 
+def estimates() -> None:
+    subprocess.run([sys.executable, "-m", "benchmarks.estimates"], cwd=SCRIPTS, check=True)
+
+
 def kernels() -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.kernels"], cwd=SCRIPTS, check=True)
 
 
-PARTS = {part.__name__: part for part in (baselines, accuracy, targets, variants, reach, kernels)}
+PARTS = {
+    part.__name__: part
+    for part in (baselines, accuracy, estimates, targets, variants, reach, kernels)
+}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= PARTS.keys():
