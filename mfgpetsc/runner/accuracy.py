@@ -29,7 +29,7 @@ MAX_REFINEMENTS, FEWEST_CELLS = 12, 48
 
 
 def first_cells(game: Game, settings: Settings, ranks: int) -> tuple[int, ...]:
-    """Half the game's cells, on which order 2 costs what order 1 would, if they resolve its data."""
+    """Half the game's cells, if they resolve its data. There order 2 costs what order 1 would."""
     cells, halved = game.box.shape, tuple(math.ceil(n / 2) for n in game.box.shape)
     if settings.scheme_order == 1 or min(halved) < max(FEWEST_CELLS, 8 * ranks):
         return cells
