@@ -217,7 +217,7 @@ def _warn_of_argument_u(problem: Problem, journal: Journal) -> None:
     for agents in problem.populations:
         costs = [agents.hamiltonian, *(choice.cost for choice in agents.choices if choice)]
         for call in (cost.value for cost in costs if cost):
-            names = list(inspect.signature(call.function).parameters)
+            names = list(inspect.signature(call.function).parameters)  # type: ignore[union-attr]
             if "u" in names[2:4] and not call.takes("u"):
                 journal.warn(
                     "A cost has an argument u in the place of m, p or v, and receives that. No "
