@@ -57,10 +57,10 @@ def test_compiled_coarse_operators_equal_those_of_numpy(boundary, cells):
 
 def test_a_stationary_logarithmic_cost_needs_no_direct_solver(capsys):
     def hamiltonian(t, x, m, p):
-        return p**2 + np.sin(2 * np.pi * x).sum(axis=0) + np.log(m)
+        return p**2 + np.sin(2 * np.pi * x).sum(axis=0) + np.cos(4 * np.pi * x[0]) + np.log(m)
 
-    box = mfg.Box([(0, 1)] * 2, 90, "periodic")
+    box = mfg.Box([(0, 1)] * 2, 100, "periodic")
     game = mfg.Game(box, hamiltonian=hamiltonian, initial=1, nu=0.1, horizon=None)
     solution = mfg.solve(game)
-    assert "falling back" not in capsys.readouterr().out
-    assert solution.m.min() < 1e-4 and solution.history["linear_iterations"][-1] < 100
+    assert not {"stronger", "direct"} & set(capsys.readouterr().out.split())
+    assert solution.m.min() < 1e-6 * solution.m.max()

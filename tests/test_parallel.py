@@ -27,9 +27,11 @@ def test_ranks_agree(ranks, on_one_rank, tmp_path):
     for name, expected in on_one_rank.items():
         found = mfg.load(f"{name}.h5")
         assert found.attributes["ranks"] == ranks
-        for field in ("u", "m", "mass", "cost", "outflow"):
-            assert getattr(found, field) == pytest.approx(getattr(expected, field), abs=1e-7), name
-        assert found.drift == pytest.approx(expected.drift, abs=1e-6), name
+        for population, own in (expected.populations or {"": expected}).items():
+            other = found.populations.get(population, found)
+            for field in ("u", "m", "mass", "cost", "outflow"):
+                assert getattr(other, field) == pytest.approx(getattr(own, field), abs=1e-7), name
+            assert other.drift == pytest.approx(own.drift, abs=1e-6), name
     handed_over = [
         s.history["method"].tolist() for s in (mfg.load("hybrid.h5"), on_one_rank["hybrid"])
     ]

@@ -141,6 +141,15 @@ def test_planning_has_its_reference_values(nu, cost, variance):
     assert square - mean**2 == pytest.approx(variance, abs=2e-5)
 
 
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_planner_with_a_target_plays_the_game_of_marginal_costs(order):
+    grid = {"mfg_n": 60, "mfg_nt": 8, "mfg_order": order}
+    planner = solve(planning, model_crowding=0.5, mfg_planner=True, **grid)
+    assert planner.m == pytest.approx(solve(planning, model_crowding=1, **grid).m, abs=1e-4)
+    saved = solve(planning, model_crowding=0.5, **grid).social_cost - planner.social_cost
+    assert 0 < saved < 0.05
+
+
 def test_a_target_of_another_mass_is_refused_with_both_masses():
     with pytest.raises(mfg.InputError, match=r"2.*3|3.*2"):
         solve(corridor(initial=2, terminal=0.0, target=3))

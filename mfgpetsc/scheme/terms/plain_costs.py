@@ -16,7 +16,7 @@ from ...base.arrays import Array, filled, zeros
 from ...problem.cell_means import cut_cells, means
 from ..point import Point
 from ..scalars import multiplier_of, stationary_keys
-from ..variables import VALUE, Expansion, Need, symmetric
+from ..variables import MASS, VALUE, Expansion, Need, symmetric
 from .term import Setting, Term
 
 
@@ -59,8 +59,10 @@ class TerminalCost:
             found = self.agents.terminal.derivatives({**last, "x": at["x"]}, need.derivatives())
             return symmetric(found | {(): found[()] + self.share})
         stiffness = self.agents.target_stiffness
-        slope = {("m",): stiffness} if "m" in need.seen else {}
-        return {(): stiffness * (last["m"] - self.target), **slope}
+        # The penalty is a multiplier and no agent's cost, so a planner must not price it.
+        density = MASS if at.patch.problem.planner else "m"
+        slope = {(density,): stiffness} if "m" in need.seen else {}
+        return {(): stiffness * (at[density][-1] - self.target), **slope}
 
     def expand(self, at: Point, need: Need) -> Expansion:
         result: Expansion = {}
