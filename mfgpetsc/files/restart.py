@@ -99,7 +99,8 @@ def _source(file: _KeptOpen, group: Any, problem: Problem, comm: Comm) -> Source
         return u, np.maximum(m, 0.0), present
 
     blend = float(saved["blend"]) if mesh.order == 2 else 1.0
-    regime = Regime(float(saved["nu"]), float(saved.get("strength", 1.0)), blend)
+    strength, slack = (float(saved.get(name, 1.0)) for name in ("strength", "slack"))
+    regime = Regime(float(saved["nu"]), strength, blend, slack)
     tables = group.get(NODES, group).get(SCALARS, {})
     return Source(mesh, regime, saved_scalars(problem, tables, [own.attrs for own in owns]), fetch)
 

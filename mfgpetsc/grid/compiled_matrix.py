@@ -21,10 +21,19 @@ class CompiledMatrix:
     """Filled like a `StencilMatrix`. See `Level` for `unknowns`."""
 
     def __init__(
-        self, layout: Layout, steps: int, unknowns: Array, inverse_dt: float, populations: int = 1
+        self,
+        layout: Layout,
+        steps: int,
+        unknowns: Array,
+        inverse_dt: float,
+        populations: int = 1,
+        *,
+        rates_vary: bool = False,
     ) -> None:
         self.layout, self.faces = layout, Faces(layout)
-        self.level = Level(self.faces.ordering, unknowns, steps, inverse_dt, populations)
+        self.level = Level(
+            self.faces.ordering, unknowns, steps, inverse_dt, populations, rates_vary=rates_vary
+        )
 
     @functools.cached_property
     def mat(self) -> Any:
@@ -42,7 +51,7 @@ class CompiledMatrix:
         self.level.set_rows(stencil, owned)
 
     def end(self) -> None:
-        self.level.set_identity_where_idle()
+        self.level.finish_rows()
         self.mat.assemble()
 
     def factor(self) -> None:

@@ -366,7 +366,7 @@ class System:
                     slopes[:, row, self.numbers[key]] = slope
         return values, slopes
 
-    def sizes(self, residual: Residual) -> Array:
+    def sizes(self, residual: Residual, slack: float = 1.0) -> Array:
         """The largest left-hand side of each field's equation, and then of each closing one."""
         rows, shares = residual.rows, self.mesh.time.shares
         flat = rows.reshape(*self.shape[:2], -1, order="F")
@@ -375,12 +375,12 @@ class System:
         )
         for k, agents in enumerate(self.problem.populations):
             # This row prescribes M, so it counts in units of M.
-            by_node[field_of(k, U), -1] /= agents.target_stiffness if agents.target else 1.0
+            by_node[field_of(k, U), -1] /= agents.target_stiffness / slack if agents.target else 1.0
         sizes = np.append(by_node.max(axis=1), np.abs(residual.closing).max(axis=1))
         return global_largest(self.comm, sizes, each=True)
 
     def residual_norm(self, state: State) -> float:
-        return float(self.sizes(self.residual(self.with_moments(state))).max())
+        return float(self.sizes(self.residual(self.with_moments(state)), state.regime.slack).max())
 
     def terminal(self, state: State) -> Array:
         """U at the horizon: g, with what a planner adds to it."""
@@ -408,9 +408,24 @@ class System:
             result[members] -= charges[self.numbers[multiplier_of(name)]] * self.patch.trim(weight)
         return np.where(self.obstacle, 0.0, result)
 
+    def final_value(self, state: State) -> Array:
+        """U at the horizon. A stiff g magnifies errors in M, so take what balances the last row."""
+        value = self.terminal(state)
+        if self.problem.has_stiff_end:
+            value += self.residual(state).rows[ALL_U, -1] / self.mesh.inverse_dt
+        return value
+
+    def target_miss(self, state: State) -> float:
+        """The distance of the final density from the target, relative to its mass."""
+        planned = [bool(agents.target) for agents in self.problem.populations]
+        miss = self.integral(np.abs(state.m[:, -1] - self.targets) * self.free)[planned].sum()
+        return float(miss / self.integral(self.targets).sum())
+
     def first_value(self, state: State) -> Array:
-        """The paper's first guess of U, the terminal cost; zero where there is a target."""
-        has_cost = self.per_population([not agents.target for agents in self.problem.populations])
+        """The paper's first guess of U, the terminal cost; zero where that is stiff."""
+        has_cost = self.per_population(
+            [not a.traits.end_stiffness for a in self.problem.populations]
+        )
         return self.terminal(state)[:, None] * has_cost
 
     def plain_guess(self, regime: Regime, m: Array | None = None) -> State:

@@ -38,7 +38,7 @@ def with_given_levels(state: State) -> tuple[Array, Array]:
     full_u, full_m = np.empty(shape, order="F"), np.empty(shape, order="F")
     full_m[:, 0], full_m[:, 1:] = system.initial, m
     if system.mesh.time.order == 1:
-        full_u[:, :-1], full_u[:, -1] = u, system.terminal(state)
+        full_u[:, :-1], full_u[:, -1] = u, system.final_value(state)
     else:
         full_u[:, 1:] = u
         full_u[:, 0] = at_step_starts(u[:, :2].swapaxes(0, 1), 2, state.regime.blend)[0]

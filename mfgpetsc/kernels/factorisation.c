@@ -76,11 +76,13 @@ INLINE void factor_packs(const Level *level, const int K, const int64_t nodes, f
             for (int64_t n = 0; n < nodes; n++)
                 eliminate(K, to + n * width, pivots + n * size, back + n * width, blocks + n * size);
         }
-        const Lanes squared_rate = level->rates[p] * level->rates[p];
+        const Rates rates = rates_of(level, p);
         for (int64_t n = 0; n < nodes; n++) {
             Lanes *a = blocks + n * size;
             for (int m = 1; m < F && n > 0; m += 2)
-                for (int u = 0; u < F; u += 2) a[m * F + u] -= squared_rate * a[m * F + u - size];
+                for (int u = 0; u < F; u += 2)
+                    a[m * F + u] -= RATE(rates, n - 1, m / 2) * a[m * F + u - size] *
+                                    RATE(rates, n - 1, u / 2);
             invert(K, a);
         }
     }

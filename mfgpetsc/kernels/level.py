@@ -15,7 +15,7 @@ from ..base.arrays import Array
 from ..scheme.stencil import Stencil, centre
 from . import LANES, address, aligned, call
 from .ordering import Ordering
-from .star import LINK, block_entries, check_time_links, link_entries, time_entries
+from .star import LINK, block_entries, check_time_links, link_entries, time_entries, varying_rates
 
 SPARE_LINES = 8
 
@@ -23,17 +23,29 @@ SPARE_LINES = 8
 class _Level(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_int64) for name in ("packs", "nodes", "sides", "populations")),
+        ("rates_vary", ctypes.c_int64),
         *((name, ctypes.c_void_p) for name in ("points", "sources", "routes", "rates")),
         *((name, ctypes.c_void_p) for name in ("row_sums", "links", "pivots", "scratch", "zeros")),
     )
 
 
 class Level:
-    """`unknowns[*point]` counts the free points of the finest level that a point stands for."""
+    """`unknowns[*point]` counts the free points of the finest level that a point stands for.
+
+    The link in time is that count over Δt. If `rates_vary`, it is whatever the stencil says.
+    """
 
     def __init__(
-        self, ordering: Ordering, unknowns: Array, nodes: int, inverse_dt: float, populations: int
+        self,
+        ordering: Ordering,
+        unknowns: Array,
+        nodes: int,
+        inverse_dt: float,
+        populations: int,
+        *,
+        rates_vary: bool = False,
     ) -> None:
+        self.rates_vary = rates_vary and nodes > 1
         self.ordering, self.shape = ordering, (nodes, *unknowns.shape)
         dim, packs, fields = unknowns.ndim, ordering.packs, 2 * populations
         self.line = nodes * fields
@@ -46,18 +58,22 @@ class Level:
         self.row_sums = aligned((packs, self.line * fields, LANES), 0)
         self.links = aligned((2 * dim, packs, nodes * populations * len(LINK), LANES), 0)
         self.pivots = aligned(self.row_sums.shape)
+        self.packed_rates = ordering.by_slot(self.rates, 0, np.float32)
+        if self.rates_vary:
+            self._given_rates = np.zeros((populations, *self.shape), np.float32, "F")
+            self.packed_rates = aligned((packs, nodes * populations, LANES), 0)
         self._arrays = (
             ordering.points,
             ordering.sources,
             np.empty((packs, 2 * dim), np.int32),
-            ordering.by_slot(self.rates, 0, np.float32),
+            self.packed_rates,
             self.row_sums,
             self.links,
             self.pivots,
             aligned((SPARE_LINES, *self.row_sums.shape[1:])),
             aligned((self.line * fields,), 0),
         )
-        sizes = packs, nodes, 2 * dim, populations
+        sizes = packs, nodes, 2 * dim, populations, self.rates_vary
         self.c = ctypes.byref(_Level(*sizes, *map(address, self._arrays)))
         call("find_routes", self.c)
 
@@ -85,7 +101,10 @@ class Level:
         if unknown := stencil.keys() - self.entries:
             raise ValueError(f"The compiled matrix cannot hold {min(unknown)}.")
         rates, slots = self.rates[owned], self.ordering.slots[owned]
-        check_time_links(stencil, self.in_time, rates, self.shape[0])
+        if self.rates_vary:
+            self._given_rates[owned] = varying_rates(stencil, self.in_time)
+        else:
+            check_time_links(stencil, self.in_time, rates, self.shape[0])
         shape = (self.shape[0], *rates.shape)
         arrays = [_full(stencil.get(entry), shape) for entry in (*self.block, *self.in_space)]
         pointers = np.array([address(array) or 0 for array in arrays], np.uintp)
@@ -94,6 +113,11 @@ class Level:
         links = pointers[len(self.block) :]
         if call("set_rows", self.c, first, first + slots.size, *packs, pointers, links):
             raise ValueError("The compiled matrix cannot hold a link that leads out of the box.")
+
+    def finish_rows(self) -> None:
+        if self.rates_vary:
+            self.pack(self._given_rates, self.packed_rates)
+        self.set_identity_where_idle()
 
     def set_identity_where_idle(self) -> None:
         """On the points that hold data, and in empty slots."""
@@ -111,6 +135,9 @@ class Level:
             stencil[entry._replace(offset=centre(self.rates.ndim))] -= values
         for entry in self.in_time if self.shape[0] > 1 else ():
             stencil[entry] = -self.rates
+            if self.rates_vary:
+                rates = self._by_entry(self.packed_rates)[entry.row // 2]
+                stencil[entry] = -np.roll(rates, entry.row % 2, axis=0)
         return stencil
 
     def _by_entry(self, packed: Array) -> Array:

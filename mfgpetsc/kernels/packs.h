@@ -2,7 +2,8 @@
  *
  * A level is a star stencil in space-time over K populations, with F = 2K fields. At point p,
  *
- *     (A x)_n = S_n x_n + sum over sides of L_n (x_n at the neighbour - x_n) - r (U_n+1, M_n-1),
+ *     (A x)_n = S_n x_n + sum over sides of L_n (x_n at the neighbour - x_n)
+ *               - (r_n U_n+1, r_n-1 M_n-1),
  *
  * where the row sums S are dense, and L has the entries UU, MU and MM for each population. These
  * are single precision, since the loops wait for memory. L multiplies differences, so that rounding
@@ -36,10 +37,11 @@ typedef int32_t Indices __attribute__((vector_size(4 * LANES)));
 
 typedef struct {
     int64_t packs, nodes, sides, populations;
+    int64_t rates_vary;     /* 0 if each point has one r for all its nodes and populations, else 1 */
     const int32_t *points;  /* [slot]: its point, or NOWHERE */
     const int32_t *sources; /* [side][slot]: the neighbour's slot, or NOWHERE; ghosts come last */
     int32_t *routes;        /* [pack][side]: the pack with all its neighbours, each in its lane */
-    const Lanes *rates;     /* [pack]: r, which is 1/dt times the unknowns that a point stands for */
+    const Lanes *rates;     /* [pack] or [pack][node][population]: r */
     Lanes *row_sums;        /* [pack][node][row][column] */
     Lanes *links;           /* [side][pack][node][population][LINK] */
     Lanes *pivots;          /* like the row sums, and inverted */
@@ -82,6 +84,19 @@ INLINE void restore(unsigned mode) {
 INLINE Lanes *links_of(const Level *level, int side, int64_t pack) {
     return level->links + (side * level->packs + pack) * level->nodes * level->populations * LINK;
 }
+
+/* r for a pack, as rates.at[(node * K + population) * rates.step]. */
+typedef struct {
+    const Lanes *at;
+    int64_t step;
+} Rates;
+
+INLINE Rates rates_of(const Level *level, int64_t pack) {
+    const int64_t length = level->rates_vary ? level->nodes * level->populations : 1;
+    return (Rates){level->rates + pack * length, level->rates_vary};
+}
+
+#define RATE(rates, node, population) (rates).at[((node) * K + (population)) * (rates).step]
 
 INLINE Lanes *spare_line(const Level *level, int index) {
     return level->scratch + index * level->nodes * 4 * level->populations * level->populations;

@@ -33,7 +33,7 @@ INLINE void collect(const Level *level, const int32_t *slots, const double *x,
 INLINE void multiply_half(const Level *level, const int K, const int64_t nodes, int64_t p,
                           int half, const Half *here, const Half *const *there, double *y) {
     const int64_t F = 2 * K, length = nodes * F, stride = level->packs * nodes * K * LINK;
-    const Half rate = WIDENED(level->rates[p], half);
+    const Rates rates = rates_of(level, p);
     const Lanes *sums = level->row_sums + p * length * F, *links = links_of(level, 0, p);
     double *to[HALF];
     for (int l = 0; l < HALF; l++) {
@@ -44,8 +44,8 @@ INLINE void multiply_half(const Level *level, const int K, const int64_t nodes, 
         for (int k = 0; k < K; k++, sums += 2 * F, links += LINK) {
             const int64_t i = n * F + 2 * k;
             Half hjb = {0}, fp = {0};
-            if (n + 1 < nodes) hjb = -rate * here[i + F];
-            if (n > 0) fp = -rate * here[i + 1 - F];
+            if (n + 1 < nodes) hjb = -WIDENED(RATE(rates, n, k), half) * here[i + F];
+            if (n > 0) fp = -WIDENED(RATE(rates, n - 1, k), half) * here[i + 1 - F];
             for (int j = 0; j < F; j++) {
                 hjb += WIDENED(sums[j], half) * here[n * F + j];
                 fp += WIDENED(sums[F + j], half) * here[n * F + j];

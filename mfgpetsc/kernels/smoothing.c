@@ -37,13 +37,13 @@ INLINE void residual_line(const Level *level, const int K, const int64_t nodes, 
     Star star;
     find_star(level, p, 0, level->packs, x, ghosts, length, &star);
     const Lanes *here = x + p * length, *sums = level->row_sums + p * length * F;
-    const Lanes rate = level->rates[p];
+    const Rates rates = rates_of(level, p);
     for (int64_t n = 0; n < nodes; n++)
         for (int k = 0; k < K; k++, sums += 2 * F) {
             const int64_t i = n * F + 2 * k;
             Lanes hjb = {0}, fp = {0};
-            if (n + 1 < nodes) hjb = -rate * here[i + F];
-            if (n > 0) fp = -rate * here[i + 1 - F];
+            if (n + 1 < nodes) hjb = -RATE(rates, n, k) * here[i + F];
+            if (n > 0) fp = -RATE(rates, n - 1, k) * here[i + 1 - F];
             for (int j = 0; j < F; j++)
                 hjb += sums[j] * here[n * F + j], fp += sums[F + j] * here[n * F + j];
             for (int s = 0; s < star.count; s++) {
@@ -61,7 +61,8 @@ INLINE void residual_line(const Level *level, const int K, const int64_t nodes, 
 INLINE void eliminate_line(const Level *level, const int K, const int64_t nodes, int64_t p,
                            const Star *star, const Lanes *right, float scale, Lanes *z) {
     const int64_t F = 2 * K;
-    const Lanes *pivot = level->pivots + p * nodes * F * F, rate = level->rates[p];
+    const Lanes *pivot = level->pivots + p * nodes * F * F;
+    const Rates rates = rates_of(level, p);
     Lanes sum[F], earlier[K];
     for (int k = 0; k < K; k++) earlier[k] = (Lanes){0};
     /* The processor does not foresee a sweep back over packs whose lines are read forward. */
@@ -77,7 +78,7 @@ INLINE void eliminate_line(const Level *level, const int K, const int64_t nodes,
                 if (fetches) prefetch(link - nodes * K * LINK, LINK);
                 u -= link[UU] * v[0], m -= link[MU] * v[0] + link[MM] * v[1];
             }
-            sum[2 * k] = u, sum[2 * k + 1] = m + rate * earlier[k];
+            sum[2 * k] = u, sum[2 * k + 1] = m + RATE(rates, n - (n > 0), k) * earlier[k];
         }
         for (int row = 0; row < F; row++, pivot += F) {
             Lanes value = pivot[0] * sum[0];
@@ -93,7 +94,7 @@ INLINE void eliminate_line(const Level *level, const int K, const int64_t nodes,
 INLINE void substitute_line(const Level *level, const int K, const int64_t nodes, int64_t p,
                             const Lanes *z, const int adds, Lanes *w, Lanes *x) {
     const int64_t F = 2 * K;
-    const Lanes rate = level->rates[p];
+    const Rates rates = rates_of(level, p);
     Lanes later[K], values[F];
     for (int k = 0; k < K; k++) later[k] = (Lanes){0};
     for (int64_t n = nodes - 1; n >= 0; n--) {
@@ -103,7 +104,7 @@ INLINE void substitute_line(const Level *level, const int K, const int64_t nodes
         for (int row = 0; row < F; row++) {
             Lanes value = z[n * F + row];
             for (int k = 0; k < K && nodes > 1; k++)
-                value += (rate * pivot[row * F + 2 * k]) * later[k];
+                value += (RATE(rates, n, k) * pivot[row * F + 2 * k]) * later[k];
             values[row] = value;
             if (adds) value += w[n * F + row];
             w[n * F + row] = value;

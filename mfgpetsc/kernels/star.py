@@ -1,7 +1,8 @@
 """The entries that the kernels can hold, for K populations with the fields 2k + U and 2k + M.
 
 At the centre, any. Towards a neighbour in space, (U, U), (M, U) and (M, M) within a population.
-In time, only −1/Δt from each U to the next node and from each M to the one before.
+In time, one link between two nodes, from U to the later and from M to the earlier. It is −1/Δt,
+unless the level is made for rates that vary.
 """
 
 from __future__ import annotations
@@ -48,3 +49,11 @@ def check_time_links(stencil: Stencil, entries: list[Entry], rates: Array, nodes
             errors += [links[0] + rates, links[(slice(-1), *point)] + rates[point]]
         if max(np.abs(error).max() for error in errors) > 1e-6 * rates[point]:
             raise ValueError(f"The compiled matrix holds only the time link -1/dt, not {entry}.")
+
+
+def varying_rates(stencil: Stencil, entries: list[Entry]) -> Array:
+    """Minus the links, by (population, earlier node, point). Raises unless U and M share them."""
+    of_u, of_m = (np.array([stencil[entry] for entry in entries[f::2]]) for f in (U, M))
+    if (np.abs(of_u - np.roll(of_m, -1, axis=1)) > 1e-6 * np.abs(of_u)).any() or of_u[:, -1].any():
+        raise ValueError("The compiled matrix holds only time links that U and M share.")
+    return -of_u

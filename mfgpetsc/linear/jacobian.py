@@ -20,6 +20,7 @@ from ..runtime.parallel import global_largest, global_sum
 from ..runtime.petsc import PETSc, timed
 from ..scheme.equations import Equations
 from ..scheme.stencil import (
+    ALL_M,
     ALL_U,
     Entry,
     M,
@@ -65,6 +66,8 @@ class Damping:
 UNDAMPED = Damping()
 # The square of a density's weight must fit in single precision.
 THINNEST = 1e-15
+# Below this share of the peak the penalty no longer tells densities apart.
+THINNEST_AT_A_STIFF_END = 1e-6
 
 
 def is_crossed(system: System) -> bool:
@@ -102,13 +105,23 @@ class Jacobian:
         self.product, self.border = StencilProduct(system, shares), Border(system)
         fields, nodes = system.shape[:2]
         self.assembled: Any
+        # With a cost like log m, or a prescribed end, even a thin density matters. Multigrid then
+        # solves for its relative change, with HJB weighted by it, which keeps the symmetry.
+        problem = system.problem
+        self.is_relative = star_only and (problem.steep_at_zero or problem.has_stiff_end)
+        self.thinnest = THINNEST if problem.steep_at_zero else THINNEST_AT_A_STIFF_END
 
         def matrix(offsets: list[Offset], kind: str, spare: int = 0) -> StencilMatrix:
             return StencilMatrix(system.layout, range(fields), nodes, offsets, kind, spare)
 
         if kind == "stencil":
             self.assembled = CompiledMatrix(
-                system.layout, nodes, system.free, mesh.inverse_dt, fields // 2
+                system.layout,
+                nodes,
+                system.free,
+                mesh.inverse_dt,
+                fields // 2,
+                rates_vary=self.is_relative,
             )
         elif star_only:
             self.assembled = matrix(space_time(star(mesh.dim)), kind)
@@ -123,9 +136,6 @@ class Jacobian:
         self.size = math.prod(system.shape) + len(system.scalars) * nodes * self.is_last
         self.shift, self.last_weights = 0.0, np.ones(0)
         self.closing_weights = np.ones((len(system.scalars), nodes))
-        # With a cost like log m, the density spans many orders of magnitude. Multigrid then
-        # solves for its relative change, with HJB weighted by it, which keeps the symmetry.
-        self.is_relative = star_only and mesh.stationary and system.problem.steep_at_zero
         self.density_weights = np.ones(0)
         self.is_weighted = bool(system.scalars) or system.problem.has_stiff_end or self.is_relative
         self.operator = self.local.mat
@@ -168,9 +178,9 @@ class Jacobian:
     ) -> None:
         system, product = self.system, self.product
         is_simplified = self.star_only and is_wide(system, state.regime.blend)
-        product.holds_local = (is_simplified or self.is_relative) and not self.dense
+        product.holds_local = is_simplified and not self.dense
         if self.is_relative:
-            shares = np.maximum(state.m / global_largest(system.comm, state.m), THINNEST)
+            shares = np.maximum(state.m / global_largest(system.comm, state.m), self.thinnest)
             self.density_weights = np.asfortranarray(np.where(system.free, shares, 1.0))
             padded_weights = system.layout.padded(self.density_weights)
         matrices = list(dict.fromkeys([self.assembled, self.local]))
@@ -190,12 +200,12 @@ class Jacobian:
                 simple = equations.linearised(ends, simplified=True, local_shares=shares)
                 local = _damped({e: v for e, v in simple.items() if is_local(e)}, slab, damping)
             local = _damped(local, slab, Damping(relaxation=damping.shift))
+            self._weigh_last_rows(slab, local, state)
             if self.is_relative:
                 local = _relative(local, padded_weights[slab.padded], slab)
             self.assembled.add(local, slab.patch.free, slab.owned)
             if preconditioner:
                 preconditioner.add(local)
-            self._weigh_last_rows(slab, local, state)
             rest = {}
             for entry, values in exact.items():
                 if self.border.holds(entry):
@@ -243,6 +253,11 @@ class Jacobian:
         fields, scalars = self.fields(x.array_r), self.scalars(x.array_r)
         if product.holds_local:
             np.multiply(fields, ~system.free, out=self.fields(y.array))
+        elif self.is_relative and not self.dense:
+            relative = fields.copy("F")
+            relative[ALL_M] /= self.density_weights
+            self.fields(y.array)[...] = self.on_fields(self.local.mat.mult, relative)
+            self.fields(y.array)[ALL_U] /= self.density_weights
         elif system.scalars:
             self.fields(y.array)[...] = self.on_fields(self.local.mat.mult, fields)
         else:
@@ -280,7 +295,8 @@ def _relative(stencil: Stencil, weights: Array, slab: Slab) -> Stencil:
     """With the HJB rows and the columns of M multiplied by their population's weights."""
 
     def weight(index: int, offset: Offset) -> Array:
-        return inner(weights[index // 2], offset, slab.patch.mesh.halo)
+        own = inner(weights[index // 2], offset, slab.patch.mesh.halo)
+        return np.roll(own, -offset[0], axis=0) if offset[0] else own
 
     scaled = {}
     for entry, values in stencil.items():

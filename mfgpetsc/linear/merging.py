@@ -21,7 +21,9 @@ class Merging:
         self.fine, self.grid, level = fine, grid, fine.level
         nodes = level.shape[0]
         populations = level.line // (2 * nodes)
-        self.coarse = CompiledMatrix(grid.layout, nodes, grid.unknowns, inverse_dt, populations)
+        self.coarse = CompiledMatrix(
+            grid.layout, nodes, grid.unknowns, inverse_dt, populations, rates_vary=level.rates_vary
+        )
         self.parents = level.ordering.by_slot(grid.parents)
         # A link between two children of one parent drops out, since it multiplies a difference.
         self.link_parents = [
@@ -39,12 +41,13 @@ class Merging:
 
     def coarsen(self) -> None:
         fine, coarse = self.fine.level, self.coarse.level
-        for values, parents, merged in zip(
-            (fine.row_sums, *fine.links),
-            (self.parents, *self.link_parents),
-            (coarse.row_sums, *coarse.links),
-            strict=True,
-        ):
+        parts = [
+            (fine.row_sums, self.parents, coarse.row_sums),
+            *zip(fine.links, self.link_parents, coarse.links, strict=True),
+        ]
+        if fine.rates_vary:
+            parts.append((fine.packed_rates, self.parents, coarse.packed_rates))
+        for values, parents, merged in parts:
             sums = self._zeros(values)
             fine.sum_lines(values, parents, sums)
             self._finish_sums(sums, merged)

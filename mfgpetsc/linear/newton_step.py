@@ -47,7 +47,8 @@ class NewtonStep:
         if is_ours and system.mesh.stationary and factorisation_seconds(system) < 0.5:
             # The shift leaves nothing to pivot on, and then PETSc's own LU is the quickest.
             self.options = KRYLOV | direct_options(ranks, built_in=True)
-        if system.convolutions or system.problem.excess or system.problem.moments:
+        problem = system.problem
+        if problem.game.couplings or problem.excess or problem.has_stiff_end:
             self.options |= nonlocal_options(system.mesh, ranks)
         if name in MULTIGRIDS and is_wide(system):
             # Multigrid sees only a part of this Jacobian, so a solve may crawl; what it has helps.

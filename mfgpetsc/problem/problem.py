@@ -41,7 +41,8 @@ class Traits:
     value_scale, density_scale: what it costs to cross the box in the game's own time, and the mean
         density. They scale with the game's units, and so let tests be free of them.
     speeds_see_others: a speed depends on another population's density, or on a convolution.
-    has_stiff_end: the terminal cost all but prescribes the final density.
+    end_stiffness: how much faster g changes with m than values usually do, if it all but
+        prescribes the final density; else 0.
     """
 
     quadratic: bool = True
@@ -51,7 +52,7 @@ class Traits:
     value_scale: float = 1.0
     density_scale: float = 1.0
     speeds_see_others: bool = False
-    has_stiff_end: bool = False
+    end_stiffness: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,7 @@ class Agents:
     @property
     def target_stiffness(self) -> float:
         """1/ε, where a target density is the terminal cost (m − target)/ε."""
-        return 1e8 * self.traits.value_scale / self.traits.density_scale
+        return self.traits.end_stiffness * self.traits.value_scale / self.traits.density_scale
 
     @property
     def is_closed(self) -> bool:
@@ -191,7 +192,7 @@ class Problem:
 
     @property
     def has_stiff_end(self) -> bool:
-        return any(agents.traits.has_stiff_end for agents in self.populations)
+        return any(agents.traits.end_stiffness for agents in self.populations)
 
     @property
     def starts_at_own_viscosity(self) -> bool:

@@ -28,7 +28,7 @@ from .sampling import broadcast, sampled
 USUAL_DENSITIES = np.array([0.07, 0.21, 0.43, 0.83])
 DENSITIES = np.array([*USUAL_DENSITIES, 1e-3, 1.3, 3.1, 11.0, 110.0, 1e4])
 # A terminal cost is stiff if it changes with m this much faster than values usually do.
-STIFF = 10.0
+STIFF, TARGET_STIFFNESS = 10.0, 1e8
 TIME_SAMPLES, JUMP_POINTS = 512, 100
 
 
@@ -141,7 +141,8 @@ def _traits(problem: Problem, agents: Agents, variables: dict[Any, Any]) -> Trai
     density = agents.mass / volume if agents.mass else crowd or 1 / volume
     scale, others = _value_scale(problem, agents, near), crowds[1:]
     slope = agents.terminal.derivatives(near, [("m",)]).get(("m",), 0.0) * near["m"]
-    is_stiff = not problem.mesh.stationary and np.nanmax(np.abs(slope), initial=0) > STIFF * scale
+    stiffness = 0.0 if problem.mesh.stationary else np.nanmax(np.abs(slope), initial=0) / scale
+    stiffness = TARGET_STIFFNESS if agents.target else min(float(stiffness), 1e12)
     return Traits(
         quadratic,
         steep,
@@ -150,7 +151,7 @@ def _traits(problem: Problem, agents: Agents, variables: dict[Any, Any]) -> Trai
         scale,
         float(density),
         _speeds_see(agents, others, variables),
-        bool(is_stiff or agents.target),
+        stiffness if stiffness > STIFF else 0.0,
     )
 
 

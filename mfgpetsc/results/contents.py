@@ -20,7 +20,7 @@ from ..problem.problem import Problem
 from ..runtime.parallel import MPI, global_largest
 from ..runtime.petsc import PETSc
 from ..scheme.time_differences import at_step_starts
-from ..solvers.costs import final_value, social_costs, without_multiplier
+from ..solvers.costs import social_costs, without_multiplier
 from ..strategies.journal import Journal
 from . import measures
 from .doors import doors
@@ -66,9 +66,8 @@ def state_record(state: State) -> Record:
             system, tables=scalars
         )
         starts = at_step_starts(state.u.swapaxes(0, 1), 2, state.regime.blend).swapaxes(0, 1)
-        u, m = np.concatenate([starts, final_value(state)[:, None]], axis=1), m[:, ::2]
+        u, m = np.concatenate([starts, system.final_value(state)[:, None]], axis=1), m[:, ::2]
     if problem.has_target:
-        u[:, -1] = final_value(state)
         u = without_multiplier(state, u)
     u, m = (u[:, 0], m[:, 0]) if mesh.stationary else (u, m)
     constants = system.ergodic_constants(state)
@@ -96,6 +95,8 @@ def state_record(state: State) -> Record:
         "strength": state.regime.strength,
         "blend": state.regime.blend if mesh.order == 2 else 0.0,
     }
+    if problem.has_stiff_end:
+        record.attributes["slack"] = state.regime.slack
     if problem.lax_friedrichs_speed is not None:
         record.attributes["lax_friedrichs_speed"] = problem.lax_friedrichs_speed
     return record
@@ -172,9 +173,7 @@ def add_measures(record: Record, state: State) -> None:
             system.integral(np.maximum(-state.m, 0)).sum(axis=0).max()
         )
     if problem.has_target:
-        planned = [k for k, agents in enumerate(problem.populations) if agents.target]
-        miss = system.integral(np.abs(state.m[:, -1] - system.targets) * system.free)[planned].sum()
-        record.attributes["target_miss"] = float(miss / system.integral(system.targets).sum())
+        record.attributes["target_miss"] = system.target_miss(state)
 
 
 def _stacked(records: list[Record], name: str, stationary: bool) -> Array:

@@ -72,7 +72,7 @@ class Scheme:
             stationary_keys(self.patch.problem, setting.population)[1],
         )
         if balance:
-            source = Expression(lambda at: -at[balance], frozenset([balance]))
+            source = Expression(lambda at: -at[balance] * at["m"], frozenset([balance, "m"]))
         elif source and source.arguments <= {"t", "x"}:
             values = self.patch.given(source, setting.agents.label("source"), "density")
             source = Expression(lambda at: at["given"](values))

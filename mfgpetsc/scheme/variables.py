@@ -57,11 +57,13 @@ class Regime:
     nu: the largest viscosity. Its excess over the game's is added on every axis.
     strength: agents see this share of the true density, and a uniform one for the rest.
     blend: the share of the second-order corrections, on a mesh that has any.
+    slack: a stiff terminal cost, or the penalty that enforces a target, is divided by this.
     """
 
     nu: float
     strength: float = 1.0
     blend: float = 1.0
+    slack: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -13,17 +13,7 @@ from ..base.arrays import Array
 from ..grid.system import Slab, State
 from ..runtime.parallel import global_sum
 from ..scheme.equations import Equations, tamed
-from ..scheme.stencil import ALL_U
 from ..scheme.time_differences import at_step_starts
-
-
-def final_value(state: State) -> Array:
-    """U at the horizon. With a target it is what balances the last HJB row."""
-    system = state.system
-    value = system.terminal(state)
-    if system.problem.has_target:
-        value += system.residual(state).rows[ALL_U, -1] / system.mesh.inverse_dt
-    return value
 
 
 def social_costs(state: State) -> Array:
@@ -43,7 +33,10 @@ def social_costs(state: State) -> Array:
     weights = time.weights * np.exp(-np.outer(discounts, time.density_times))
     costs = system.integral(first * system.initial) + (weights * (charges + entries)).sum(axis=1)
     if problem.has_target:
-        last = system.integral(final_value(state) * state.m[:, -1]) * _discounting(state)[:, 0]
+        # With the target in place of M, the penalty's miss changes the cost only at second order.
+        last = (
+            system.integral(system.final_value(state) * system.targets) * _discounting(state)[:, 0]
+        )
         costs -= last * [bool(agents.target) for agents in problem.populations]
     return costs
 
@@ -61,7 +54,7 @@ def _discounting(state: State) -> Array:
 def without_multiplier(state: State, u: Array) -> Array:
     """u at the time levels, less the constant that a target leaves open, so ∫um ends at 0."""
     system = state.system
-    constants = system.integral(u[:, -1] * state.m[:, -1]) / np.maximum(system.masses, 1e-300)
+    constants = system.integral(u[:, -1] * system.targets) / np.maximum(system.masses, 1e-300)
     constants *= [
         bool(a.target) and system.problem.keeps_mass(k)
         for k, a in enumerate(system.problem.populations)

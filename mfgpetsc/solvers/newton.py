@@ -148,6 +148,8 @@ class Newton:
     def _linearise(self, snes: Any, x: Any, *_: Any) -> None:
         now, state = self.progress, self._state(x)
         is_steady = now.update_size < SMALL_UPDATE and not now.damping
+        # A small update may still change a thin density, and so its weights, many times over.
+        is_steady &= not self.jacobian.is_relative
         keep = is_steady and snes.getKSP().getIterationNumber() < 8 if self.chooses_reuse else None
         damping = Damping(secant=now.secant)
         if now.damping:
@@ -231,7 +233,8 @@ class Newton:
 
     def _test(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
         now, outcome, f = self.progress, self.progress.outcome, self.f.array_r
-        sizes = self.system.sizes(Residual(self.jacobian.fields(f), self.jacobian.scalars(f)))
+        residual = Residual(self.jacobian.fields(f), self.jacobian.scalars(f))
+        sizes = self.system.sizes(residual, outcome.state.regime.slack)
         outcome.iterates.append(Iterate(float(sizes.max())))
         # A damped update is short by design, and says nothing of the distance to the solution.
         size = np.inf if now.damping and not now.damping.has_faded else now.update_size

@@ -119,7 +119,7 @@ def is_at_rounding_floor(state: State, tolerance: float) -> bool:
     floors = 8 * sys.float_info.epsilon * global_largest(system.comm, sensitivity, each=True)
     shares = system.mesh.time.shares
     floors = np.minimum(floors / (1.0 if shares is None else shares.min()), HIGHEST_FLOOR * scale)
-    sizes = system.sizes(system.residual(system.with_moments(state)))
+    sizes = system.sizes(system.residual(system.with_moments(state)), state.regime.slack)
     return bool((sizes <= np.maximum(floors, bounds(state, tolerance))).all())
 
 

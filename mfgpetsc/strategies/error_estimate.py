@@ -21,8 +21,8 @@ from ..grid.system import Residual, State, System
 from ..grid.transfer import as_source, interpolated
 from ..problem.box import CONSTRAINT, Exit, has_side
 from ..problem.problem import Problem
-from ..solvers.costs import final_value, social_costs
-from ..solvers.stopping import Goal
+from ..solvers.costs import social_costs
+from ..solvers.stopping import Goal, spreads
 from .refinement import compared_meshes
 from .step_placement import Placement
 from .workspace import CLOSE_UPDATE, Workspace
@@ -35,6 +35,7 @@ ACCURACY, MAX_ITERATIONS = 0.1, 30
 NONLOCAL_STATIONARY_ACCURACY = 1e-3
 # Beyond this change of the density, the grid does not yet resolve the solution.
 LARGEST_TRUSTED = 0.5
+TOO_COARSE = "the grid is too coarse for this solution"
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def judged(estimate: Estimate) -> Estimate:
     if not math.isfinite(estimate.cost_error + estimate.density_error):
         return Estimate(doubt="the game's functions are not finite between the grid points")
     is_coarse = estimate.density_error > LARGEST_TRUSTED
-    return replace(estimate, doubt="the grid is too coarse for this solution" * is_coarse)
+    return replace(estimate, doubt=TOO_COARSE * is_coarse)
 
 
 def cost_of(state: State) -> float:
@@ -119,7 +120,10 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
             costs[part] = SAFETY * (cost - resampled - 1e3 * (cost_of(moved) - resampled))
     finally:
         wider.destroy()
-    return Estimate((costs[0], costs[1]), (densities[0], densities[1]))
+    # A prescribed final density cannot show that the grid is too coarse, but the cost can.
+    is_wild = sum(map(abs, costs)) > max(abs(cost), float(spreads(state) @ system.masses))
+    doubt = TOO_COARSE * (is_wild and run.problem.has_stiff_end)
+    return Estimate((costs[0], costs[1]), (densities[0], densities[1]), doubt)
 
 
 def _time_defect(run: Workspace, state: State) -> Residual:
@@ -129,7 +133,7 @@ def _time_defect(run: Workspace, state: State) -> Residual:
     centred = System(run.problem, mesh, run.ranks, system.comm)
     middle = replace(state, system=centred, values=state.values / 2)
     middle.u[:, :-1] += state.u[:, 1:] / 2
-    middle.u[:, -1] += final_value(state) / 2
+    middle.u[:, -1] += system.final_value(state) / 2
     middle.m[:, 1:] += state.m[:, :-1] / 2
     middle.m[:, 0] += system.initial / 2
     try:

@@ -10,16 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.errors import InputError
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..linear.step_solver import SweepFailure
 from ..problem.common_mistakes import require_arguments
 from ..problem.sampling import sampled
+from ..problem.traits import STIFF
 from ..runtime.parallel import collectively
 from ..scheme.variables import Regime
 from ..solvers.relaxation import relaxed
 from ..solvers.sweeps import Sweeps
+from .stiff_moments import with_fitted_moments
 from .workspace import Workspace
 
 RELAXATIONS = 2
@@ -42,19 +45,26 @@ def swept(run: Workspace, guess: State, *, is_guess: bool = False) -> State:
 
 
 def first_regime(system: System, nu: float) -> Regime:
-    """A second-order grid is first solved without its corrections."""
-    return Regime(nu, blend=0.0 if system.mesh.order == 2 else 1.0)
+    """A second-order grid is first solved without its corrections, and a stiff end softly."""
+    slack = max(
+        float(f"{agents.traits.end_stiffness / STIFF:.1g}") for agents in system.problem.populations
+    )
+    return Regime(nu, blend=0.0 if system.mesh.order == 2 else 1.0, slack=max(slack, 1.0))
 
 
 def first_guess(run: Workspace, system: System, nu: float) -> State:
     """The paper's U = g and M = m₀, with M lifted off zero if H cannot bear an empty place.
 
-    A target is approached from a uniform density. Agents with controls start from their best
+    A stiff end is approached from a uniform density. Agents with controls start from their best
     response, since a flat U may send them to their bounds.
     """
     problem, regime = system.problem, first_regime(system, nu)
-    if problem.has_target:
+    if problem.has_stiff_end:
         return system.with_integrals(system.plain_guess(regime, system.uniform))
+    if problem.moments and run.settings.fallbacks:
+        flat = system.state(regime, 0.0, (system.initial[:, None] + system.uniform) / 2)
+        if fitted := with_fitted_moments(flat):
+            return system.with_integrals(fitted)
     guess = system.plain_guess(regime)
     is_unsafe = problem.steep_at_zero and run.settings.fallbacks
     if is_unsafe or not math.isfinite(system.residual_norm(guess)):
@@ -94,13 +104,32 @@ def uncoupled_guess(run: Workspace, system: System, regime: Regime) -> State:
     return guess if system.problem.has_target else swept(run, guess)
 
 
+def tightened_guess(state: State, slack: float, value: Array) -> State:
+    """Give the final density what this penalty asks for, if U at the horizon keeps its `value`.
+
+    Newton would otherwise try to fill a place that is too empty with a vast change of U.
+    """
+    system = state.system
+    guess = replace(state, regime=replace(state.regime, slack=slack), values=state.values.copy("F"))
+    for k, agents in enumerate(system.problem.populations):
+        if agents.target:
+            asked = system.targets[k] + value[k] * (slack / agents.target_stiffness)
+            np.maximum(asked, state.m[k, -1] / 100, out=guess.m[k, -1], where=system.free)
+    return guess
+
+
 def refined_guess(run: Workspace, source: Source, system: System) -> State:
     """Interpolate, and then relax HJB against that density: interpolated U is poor at kinks."""
     problem, mesh = system.problem, system.mesh
     # From a coarser grid, Newton finds order 2 only by way of order 1.
     keeps_order = (source.mesh.order, source.mesh.cells) == (mesh.order, mesh.cells)
     blend = source.regime.blend if keeps_order else first_regime(system, 0.0).blend
-    guess = interpolated(source, system, replace(source.regime, blend=blend))
+    slack = source.regime.slack if source.mesh == mesh else first_regime(system, 0.0).slack
+    guess = interpolated(source, system, replace(source.regime, blend=blend, slack=slack))
+    if problem.has_target and source.mesh != mesh:
+        guess = tightened_guess(guess, slack, guess.u[:, -1])
+    if source.mesh != mesh and (fitted := with_fitted_moments(guess)):
+        return system.with_integrals(fitted)
     # Relaxation knows nothing of a planner's charges, and cannot bear a stiff terminal cost.
     if source.mesh.cells != mesh.cells and not (problem.planner or problem.has_stiff_end):
         return relaxed(guess, RELAXATIONS)

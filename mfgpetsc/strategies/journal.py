@@ -112,6 +112,7 @@ class Journal:
     def _details(self, state: State, theta: float) -> str:
         strength, mesh = state.regime.strength, state.system.mesh
         shown = {"coupling": math.nan if strength == 1 else strength, "theta": theta}
+        shown["slack"] = math.nan if state.regime.slack == 1 else state.regime.slack
         shown["order"] = 1 + state.regime.blend if mesh.order == 2 else math.nan
         shown |= {k: state.named[k][0] for k in state.system.problem.excess if mesh.stationary}
         shown |= dict([self.parameter] if self.parameter else [])

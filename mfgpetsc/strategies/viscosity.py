@@ -18,16 +18,17 @@ from ..solvers.newton import Safeguard
 from ..solvers.outcome import Outcome
 from .continuation import AdaptiveSteps, FixedSteps, Point, Steps, follow
 from .fallbacks import FALLBACKS, Remedy, Trouble
-from .guesses import first_guess, uncoupled_guess
+from .guesses import first_guess, tightened_guess, uncoupled_guess
 from .journal import Stopped
 from .market_clearing import cleared
-from .workspace import Workspace
+from .workspace import CLOSE_UPDATE, Workspace
 
 SAFEGUARDS = {
     Remedy.PSEUDO_TRANSIENT: Safeguard.PSEUDO_TRANSIENT,
     Remedy.LINE_SEARCH: Safeguard.LINE_SEARCH,
 }
 CLIMB_FACTOR, CLIMBS = 4.0, 4
+TIGHTENING = 10.0
 
 
 def _cell_size(system: System) -> float:
@@ -184,6 +185,32 @@ def _blend_in(run: Workspace, state: State) -> State | None:
             return None
 
 
+def _tighten(run: Workspace, state: State) -> State | None:
+    """From a softened terminal cost to the true one, or to a penalty that meets the target.
+
+    A stiffer penalty than that would only pin down the emptiest places, at great expense.
+    """
+    system, factor = state.system, TIGHTENING
+    stiff = [agents for agents in run.problem.populations if agents.traits.end_stiffness]
+    is_free = all(agents.target for agents in stiff)
+    while state.regime.slack > 1 and factor > 1.2:
+        if is_free and system.target_miss(state) <= run.settings.tol:
+            break
+        slack = max(float(f"{state.regime.slack / factor:.2g}"), 1.0)
+        guess = tightened_guess(state, slack, system.final_value(state))
+        outcome = run.newton(guess, update=CLOSE_UPDATE)
+        if outcome.converged and run.is_final(outcome.state):
+            return outcome.state
+        if outcome.converged:
+            state, factor = outcome.state, factor * (3 if outcome.iterations <= 3 else 1)
+        else:
+            factor = math.sqrt(factor)
+    if is_free and system is run.target:
+        run.regime = state.regime
+        return _solved(run, state)
+    return state if is_free or state.regime.slack == 1 else None
+
+
 def reach_target(run: Workspace, start: State, *, is_solution: bool) -> State | None:
     """Solve the game itself on the grid of `start`."""
     if start.system.mesh.order == 2 and start.regime.blend and not is_solution:
@@ -191,7 +218,10 @@ def reach_target(run: Workspace, start: State, *, is_solution: bool) -> State | 
         start = outcome.state if outcome.converged else start.at(replace(start.regime, blend=0.0))
         is_solution = outcome.converged
     state = reach_viscosity(run, start, is_solution=is_solution)
-    return _blend_in(run, state) if state and state.regime.blend != 1 else state
+    state = _blend_in(run, state) if state and state.regime.blend != 1 else state
+    # Coarse grids only supply guesses, unless the error estimate compares with them.
+    is_kept = start.system is run.target or start.system.mesh.order == 2
+    return _tighten(run, state) if state and is_kept and state.regime.slack != 1 else state
 
 
 def newton_route(run: Workspace, start: State | None, *, is_solution: bool = False) -> State:

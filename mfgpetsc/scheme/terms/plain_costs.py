@@ -1,7 +1,7 @@
 """Terms that move no one: the discount ρU, the scalars λ and ξ·weight, and the terminal cost.
 
 The terminal cost is the term −g/w at the last node, whose weight is w. A target density is the
-terminal cost g = (m − target)/ε, with an ε so small that the miss is near rounding.
+terminal cost g = (m − target)/ε, with an ε so small that the miss is within the tolerance.
 """
 
 from __future__ import annotations
@@ -57,8 +57,10 @@ class TerminalCost:
         last |= {k: v[-1] if v.ndim == at["m"].ndim else v for k, v in self.fields.items()}
         if self.target is None:
             found = self.agents.terminal.derivatives({**last, "x": at["x"]}, need.derivatives())
-            return symmetric(found | {(): found[()] + self.share})
-        stiffness = self.agents.target_stiffness
+            found = symmetric(found | {(): found[()] + self.share})
+            is_softened = self.agents.traits.end_stiffness and at.regime.slack != 1
+            return {k: v / at.regime.slack for k, v in found.items()} if is_softened else found
+        stiffness = self.agents.target_stiffness / at.regime.slack
         # The penalty is a multiplier and no agent's cost, so a planner must not price it.
         density = MASS if at.patch.problem.planner else "m"
         slope = {(density,): stiffness} if "m" in need.seen else {}
