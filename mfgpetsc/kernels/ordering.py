@@ -19,7 +19,7 @@ from . import LANES, aligned
 
 NOWHERE = -1
 # The lag costs seven empty rows. With few rows, pieces this long are swept side by side instead.
-LONG_PIECE = 128
+LONG_PIECE, LONG_PIECE_OF_A_LINE = 128, 8
 
 
 class Beyond(Enum):
@@ -67,7 +67,7 @@ class Ordering:
 def _wavefront(shape: Sequence[int]) -> tuple[int, Array]:
     def plan(axis: int) -> tuple[int, int, int]:
         width, rows = -(-shape[axis] // LANES), math.prod(shape) // shape[axis]
-        lag = int(width < LONG_PIECE or rows > 2 * LANES)
+        lag = int(width < (LONG_PIECE if rows > 1 else LONG_PIECE_OF_A_LINE) or rows > 2 * LANES)
         return width * (rows + lag * ((shape[axis] - 1) // width)), width, lag
 
     # Rows arrive in slabs across the last axis, which should therefore fill whole packs.

@@ -96,7 +96,8 @@ def linear_options(name: Linear, kind: str, ranks: int, given: Given) -> dict[st
     if name in MULTIGRIDS:
         return _multigrid_options(kind, ranks, strong=name == Linear.STRONG)
     if name == Linear.DIRECT or given.get("pc_type") == "lu":
-        return KRYLOV | direct_options(ranks)
+        # If a few iterations do not mend a factorisation's rounding, more will not.
+        return KRYLOV | {"ksp_max_it": 20} | direct_options(ranks)
     return KRYLOV | {"ksp_max_it": 1000, "ksp_gmres_restart": 100}
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
+from ..grid.sealed_edges import sealed_groups
 from ..grid.system import Slab, State, System
 from ..problem import resolution
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit, has_side
@@ -107,6 +108,12 @@ def _check_obstacles(system: System, journal: Journal) -> None:
 def warn_of_separate_groups(state: State, journal: Journal) -> None:
     """On a closed domain, only the agents who pass between stationary groups fix their sizes."""
     system, problem = state.system, state.system.problem
+    if sealed_groups(state):
+        journal.warn(
+            "Almost no agent reaches the Dirichlet sides, so their data do not determine the level "
+            "of u. The density, the slopes of u away from those sides and the ergodic constant "
+            "are not affected, but ∫um is."
+        )
     for group in problem.groups if system.mesh.stationary else ():
         members = [problem.populations[k] for k in group]
         if any(

@@ -27,7 +27,7 @@ from ..problem.functions import Differentiable
 from . import time_differences
 from .patch import ALL_NODES, Patch
 from .point import Point
-from .scalars import multiplier_of, stationary_keys
+from .scalars import edge_balance, multiplier_of, stationary_keys
 from .space_differences import Differences, Form
 from .stencil import Entry, M, Offset, Stencil, U, added, field_of, in_time, inner, scaled
 from .terms import terms_of
@@ -66,11 +66,9 @@ class Scheme:
         self.sources = [self._source(setting) for setting in self.settings]
 
     def _source(self, setting: Setting) -> Differentiable | None:
-        """The user's source, less the balance μ."""
-        source, balance = (
-            setting.agents.source,
-            stationary_keys(self.patch.problem, setting.population)[1],
-        )
+        """The user's source, or what the balance μ takes away."""
+        source, problem, k = setting.agents.source, self.patch.problem, setting.population
+        balance = stationary_keys(problem, k)[1] or edge_balance(problem, k)
         if balance:
             source = Expression(lambda at: -at[balance] * at["m"], frozenset([balance, "m"]))
         elif source and source.arguments <= {"t", "x"}:

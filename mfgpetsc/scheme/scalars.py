@@ -7,10 +7,10 @@ Each closing equation reads  local(t, scalars) − ∫ (something at each point)
 | a moment z | the user's functions | z = ∫ weight·M |
 | a price | the user's functions | the user's excess is zero |
 | the ergodic constant λ | H̃ + λ | ∫ U = 0; with Dirichlet data, the mass |
-| the balance μ | Fokker-Planck + μ | the mass |
+| the balance μ | Fokker-Planck + μM | the mass |
 | a planner's multiplier ξ of z | H̃ + ξ·weight | ξ = ∫ M ∂H̃/∂z |
 
-On a closed domain the stationary Fokker-Planck rows sum to zero, so one is redundant. Adding μ to
+On a closed domain the stationary Fokker-Planck rows sum to zero, so one is redundant. Adding μM to
 each keeps the system square and regular, and μ comes out as zero. Each group of populations between
 which agents switch has a λ and a μ of its own.
 """
@@ -21,7 +21,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..problem.box import Dirichlet, has_side
+from ..problem.box import Dirichlet, Exit, has_side
 from ..problem.expressions import Expression
 from ..problem.problem import Problem
 from .patch import Patch
@@ -55,6 +55,23 @@ def stationary_keys(problem: Problem, population: int) -> tuple[Variable | None,
     )
 
 
+def edge_balance(problem: Problem, population: int) -> Variable | None:
+    """μ of an ergodic group that agents enter and leave only through Dirichlet sides.
+
+    Its equation is μ = 0. Newton puts it to use if those flows vanish; see grid/sealed_edges.py.
+    """
+    ergodic, balance = stationary_keys(problem, population)
+    group = next(group for group in problem.groups if population in group)
+    members = [problem.populations[k] for k in group]
+    if (
+        not ergodic
+        or balance
+        or any(a.source or a.death or has_side(a.sides, Exit) for a in members)
+    ):
+        return None
+    return ergodic._replace(role=Role.BALANCE)
+
+
 def multiplier_of(moment: str) -> Variable:
     return Variable(Role.MULTIPLIER, moment)
 
@@ -81,4 +98,6 @@ def scalars_of(problem: Problem, masses: Sequence[float]) -> list[Scalar]:
         ergodic, balance = stationary_keys(problem, group[0])
         scalars += [total(ergodic, group, U if balance else M)] if ergodic else []
         scalars += [total(balance, group, M)] if balance else []
+        if spare := edge_balance(problem, group[0]):
+            scalars.append(Scalar(spare, itself(spare)))
     return scalars
