@@ -197,11 +197,17 @@ def _is_quadratic(hamiltonian: Differentiable, variables: Mapping[str, Any]) -> 
 
 def _is_steep_at_zero(cost: Any, variables: Mapping[str, Any], crowds: list[str]) -> bool:
     """Whether a slope grows without bound as the crowd thins, like that of log m or √m."""
-    thin = {**variables, **{name: 1e-20 * variables[name] for name in crowds}}
-    usual, found = (cost.derivatives(at, [(name,) for name in crowds]) for at in (variables, thin))
-    for key, values in found.items():
-        sizes = np.abs(usual[key] + 0 * variables["m"]).max(axis=1, keepdims=True)
-        if (np.abs(values) > 1e3 * sizes).any():
+
+    def slopes(share: float) -> dict[tuple, Array]:
+        thinned = {**variables, **{name: share * variables[name] for name in crowds}}
+        found = cost.derivatives(thinned, [(name,) for name in crowds])
+        return {key: np.abs(values + 0 * variables["m"]) for key, values in found.items()}
+
+    usual, thin, thinnest = map(slopes, (1.0, 1e-3, 1e-20))
+    for key, values in thinnest.items():
+        # Congestion is steep too where the crowd is thin, but it levels off.
+        sizes = np.maximum(1e3 * usual[key], 10 * thin[key]).max(axis=1, keepdims=True)
+        if (values > sizes).any():
             return True
     return False
 
