@@ -13,10 +13,13 @@ from ..grid.system import Slab, State
 from ..scheme.equations import Equations
 from ..scheme.stencil import U
 from ..scheme.variables import Need, is_jump
+from .stopping import spreads
 
 
 def relaxed(state: State, passes: int) -> State:
     system, result = state.system, replace(state, values=state.values.copy("F"))
+    # With no time step and no noise, the derivative vanishes wherever agents stand still.
+    longest = spreads(state) / max(system.mesh.shape) if system.mesh.stationary else None
 
     def relax(slab: Slab, equations: Equations) -> None:
         rows, patch = equations.rows(system.ends(slab), [U]), slab.patch
@@ -28,6 +31,8 @@ def relaxed(state: State, passes: int) -> State:
             )
             shares = 1.0 if equations.shares is None else equations.shares
             change = rows[h.u] / (rates * shares + system.mesh.inverse_dt)
+            if longest is not None:
+                change = change.clip(-longest[h.u // 2], longest[h.u // 2])
             result.values[h.u][slab.owned] -= np.where(
                 patch.free & np.isfinite(change), change, 0.0
             )

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..base.numbers import MIN_CELLS
 from ..grid.partition import fits
@@ -19,7 +20,7 @@ from .guesses import first_guess
 from .journal import Stopped
 from .start import Start
 from .step_placement import Placement
-from .viscosity import first_viscosity, reach_target
+from .viscosity import first_viscosity, negligible, reach_target
 from .workspace import Workspace
 
 # Coarser grids than these, by dimension, say too little about the next one.
@@ -127,7 +128,23 @@ def auto_route(run: Workspace, start: Start | None) -> State:
         below = [placement.on(mesh) if placement else mesh for mesh in compared_meshes(run)]
     if start and target.order == 1:
         below = [mesh for mesh in below if mesh.unknowns >= start.source.mesh.unknowns]
-    state = climb(run, [*below, run.target.mesh], start)
+    regime, floor = run.regime, float(f"{negligible(run.target):.1g}")
+    if (
+        target.stationary
+        and target.order == 1
+        and regime.nu < floor
+        and not start
+        and not run.problem.starts_at_own_viscosity
+    ):
+        # Without noise, an interpolated U leaves the stationary equations singular.
+        run.regime = replace(regime, nu=floor)
+    try:
+        state, is_short = climb(run, [*below, run.target.mesh], start), run.regime.nu != regime.nu
+    finally:
+        run.regime = replace(run.regime, nu=regime.nu)
+    if state and is_short:
+        with run.phase("Target grid"):
+            state = reach_target(run, state, is_solution=True)
     if state is None:
         raise Stopped(cause=run.diagnosis)
     return state

@@ -35,7 +35,7 @@ def _cell_size(system: System) -> float:
     return min(axis.spacing for axis in system.mesh.axes)
 
 
-def _negligible(system: System) -> float:
+def negligible(system: System) -> float:
     """Upwinding adds a viscosity of the order of h; one far below that changes little."""
     return 0.01 * _cell_size(system)
 
@@ -46,7 +46,7 @@ def next_viscosity(run: Workspace, nu: float) -> float:
     if settings.nu_schedule:
         return max([target, *(value for value in settings.nu_schedule if value < nu)])
     lower = float(f"{nu * settings.nu_ratio:.12g}")
-    return target if lower <= target or (target == 0 and nu < _negligible(run.target)) else lower
+    return target if lower <= target or (target == 0 and nu < negligible(run.target)) else lower
 
 
 def first_viscosity(run: Workspace) -> float:
@@ -79,7 +79,9 @@ def descend(run: Workspace, state: State) -> State:
     steps: Steps = FixedSteps(lambda nu: next_viscosity(run, nu), settings.backtrack)
     if settings.adaptive and not settings.nu_schedule:
         first = -math.log(settings.nu_ratio)
-        steps = AdaptiveSteps(first, settings.backtrack, _negligible(state.system))
+        # With no time step either, the equations are degenerate at ν = 0: come to it slowly.
+        offset = negligible(state.system) * (1e-4 if state.system.mesh.stationary else 1.0)
+        steps = AdaptiveSteps(first, settings.backtrack, offset)
 
     def attempt(guess: State, nu: float) -> Outcome:
         return run.newton(guess.at(replace(guess.regime, nu=nu)))
