@@ -70,11 +70,13 @@ def made_up_stencil(system):
     return stencil
 
 
-def filled_matrix(system, stencil, kind):
+def filled_matrix(system, stencil, kind, rates_vary=False):
     fields, nodes = system.shape[:2]
     if kind == "stencil":
         rate = system.mesh.inverse_dt
-        matrix = CompiledMatrix(system.layout, nodes, system.free, rate, fields // 2)
+        matrix = CompiledMatrix(
+            system.layout, nodes, system.free, rate, fields // 2, rates_vary=rates_vary
+        )
     else:
         offsets = space_time(star(system.mesh.dim))
         matrix = StencilMatrix(system.layout, range(fields), nodes, offsets, kind)
@@ -84,8 +86,8 @@ def filled_matrix(system, stencil, kind):
     return matrix
 
 
-def solver(system, stencil, kind, coarsest=6, options=None, strong=False):
-    matrix = filled_matrix(system, stencil, kind)
+def solver(system, stencil, kind, coarsest=6, options=None, strong=False, rates_vary=False):
+    matrix = filled_matrix(system, stencil, kind, rates_vary)
     ksp = PETSc.KSP().create(system.comm)
     ksp.setOperators(matrix.mat)
     ksp.setTolerances(rtol=1e-9)
@@ -275,3 +277,46 @@ def test_an_entry_that_cannot_be_held_is_refused(entry):
     stencil = made_up_stencil(system) | {entry: np.ones(system.shape[1:])}
     with pytest.raises(ValueError, match="compiled matrix"):
         filled_matrix(system, stencil, "stencil")
+
+
+def with_varying_rates(system, stencil):
+    factors = np.random.default_rng(1).uniform(0.2, 1, (system.shape[0] // 2, *system.shape[1:]))
+    return stencil | {
+        entry: stencil[entry] * np.roll(factors[entry.row // 2], entry.row % 2, axis=0)
+        for entry in time_entries(system.mesh.dim, len(factors))
+    }
+
+
+@pytest.mark.parametrize("case", [(1, 5, (37,), True), (2, 4, (11, 6), False)])
+def test_links_in_time_may_vary(case):
+    system = made_up_system(*case)
+    stencil = with_varying_rates(system, made_up_stencil(system))
+    (ksp, ours), (_, general) = (
+        solver(system, stencil, kind, rates_vary=True) for kind in ("stencil", "aij")
+    )
+    matrix = filled_matrix(system, stencil, "aij").mat
+    x, y = matrix.createVecs()
+    x.setRandom()
+    assert (ours.fine.mat * x - matrix * x).norm() < 1e-6 * (matrix * x).norm()
+    dense, packed, level = (
+        matrix.convert("dense").getDenseArray(),
+        ours.fine.level.vector(),
+        ours.fine.level,
+    )
+    smoothed = level.vector()
+    level.pack(x.array, packed)
+    level.smooth(1.0, packed, smoothed)
+    level.unpack(smoothed, y.array)
+    assert incomplete_factors(dense, *system.shape[:2]) @ y.array == pytest.approx(
+        x.array, abs=1e-5
+    )
+    right = np.random.default_rng(2).random((*system.shape[:2], ours.levels.last.rates.size, 1))
+    assert ours.solve_coarsest(right) == pytest.approx(general.solve_coarsest(right), rel=1e-4)
+
+
+def test_links_in_time_that_u_and_m_do_not_share_are_refused():
+    system = made_up_system(1, 3, (9, 8), False)
+    stencil = with_varying_rates(system, made_up_stencil(system))
+    stencil[Entry(1, 1, (-1, 0, 0))] *= 2
+    with pytest.raises(ValueError, match="compiled matrix"):
+        filled_matrix(system, stencil, "stencil", rates_vary=True)

@@ -94,6 +94,8 @@ class Newton:
         self.progress = Progress(
             Outcome(guess), goal, interrupt, PseudoTransient.at(guess) if is_damped else None, held
         )
+        if not self.system.problem.quadratic:
+            self.progress.secant = 0.01 * self._steepest_slope(guess.u) or self._usual_slope()
         self.jacobian.fields(self.x.array)[...] = guess.values
         self.jacobian.put_scalars(self.x.array, guess.scalars)
         if self.chooses_limit:
@@ -209,6 +211,11 @@ class Newton:
             cut = 1 - now.update_size if is_near else LARGEST_CUT
             np.minimum(update[ALL_M], cut * fields[ALL_M], out=update[ALL_M])
         return True
+
+    def _usual_slope(self) -> float:
+        problem = self.system.problem
+        width = max(upper - lower for lower, upper in problem.game.box.intervals)
+        return max(agents.traits.value_scale for agents in problem.populations) / width
 
     def _steepest_slope(self, field: Array) -> float:
         axes = enumerate(self.system.mesh.axes, start=2)

@@ -26,6 +26,8 @@ from .term import Part, Setting, Term
 
 # Keeps qₖ/p and H_p/p finite where the gradient vanishes; H does not notice it.
 SMALLEST_SQUARE = 1e-60
+# The Jacobian's floor on p, as a share of the secant. Below it p**1.3 is too stiff for multigrid.
+LEAST_SLOPE = 1e-7
 
 
 def terms(setting: Setting) -> Iterator[Term]:
@@ -43,7 +45,8 @@ def _expand(setting: Setting, at: Point, need: Need) -> Expansion:
     square = parts[0] * parts[0]
     for part in parts[1:]:
         square += part * part
-    p = np.sqrt(np.maximum(2 * square if is_central else square, SMALLEST_SQUARE))
+    smallest = max(SMALLEST_SQUARE, (LEAST_SLOPE * need.secant) ** 2)
+    p = np.sqrt(np.maximum(2 * square if is_central else square, smallest))
     wanted = [key for key in need.derivatives(["p"]) if key != ("p", "p") or not is_quadratic]
     # The Jacobian does not need H's own value.
     found = hamiltonian.derivatives({**at, "p": p}, wanted[need.curvature :])
