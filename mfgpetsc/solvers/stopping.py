@@ -7,6 +7,7 @@ be small beside its own scale, which changes with the units as the residual does
     HJB: (the spread of U in space) × rate        Fokker-Planck: (the largest M) × rate
 
 The rate is one over the horizon, or in a stationary game that of discounting, diffusion and motion.
+On the way to the solution, the added viscosity counts too.
 A constant in U changes neither scale.
 """
 
@@ -51,9 +52,10 @@ def spreads(state: State) -> Array:
 def rates(state: State, spread: Array) -> Array:
     """For each population, one over the time in which things happen."""
     system, game = state.system, state.system.problem.game
-    if game.horizon:
-        return np.full(len(spread), 1 / game.horizon)
     width = min(upper - lower for lower, upper in game.box.intervals)
+    if game.horizon:
+        added = max(state.regime.nu - system.problem.nu, 0.0)
+        return np.full(len(spread), 1 / game.horizon + 40 * added / width**2)
     found = []
     for agents, own in zip(system.problem.populations, spread, strict=True):
         unit = own_rate(game, agents.discount)
