@@ -47,7 +47,7 @@ def next_grid(
 
     def error(factors: tuple[float, float]) -> float:
         cells, steps = np.divide(estimate.cost, np.power(factors, order))
-        return replace(estimate, cost=(cells, steps)).bound
+        return Estimate((cells, steps)).bound
 
     options = [
         f

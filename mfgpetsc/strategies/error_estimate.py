@@ -21,6 +21,7 @@ from ..grid.system import Residual, State, System
 from ..grid.transfer import as_source, interpolated
 from ..problem.box import CONSTRAINT, Exit, has_side
 from ..problem.problem import Problem
+from ..runtime.parallel import collectively
 from ..solvers.costs import social_costs
 from ..solvers.stopping import Goal, spreads
 from .refinement import compared_meshes
@@ -42,20 +43,23 @@ TOO_COARSE = "the grid is too coarse for this solution"
 class Estimate:
     """The errors that the cells and that the steps cause: signed for the cost, and for the final
     density in the relative 1-norm. `doubt` says why the figures cannot be trusted, if they cannot.
+
+    least: a size below which the cost's error is small only by luck.
     """
 
     cost: tuple[float, float] = (math.nan, math.nan)
     density: tuple[float, float] = (math.nan, math.nan)
     doubt: str = ""
+    least: float = 0.0
 
     @property
     def cost_error(self) -> float:
-        return max(abs(sum(self.cost)), UNCANCELLED * self.bound)
+        return max(abs(sum(self.cost)), UNCANCELLED * self.bound, self.least)
 
     @property
     def bound(self) -> float:
         """The cost's error if its two parts should not cancel."""
-        return sum(map(abs, self.cost))
+        return max(sum(map(abs, self.cost)), self.least)
 
     @property
     def density_error(self) -> float:
@@ -98,6 +102,7 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
     wider = System(godunov, finer, run.ranks, system.comm)
     cost, costs, densities = cost_of(state), [0.0, 0.0], [0.0, 0.0]
     accuracy = NONLOCAL_STATIONARY_ACCURACY if mesh.stationary and system.convolutions else ACCURACY
+    least = abs(cost) * _error_of_mass(system) if mesh.stationary else 0.0
     try:
         for part, other in enumerate([wider] if mesh.stationary else [wider, system]):
             defect = (
@@ -109,6 +114,9 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
                 return Estimate(doubt="its linear solve did not converge")
             change = changes.pop()
             densities[part] = SAFETY * _relative(system, change.m[:, -1], state.m[:, -1])
+            if not (mesh.stationary or run.problem.has_target):
+                # Errors of u that cancel between places may not do so at the next order.
+                least += system.integral(np.abs(change.u[:, 0]) * system.initial).sum()
             # A short step, so that the density stays positive. The cost is linear along it.
             moved = State(
                 other,
@@ -123,7 +131,29 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
     # A prescribed final density cannot show that the grid is too coarse, but the cost can.
     is_wild = sum(map(abs, costs)) > max(abs(cost), float(spreads(state) @ system.masses))
     doubt = TOO_COARSE * (is_wild and run.problem.has_stiff_end)
-    return Estimate((costs[0], costs[1]), (densities[0], densities[1]), doubt)
+    if mesh.horizon and _relative(system, state.m[:, 0] - system.initial, system.initial) > 1:
+        doubt = "most of the crowd is displaced within the first step"
+    return Estimate((costs[0], costs[1]), (densities[0], densities[1]), doubt, float(least))
+
+
+def _error_of_mass(system: System) -> float:
+    """What summing m₀ over the points does to a stationary cost, relatively. No defect shows it."""
+    problem, patch = system.problem, system.patch
+    if any(data.is_fixed_table for data in problem.samplers):
+        return 0.0
+    spacings = np.reshape([axis.spacing for axis in system.mesh.axes], (-1, *[1] * system.mesh.dim))
+    with collectively(system.comm):
+        own, left, right = (
+            sum(
+                a.initial(patch.in_box(system.x + k * spacings / math.sqrt(12)))
+                for a in problem.populations
+                if not a.mass
+            )
+            + 0 * system.x[0]
+            for k in (0, -1, 1)
+        )
+    # The cost grows with the mass twice over: there are more agents, and each is more crowded.
+    return 2 * abs(float(system.integral((left + right) / 2 - own))) / (system.mass or 1.0)
 
 
 def _time_defect(run: Workspace, state: State) -> Residual:
