@@ -90,7 +90,9 @@ def cost_of(state: State) -> float:
 
 
 def _relative(system: System, change: Array, m: Array) -> float:
-    return float(system.integral(np.abs(change)).sum() / (system.integral(m).sum() or 1.0))
+    """As a share of the crowd, those who have left included: a room may end all but empty."""
+    mass = max(system.integral(m).sum(), 0.0 if system.mesh.stationary else system.mass)
+    return float(system.integral(np.abs(change)).sum() / (mass or 1.0))
 
 
 def _by_defects(run: Workspace, state: State) -> Estimate:
