@@ -5,6 +5,7 @@ import pytest
 from games import solve
 from launch import run
 from mfgpetsc.apps.doublewell import doublewell
+from mfgpetsc.apps.trafficlight import trafficlight
 
 import mfgpetsc as mfg
 
@@ -104,3 +105,9 @@ def test_an_accuracy_beyond_the_memory_keeps_the_best_answer():
     options = "-mfg_n 24 -mfg_accuracy 1e-7 -mfg_memory 0.2 -mfg_output best.h5"
     run("doublewell", options, expect=3)
     assert mfg.load("best.h5").estimated_cost_error > 1e-7
+
+
+def test_newton_leaves_a_cycle_between_the_sides_of_a_kink():
+    grid = {"mfg_n": 217, "mfg_nt": 63, "mfg_nu": 0.0052, "mfg_horizon": 4.69, "mfg_order": 2}
+    solution = solve(trafficlight, model_kappa=8.16, model_alpha=1.01, **grid)
+    assert solution.history["converged"].all() and solution.residual < 1e-6

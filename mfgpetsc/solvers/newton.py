@@ -27,7 +27,7 @@ from ..scheme.stencil import ALL_M, ALL_U
 from ..scheme.variables import Role, Variable
 from .outcome import INTERRUPTED, Interrupt, Iterate, Outcome, Rule
 from .pseudo_transient import PseudoTransient
-from .stopping import Goal, rates, spreads
+from .stopping import NEGLIGIBLE_UPDATE, Goal, rates, spreads
 
 REASON = PETSc.SNES.ConvergedReason
 LIBRARY_ERROR = 76
@@ -35,6 +35,8 @@ LIBRARY_ERROR = 76
 LARGEST_CUT = 0.9
 # After an update of this relative size the Jacobian has hardly changed, so its factors are kept.
 SMALL_UPDATE = 0.005
+# Taken in turn, since any one length has cycles of its own.
+SHORT_STEPS = (0.5, 0.3, 0.7)
 
 
 class Safeguard(Enum):
@@ -200,6 +202,8 @@ class Newton:
         if now.damping:
             now.damping = now.damping.after(of_m)
             y.scale(now.damping.step_length(of_m))
+        if (length := self._step_length()) != 1:
+            y.scale(length)
         if self.settings.positivity and self.system.problem.steep_at_zero:
             # Where the density falls, take the step in log M, in which such a cost is linear.
             m, is_falling = fields[ALL_M], (update[ALL_M] > 0) & (fields[ALL_M] > 0)
@@ -211,6 +215,14 @@ class Newton:
             cut = 1 - now.update_size if is_near else LARGEST_CUT
             np.minimum(update[ALL_M], cut * fields[ALL_M], out=update[ALL_M])
         return True
+
+    def _step_length(self) -> float:
+        """Full updates can hop for ever between the two sides of a kink. Shorter ones get out."""
+        now = self.progress
+        residuals = [iterate.residual for iterate in now.outcome.iterates]
+        is_near = NEGLIGIBLE_UPDATE / 10 < now.update_size < 1e-3 and len(residuals) > 2
+        is_cycling = is_near and residuals[-1] > residuals[-3] / 2
+        return SHORT_STEPS[len(residuals) % len(SHORT_STEPS)] if is_cycling else 1.0
 
     def _usual_slope(self) -> float:
         problem = self.system.problem
