@@ -18,7 +18,8 @@ import mfgpetsc as mfg
 from .reach import problems
 from .seeded_games import Problem
 
-COUNT = 56
+# The estimate's constants were chosen on the seed 0.
+SEED, COUNT = 1, 70
 
 
 def _ratio(problem: Problem) -> tuple[float, bool] | None:
@@ -38,7 +39,7 @@ def _ratio(problem: Problem) -> tuple[float, bool] | None:
 
 
 def estimates() -> None:
-    drawn = problems(0, 10 * COUNT, "handwritten")
+    drawn = problems(SEED, 10 * COUNT, "handwritten")
     in_1d = (problem for problem in drawn if problem[1]["mfg_dim"] == 1)
     with ProcessPoolExecutor(2) as pool:
         found = list(filter(None, pool.map(_ratio, itertools.islice(in_1d, COUNT))))
