@@ -31,7 +31,8 @@ def accuracy() -> None:
         axes.loglog(*zip(*points, strict=True), "o-", label=name)
         for (cells, steps), (seconds, error) in zip(grids, points, strict=True):
             grid = f"{cells}² × {steps}"
-            axes.annotate(grid, (seconds, error), (4, 4), textcoords="offset points", size=7)
+            shift = (4, -10) if (cells, steps) == grids[0] else (4, 4)
+            axes.annotate(grid, (seconds, error), shift, textcoords="offset points", size=7)
             rows.append((name, grid, f"{seconds:.2f} s", f"{error:.2%}"))
     axes.set(xlabel="time of the whole process (s)", ylabel="relative error of the cost")
     axes.margins(0.12)
