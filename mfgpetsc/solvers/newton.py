@@ -221,7 +221,7 @@ class Newton:
         now = self.progress
         residuals = [iterate.residual for iterate in now.outcome.iterates]
         is_near = NEGLIGIBLE_UPDATE / 10 < now.update_size < 1e-3 and len(residuals) > 2
-        is_cycling = is_near and residuals[-1] > residuals[-3] / 2
+        is_cycling = is_near and residuals[-1] > residuals[-3] / 2 and not self._ran_out()
         return SHORT_STEPS[len(residuals) % len(SHORT_STEPS)] if is_cycling else 1.0
 
     def _usual_slope(self) -> float:
@@ -273,10 +273,14 @@ class Newton:
             return REASON.CONVERGED_FNORM_ABS
         return REASON.DIVERGED_DTOL if outcome.failure else REASON.ITERATING
 
+    def _ran_out(self) -> bool:
+        """Whether the last linear solve used all its iterations."""
+        ksp = self.snes.getKSP()
+        return ksp.getIterationNumber() >= max(ksp.getTolerances()[-1], 2)
+
     def _got_nowhere(self, ksp: Any) -> bool:
         """A linear solve may be allowed to end unfinished, but not with so little done."""
-        ran_out = ksp.getIterationNumber() >= max(ksp.getTolerances()[-1], 2)
-        return ran_out and ksp.getResidualNorm() > 0.9 * self.progress.right_side
+        return self._ran_out() and ksp.getResidualNorm() > 0.9 * self.progress.right_side
 
     def responses(
         self, state: State, defects: list[Residual], accuracy: float, limit: int, *, fresh: bool
