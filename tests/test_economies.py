@@ -80,6 +80,48 @@ def test_interest_rates_approach_the_continuum(model, grids, limit):
     assert fine < 0.4 * coarse and fine < 0.04 * limit
 
 
+def test_cournot_production_approaches_the_continuum():
+    solution = solve(cournot, mfg_n=1600, mfg_nt=100)
+    assert solution.couplings["production"][[0, 50]] == pytest.approx([0.188915, 0.13473], abs=2e-3)
+
+
+@pytest.mark.parametrize("side", ["x-", "x+"])
+def test_the_share_of_monopolists_with_reserves_left(side):
+    """Their revenue per unit sold is a potential, which the door must not pay twice."""
+    firms, sign = cournot(competition=0), 1 if side == "x-" else -1
+    game = mfg.Game(
+        mfg.Box(sorted((0, 1.5 * sign)), 400, {side: mfg.Exit()}),
+        controls=mfg.Control(lambda t, x, m, v: sign * v + v**2),
+        initial=lambda x: firms.initial(sign * x),
+        terminal=lambda x: firms.terminal(np.maximum(sign * x, 0)),
+        discount=0.2,
+        nu=0,
+        horizon=2,
+        steps=50,
+    )
+    assert solve(game).mass[-1] == pytest.approx(0.785952, abs=0.02)
+
+
+def test_a_quadratic_cost_gives_the_answer_of_its_hamiltonian_at_a_door():
+    room = mfg.Box((0, 1), 40, {"x+": mfg.Exit(cost=0.1)})
+    by_hamiltonian = street(controls=None, hamiltonian=lambda t, x, m, p: p**2 / 2 - m)
+    ours, expected = (solve(replace(game, box=room)) for game in (street(), by_hamiltonian))
+    assert ours.m == pytest.approx(expected.m, abs=1e-6)
+
+
+def test_aiyagari_at_second_order_has_the_continuum_values():
+    solution = solve(aiyagari, mfg_n="200,80", mfg_order=2, mfg_estimate=False)
+    assert solution.prices["rate"] == pytest.approx(0.0473347, abs=1e-5)
+    assert solution.couplings["capital"] == pytest.approx(3.650931, abs=3e-4)
+
+
+def test_huggett_has_the_published_rate_and_share_near_the_limit():
+    solution = solve(huggett, mfg_n=10000)
+    assert solution.prices["rate"] == pytest.approx(0.0358740, abs=2e-6)
+    share = solution.m[solution.x[0] <= -0.13].sum() / solution.m.sum()
+    assert share == pytest.approx(0.05806, abs=2e-4)
+
+
 def test_a_velocity_that_opposes_the_wind_is_upwinded_whole():
     # Agents cancel a wind exactly, so nothing moves. Upwinding the two apart would smear them.
     game = street(

@@ -106,3 +106,10 @@ def test_dirichlet_sides_that_no_one_reaches_leave_the_level_of_u_open():
 def test_congestion_is_not_taken_for_a_cost_that_is_steep_at_zero():
     with prepared(congestion(dim=2)) as run:
         assert not run.problem.steep_at_zero
+
+
+def test_a_bridge_at_second_order_has_the_continuum_values():
+    solution = solve(planning, mfg_nt=20, mfg_order=2, mfg_estimate=False)
+    x, shares = solution.x[0], solution.m * solution.cell_volume
+    variance = np.interp(0.5, solution.t, shares @ x**2 - (shares @ x) ** 2)
+    assert (solution.social_cost, variance) == pytest.approx((2.007985, 0.16160), abs=1e-4)

@@ -29,6 +29,8 @@ SAFEGUARDS = {
 }
 CLIMB_FACTOR, CLIMBS = 4.0, 4
 TIGHTENING = 10.0
+# A target that is missed by less than this is not worth a second try at a stiffer penalty.
+TOLERABLE_MISS = 5e-5
 
 
 def _cell_size(system: System) -> float:
@@ -205,6 +207,8 @@ def _tighten(run: Workspace, state: State) -> State | None:
             return outcome.state
         if outcome.converged:
             state, factor = outcome.state, factor * (3 if outcome.iterations <= 3 else 1)
+        elif is_free and system.target_miss(state) < TOLERABLE_MISS:
+            break
         else:
             factor = math.sqrt(factor)
     if is_free and system is run.target:

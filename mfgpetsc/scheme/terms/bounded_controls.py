@@ -27,6 +27,7 @@ from ...problem.legendre import SLOPE, BestSpeed, Choice, best_speed
 from ..point import Point, looking_ahead
 from ..scalars import multiplier_of
 from ..variables import Expansion, Need, Role, Variable, summed, symmetric
+from .door_refund import slope_shift
 from .term import Part, Setting, Term
 
 
@@ -65,6 +66,9 @@ class _Axis:
     def __init__(self, setting: Setting, axis: int, choice: Choice) -> None:
         self.choice, self.directions = choice, (2 * axis, 2 * axis + 1)
         self.blocked = {j: setting.differences.links[j].is_open == 0 for j in self.directions}
+        own = setting.agents.choices[axis]
+        assert own
+        self.shifts = {j: slope_shift(setting, own, j) for j in self.directions}
         self.ahead = setting.agents.traits.control_ahead
         # The last speeds found, from which the next search starts.
         self.speeds: dict[Hashable, Array] = {}
@@ -72,18 +76,19 @@ class _Axis:
     def expand(self, at: Point, need: Need) -> Expansion:
         parts, open_sides = [], 0
         for j in self.directions:
-            jump = Variable(Role.UPWIND, j)
+            jump, shift = Variable(Role.UPWIND, j), self.shifts[j]
+            slope = at[jump] + shift if np.ndim(shift) else at[jump]
             if j in self.ahead:
                 names, flat = looking_ahead(at, j), np.zeros_like(at[jump])
                 there = {**at, **{name: at[key] for name, key in names.items()}}
-                moving = self._best((j, "there"), at[jump], there, need)
+                moving = self._best((j, "there"), slope, there, need)
                 resting = self._best((j, "resting there"), flat, there, need)
                 parts.append(_renamed(moving.expansion, {**names, SLOPE: jump}))
                 parts.append({k: -v for k, v in _renamed(resting.expansion, names).items()})
                 best = self._best((j, "here"), flat, at, need)
                 parts.append(_renamed(best.expansion, {}))
             else:
-                best = self._best((j, "here"), at[jump], at, need)
+                best = self._best((j, "here"), slope, at, need)
                 parts.append(_renamed(best.expansion, {SLOPE: jump}))
             open_sides = open_sides + 1 * best.is_open
         if np.any(open_sides != 1):

@@ -1,0 +1,43 @@
+"""What the first-order scheme charges too much, or too little, for the jump through a door.
+
+That jump is one cell long, but the door is half a cell away. The difference is of first order like
+all other errors, with one exception. A cost that is linear in the velocity may be the mere change
+of a potential that the terminal cost pays back, as when a firm sells its stock. Leaving then earns
+half a cell more than staying, and with the square-root speeds at a door that empties far too many.
+So the slope is shifted by that potential's: by L′(0)/2, or by the slope of g to the door if less.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...problem.box import Exit
+from ...problem.legendre import Choice
+from ..stencil import inner
+from .term import Setting
+
+
+def slope_shift(setting: Setting, choice: Choice, j: int) -> Any:
+    """For direction j, on the ring. The costs are read in an empty room, so it is a datum."""
+    patch, agents, problem = setting.patch, setting.agents, setting.patch.problem
+    axis, end = divmod(j, 2)
+    if not isinstance(agents.sides[axis][end], Exit) or patch.mesh.order == 2:
+        return 0.0
+    if patch.mesh.stationary or agents.target:
+        return 0.0
+    beyond = np.full(patch.present.shape, np.nan)
+    for where, cost in patch.edges[setting.population].exits:
+        beyond[where] = cost[-1]
+    horizon = np.array([patch.mesh.horizon])
+    names = (*problem.densities, *problem.game.couplings, *problem.excess, "v")
+    at: dict[Any, Any] = {name: np.zeros(patch.x.shape[1:]) for name in names}
+    at |= {name: data(patch.x, horizon) + at["v"] for name, data in problem.fields.items()}
+    at |= {"t": horizon, "x": patch.x}
+    with np.errstate(all="ignore"):
+        linear = (end - 0.5) * choice.cost.derivatives(at, [("v",)]).get(("v",), 0.0)
+        gap = agents.terminal.value(at) - inner(beyond, patch.directions[j], patch.ring)
+        slopes = np.broadcast_arrays(0.0, linear, 2 * gap / patch.mesh.axes[axis].spacing)
+        shift = np.nan_to_num(np.median(slopes, axis=0), posinf=0, neginf=0)
+    return np.asfortranarray(shift.reshape(patch.x.shape[1:])) if shift.any() else 0.0
