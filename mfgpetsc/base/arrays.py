@@ -14,6 +14,11 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 
+def index_of(*parts: Any) -> Any:
+    """An index from unpacked parts, which NumPy's type hints cannot follow."""
+    return parts
+
+
 def zeros(shape: tuple[int, ...]) -> Array:
     return np.zeros(shape, order="F")
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, index_of
 
 if TYPE_CHECKING:
     from ..grid.partition import Partition
@@ -112,7 +112,7 @@ class Record:
         for tile in _tiles(largest, MESSAGE_VALUES // comm.size):
             for rank, piece in enumerate(collect(block[tile]) or ()):
                 assert result is not None
-                result[(..., *partition.block(rank))][tile] = piece
+                result[index_of(..., *partition.block(rank))][tile] = piece
         return result
 
 

@@ -73,7 +73,9 @@ def read_csv(
     if not is_turned:
         return np.reshape(values, (-1, len(block.columns))[: len(shape)]), block.place_of
     positions = np.arange(len(values)).reshape(len(block.rows), -1).T
-    return np.take(values, positions), lambda position: block.place_of(positions.flat[position])
+    return np.take(values, positions), lambda position: block.place_of(
+        int(positions.flat[position])
+    )
 
 
 def _is_heading(cell: str, words: str) -> bool:

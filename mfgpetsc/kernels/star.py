@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, index_of
 from ..scheme.stencil import Entry, M, Stencil, U, centre, in_time, neighbours
 
 LINK = ((U, U), (M, U), (M, M))
@@ -46,7 +46,7 @@ def check_time_links(stencil: Stencil, entries: list[Entry], rates: Array, nodes
         links = np.broadcast_to(stencil[entry], (nodes, *rates.shape))[:: entry.offset[0]]
         errors = [links[-1]]
         if nodes > 1:
-            errors += [links[0] + rates, links[(slice(-1), *point)] + rates[point]]
+            errors += [links[0] + rates, links[index_of(slice(-1), *point)] + rates[point]]
         if max(np.abs(error).max() for error in errors) > 1e-6 * rates[point]:
             raise ValueError(f"The compiled matrix holds only the time link -1/dt, not {entry}.")
 

@@ -137,7 +137,7 @@ def _draw_drift(axes: Axes, plane: Plane, level: Level, image: AxesImage) -> Non
     if (arrows := _arrows(plane, level)) is None:
         return
     # Where u is off its scale there are no agents, and the arrows would dwarf all others.
-    u = np.ma.filled(image.get_array(), 0.0).T[_arrow_points(plane)]
+    u = np.ma.filled(np.ma.asarray(image.get_array()), 0.0).T[_arrow_points(plane)]
     arrows[:, u > image.get_clim()[1]] = np.ma.masked
     # A panel may be stretched, and an arrow must point where an agent moves in the panel.
     left, right, bottom, top = plane.extent

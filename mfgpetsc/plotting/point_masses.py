@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..base.arrays import index_of
 from .saved_result import Level, SavedResult, plain, spacing
 
 # The points on a constraint hold a point mass if they ever have so many times the mass of the next
@@ -58,7 +59,7 @@ def without_point_masses(
     m = m.copy()
     for point in point_masses(crowd):
         if point.axis in shown_axes:
-            m[(*[slice(None)] * shown_axes.index(point.axis), point.index)] = np.ma.masked
+            m[index_of(*[slice(None)] * shown_axes.index(point.axis), point.index)] = np.ma.masked
     return m
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..base.arrays import Array, filled
+from ..base.arrays import Array, filled, index_of
 
 # Samples along each axis of a cell that a jump cuts, by the number of axes.
 SAMPLES = {1: 256, 2: 24, 3: 6}
@@ -22,7 +22,7 @@ def cut_cells(values: Array, dim: int) -> Array:
     is_cut = np.zeros([n - 4 for n in values.shape[-dim:]], bool)
     inside = [slice(2, -2)] * dim
     for axis in range(dim):
-        line = 1.0 * values[..., *inside[:axis], :, *inside[axis + 1 :]]
+        line = 1.0 * values[index_of(..., *inside[:axis], slice(None), *inside[axis + 1 :])]
         steps = np.moveaxis(np.diff(line, axis=axis - dim), axis - dim, -1)
         before, own, after = steps[..., :-2], steps[..., 1:-1], steps[..., 2:]
         median = np.clip(own, np.minimum(before, after), np.maximum(before, after))
@@ -35,7 +35,7 @@ def cut_cells(values: Array, dim: int) -> Array:
 
 def means(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:
     """The mean over the cell around each of a list of points, of shape (dim, points)."""
-    count = SAMPLES[np.count_nonzero(widths)]
+    count = SAMPLES[int(np.count_nonzero(widths))]
     lines = [((np.arange(count) + 0.5) / count - 0.5) * w if w else [0.0] for w in widths]
     shifts = np.array(list(itertools.product(*lines))).T[:, None, :]
     batches = np.array_split(x, 1 + x.shape[1] * shifts.shape[-1] // BATCH, axis=1)
@@ -44,7 +44,7 @@ def means(function: Callable[[Array], Array], x: Array, widths: Sequence[float])
 
 def cell_means(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:
     """The function two layers inside a block of points; a cell with a jump gets its mean."""
-    values, inside = function(x), (..., *[slice(2, -2)] * len(x))
+    values, inside = function(x), index_of(..., *[slice(2, -2)] * len(x))
     result = filled(values[inside], values[inside].shape)
     if (is_cut := cut_cells(values, len(x))).any():
         result[..., is_cut] = means(function, x[inside][:, is_cut], widths)

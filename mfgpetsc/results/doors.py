@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, index_of
 from ..grid.system import System
 from ..problem.box import AXIS_NAMES, Dirichlet
 from ..runtime.parallel import global_sum
@@ -23,7 +23,7 @@ def open_points(system: System, j: int) -> Array:
     for k, edges in enumerate(patch.edges):
         doors = beyond & (inner(edges.opening, patch.directions[j], system.mesh.halo) > 0)
         is_window = isinstance(system.problem.populations[k].sides[axis][j % 2], Dirichlet)
-        is_open[k, *face] = doors.any(axis=axis) | is_window
+        is_open[index_of(k, *face)] = doors.any(axis=axis) | is_window
     return global_sum(system.comm, is_open) > 0
 
 

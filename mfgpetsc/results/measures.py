@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Array, zeros
+from ..base.arrays import Array, index_of, zeros
 from ..grid.system import Slab, State, System
 from ..problem.box import Dirichlet, has_side
 from ..problem.sampling import checked
@@ -62,7 +62,9 @@ def motion(state: State) -> Motion:
                 dying[k] += total(h.flux(LEAVE))
             for j in sides:
                 face = [part for axis, part in enumerate(patch.block) if axis != j // 2]
-                leaving[j][k, :, *face] += _net_outflow(h, j).sum(axis=1 + j // 2)
+                leaving[j][index_of(k, slice(None), *face)] += _net_outflow(h, j).sum(
+                    axis=1 + j // 2
+                )
 
     system.each_slab(state, measure)
 
