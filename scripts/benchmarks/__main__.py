@@ -98,7 +98,8 @@ def variants() -> None:
 
 def reach() -> None:
     print("\n### Reach\n", flush=True)
-    subprocess.run([sys.executable, "-m", "benchmarks.reach"], cwd=SCRIPTS, check=True)
+    options = ["--seed", "21", "--limit", "60"]
+    subprocess.run([sys.executable, "-m", "benchmarks.reach", *options], cwd=SCRIPTS)
 
 
 def estimates() -> None:
