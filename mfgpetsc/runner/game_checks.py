@@ -105,15 +105,18 @@ def _check_obstacles(system: System, journal: Journal) -> None:
             )
 
 
-def warn_of_separate_groups(state: State, journal: Journal) -> None:
-    """On a closed domain, only the agents who pass between stationary groups fix their sizes."""
-    system, problem = state.system, state.system.problem
+def warn_of_sealed_edges(state: State, journal: Journal) -> None:
     if sealed_groups(state):
         journal.warn(
             "Almost no agent reaches the Dirichlet sides, so their data do not determine the level "
             "of u. The density, the slopes of u away from those sides and the ergodic constant "
             "are not affected, but ∫um is."
         )
+
+
+def warn_of_separate_groups(state: State, journal: Journal) -> None:
+    """On a closed domain, only the agents who pass between stationary groups fix their sizes."""
+    system, problem = state.system, state.system.problem
     for group in problem.groups if system.mesh.stationary else ():
         members = [problem.populations[k] for k in group]
         if any(

@@ -21,7 +21,7 @@ from ..runtime.petsc import stage
 from ..solvers.outcome import Outcome, Rule
 from ..strategies.error_estimate import Estimate
 from ..strategies.journal import Journal, Stopped
-from .game_checks import examine_at, warn_of_separate_groups
+from .game_checks import examine_at, warn_of_sealed_edges, warn_of_separate_groups
 from .report import closing
 
 LARGEST_MISS = 1e-4
@@ -66,6 +66,7 @@ class Outputs:
             record = self._record(good.state, good.rule, converged=True)
             add_measures(record, good.state)
             self._verify(good, record)
+            warn_of_sealed_edges(good.state, self.journal)
             warn_of_separate_groups(good.state, self.journal)
             record.attributes |= _estimate_attributes(estimate) if estimate else {}
             record.attributes["warnings"] = json.dumps(self.journal.warnings)

@@ -117,6 +117,21 @@ def placed_steps(
     return placement, Start(as_source(state)) if state else start
 
 
+def _climb_with_some_noise(run: Workspace, meshes: Sequence[Mesh]) -> State | None:
+    """Without noise, an interpolated U leaves the stationary equations singular."""
+    target, nu, floor = run.target.mesh, run.regime.nu, float(f"{negligible(run.target):.1g}")
+    is_singular = target.stationary and target.order == 1 and nu < floor
+    if not is_singular or run.problem.starts_at_own_viscosity:
+        return climb(run, meshes, None)
+    run.regime = replace(run.regime, nu=floor)
+    try:
+        state = climb(run, meshes, None)
+    finally:
+        run.regime = replace(run.regime, nu=nu)
+    with run.phase("Target grid"):
+        return state and reach_target(run, state, is_solution=True)
+
+
 def auto_route(run: Workspace, start: Start | None) -> State:
     target = run.target.mesh
     if target.order == 1:
@@ -128,23 +143,8 @@ def auto_route(run: Workspace, start: Start | None) -> State:
         below = [placement.on(mesh) if placement else mesh for mesh in compared_meshes(run)]
     if start and target.order == 1:
         below = [mesh for mesh in below if mesh.unknowns >= start.source.mesh.unknowns]
-    regime, floor = run.regime, float(f"{negligible(run.target):.1g}")
-    if (
-        target.stationary
-        and target.order == 1
-        and regime.nu < floor
-        and not start
-        and not run.problem.starts_at_own_viscosity
-    ):
-        # Without noise, an interpolated U leaves the stationary equations singular.
-        run.regime = replace(regime, nu=floor)
-    try:
-        state, is_short = climb(run, [*below, run.target.mesh], start), run.regime.nu != regime.nu
-    finally:
-        run.regime = replace(run.regime, nu=regime.nu)
-    if state and is_short:
-        with run.phase("Target grid"):
-            state = reach_target(run, state, is_solution=True)
+    meshes = [*below, run.target.mesh]
+    state = climb(run, meshes, start) if start else _climb_with_some_noise(run, meshes)
     if state is None:
         raise Stopped(cause=run.diagnosis)
     return state

@@ -99,7 +99,7 @@ def variants() -> None:
 def reach() -> None:
     print("\n### Reach\n", flush=True)
     options = ["--seed", "21", "--limit", "60"]
-    subprocess.run([sys.executable, "-m", "benchmarks.reach", *options], cwd=SCRIPTS)
+    subprocess.run([sys.executable, "-m", "benchmarks.reach", *options], cwd=SCRIPTS, check=True)
 
 
 def estimates() -> None:
@@ -110,9 +110,10 @@ def kernels() -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.kernels"], cwd=SCRIPTS, check=True)
 
 
+# The sweep comes last, since it fails if any of its problems does.
 PARTS = {
     part.__name__: part
-    for part in (baselines, accuracy, estimates, targets, variants, reach, kernels)
+    for part in (baselines, accuracy, estimates, targets, variants, kernels, reach)
 }
 
 if __name__ == "__main__":
