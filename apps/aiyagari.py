@@ -2,7 +2,7 @@
 
     da = (wz + ra − c) dt,   dz = reversion·(1 − z) dt + sigma·z dW,   utility c^(1−γ)/(1−γ)
 
-Wealth a lies in [−1, 30], with state constraints. With K and L the means of a and z, firms pay
+Wealth a lies in [−1, top], with state constraints. With K and L the means of a and z, firms pay
 the rate r = αA(K/L)^(α−1) − δ and the wage w = (1 − α)A(K/L)^α. The game is stationary.
 
     python apps/aiyagari.py -options_file options/aiyagari.opts
@@ -25,6 +25,7 @@ def aiyagari(
     alpha: float = 0.35,
     delta: float = 0.1,
     technology: float = 1.0,
+    top: float = 30.0,
 ) -> mfg.Game:
     """Households save against the risk of a low income, and firms rent their savings.
 
@@ -35,6 +36,7 @@ def aiyagari(
     alpha: capital's share of output
     delta: rate of depreciation
     technology: the firms' productivity A
+    top: where the grid of wealth ends; a run warns if households pile up there
     """
 
     def capital_per_worker(rate: Any) -> Any:
@@ -52,7 +54,7 @@ def aiyagari(
 
     sides = {"x": "constraint", "y": "wall"}
     return mfg.Game(
-        mfg.Box([(-1, 30), (0.5, 1.5)], (100, 40), sides, names=("wealth", "productivity")),
+        mfg.Box([(-1, top), (0.5, 1.5)], (100, 40), sides, names=("wealth", "productivity")),
         controls=[mfg.Control(disutility, upper=income), None],
         drift=lambda t, x: (0, reversion * (1 - x[1])),
         nu=(0, lambda t, x: (sigma * x[1]) ** 2 / 2),

@@ -3,7 +3,7 @@
     da = (z + ra − c) dt,   utility c^(1−γ)/(1−γ),   ∫ a m da = 0
 
 An agent's income z switches between `low` and `high`, each a population. Wealth a lies between
-the borrowing limit and 5, with state constraints, and the rate r makes the mean wealth zero.
+the borrowing limit and `top`, with state constraints, and the rate r makes the mean wealth zero.
 
     python apps/huggett.py -options_file options/huggett.opts
 
@@ -24,6 +24,7 @@ def huggett(
     high: float = 0.2,
     switching: float = 1.2,
     limit: float = -0.15,
+    top: float = 5.0,
 ) -> mfg.Game:
     """Households with two income states lend to each other, up to a borrowing limit.
 
@@ -33,6 +34,7 @@ def huggett(
     high: the higher income
     switching: rate at which an income changes, either way
     limit: the lowest wealth allowed
+    top: where the grid of wealth ends; a run warns if households pile up there
     """
 
     def earning(wage: float) -> mfg.Population:
@@ -46,7 +48,7 @@ def huggett(
         return mfg.Population(controls=mfg.Control(disutility, upper=income), mass=0.5)
 
     return mfg.Game(
-        mfg.Box((limit, 5), 500, "constraint", names="wealth"),
+        mfg.Box((limit, top), 500, "constraint", names="wealth"),
         populations={"low": earning(low), "high": earning(high)},
         switching={("low", "high"): switching, ("high", "low"): switching},
         couplings={"wealth": mfg.Moment(lambda x: x[0])},

@@ -96,10 +96,18 @@ def test_the_torus_without_noise():
     assert solution.m.mean() == pytest.approx(1)
 
 
-def test_dirichlet_sides_that_no_one_reaches_leave_the_level_of_u_open():
-    solution = solve(ergodic, mfg_nu=0.1, mfg_estimate=False)
-    assert solution.ergodic_constant == pytest.approx(1 + np.log(0.02 * np.pi) / 2, abs=0.08)
-    assert any("do not determine the level of u" in text for text in solution.warnings)
+@pytest.mark.parametrize(
+    "options", [{"mfg_nu": 0.2}, {"mfg_nu": 0.1}, {"mfg_nu": 0.1, "mfg_dim": 2}]
+)
+def test_dirichlet_sides_that_no_one_reaches_are_refused(options):
+    with pytest.raises(mfg.InputError, match="lost in rounding.*level of u"):
+        solve(ergodic, **options)
+
+
+def test_a_level_of_u_that_the_grid_gets_wrong_is_warned_of():
+    solution = solve(ergodic, mfg_nu=0.25)
+    assert solution.errors["u"] > 5
+    assert ["sets the level of u" in text for text in solution.warnings] == [True]
     assert not solve(ergodic, mfg_nu=0.3).warnings
 
 

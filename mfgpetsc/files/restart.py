@@ -100,7 +100,7 @@ def _source(file: _KeptOpen, group: Any, problem: Problem, comm: Comm) -> Source
 
     blend = float(saved["blend"]) if mesh.order == 2 else 1.0
     strength, slack = (float(saved.get(name, 1.0)) for name in ("strength", "slack"))
-    regime = Regime(float(saved["nu"]), strength, blend, slack)
+    regime = Regime(float(saved["nu"]), strength, blend, slack, float(saved.get("softness", 1.0)))
     tables = group.get(NODES, group).get(SCALARS, {})
     return Source(mesh, regime, saved_scalars(problem, tables, [own.attrs for own in owns]), fetch)
 

@@ -37,12 +37,8 @@ class ConvolutionOperator:
 
     def _sampled(self, name: str, convolution: Convolution) -> Array:
         """The kernel times the cell volume, with negative displacements wrapped to the end."""
-        shifts = [
-            np.arange(axis.size) - axis.size // 2
-            if axis.periodic
-            else np.arange(1 - axis.size, axis.size)
-            for axis in self.mesh.axes
-        ]
+        reaches = [axis.size // 2 if axis.periodic else axis.size - 1 for axis in self.mesh.axes]
+        shifts = [np.arange(-reach, reach + 1) for reach in reaches]
         z = stacked_grid([k * axis.spacing for k, axis in zip(shifts, self.mesh.axes, strict=True)])
         at = partial(sampled, convolution.kernel, what=f"kernel of {name!r}", kind="number")
         if self.mesh.order == 1:
@@ -50,10 +46,14 @@ class ConvolutionOperator:
         else:
             padded = np.pad(z, [(0, 0), *[(2, 2)] * len(z)], "edge")
             values = cell_means(at, padded, [axis.spacing for axis in self.mesh.axes])
+        for k, axis in enumerate(self.mesh.axes):
+            if axis.periodic and axis.size % 2 == 0:
+                # The point opposite is equally near both ways round, and counts half for each.
+                values.swapaxes(0, k)[[0, -1]] /= 2
         if convolution.normalize and not values.sum() > 0:
             raise InputError(f"The kernel of {name!r} has no positive mass to normalize.")
         kernel = np.zeros(self.lengths)
-        kernel[np.ix_(*shifts)] = values
+        np.add.at(kernel, np.ix_(*shifts), values)
         return kernel / values.sum() if convolution.normalize else kernel * self.mesh.cell_volume
 
     def apply(self, m: Array, without: float = 0.0, *, transposed: bool = False) -> Array:

@@ -117,9 +117,6 @@ class System:
         self.quadrature = patch.trim(patch.quadrature)
         self.volume = float(self.integral(np.ones(self.layout.shape)))
         self.sampled_masses, self.target_masses = self.integral(initial), self.integral(target)
-        self.mass_in_obstacles = (
-            global_sum(comm, (initial * self.obstacle).sum()) * mesh.cell_volume
-        )
         wanted = masses or [
             a.mass or own for a, own in zip(problem.populations, self.sampled_masses, strict=True)
         ]
@@ -226,7 +223,7 @@ class System:
 
     def with_moments(self, state: State) -> State:
         """The state in which each moment of m has its true value."""
-        names = [k for k in self.problem.moments if k not in self.problem.velocity_moments]
+        names = [k for k in self.problem.moments if k not in self.problem.varying_weights]
         if not names:
             return state
         scalars, numbers = state.scalars.copy(), [self.numbers[name] for name in names]
@@ -234,8 +231,8 @@ class System:
         return replace(state, scalars=scalars)
 
     def with_integrals(self, state: State) -> State:
-        """One step of fixed-point iteration for the moments of velocity and the multipliers."""
-        keys = [*self.problem.velocity_moments, *map(multiplier_of, self.problem.moments)]
+        """One step of fixed-point iteration for the moments of v or prices, and the multipliers."""
+        keys = [*self.problem.varying_weights, *map(multiplier_of, self.problem.moments)]
         if not (numbers := [self.numbers[key] for key in keys if key in self.numbers]):
             return state
         scalars = state.scalars.copy()

@@ -21,9 +21,9 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, zeros
-from ..grid.system import Slab, State, System
+from ..grid.system import Slab, System
 from ..runtime.parallel import global_sum
-from ..scheme.stencil import Entry, U, field_of
+from ..scheme.stencil import Entry
 
 FEW = 8
 # S may be taken for D while D⁻¹ C A⁻¹ B is smaller than this.
@@ -69,14 +69,6 @@ class Border:
         """Replace these scalars' equations by δz = 0."""
         self.rows = {key: values for key, values in self.rows.items() if key[1] not in numbers}
         self.corner[:, numbers] = np.eye(self.corner.shape[1])[numbers]
-
-    def hold_level(self, number: int, state: State, group: list[int]) -> None:
-        """Replace this scalar's equation by ∫ M δU = 0."""
-        self.corner[:, number] = 0.0
-        for k in group:
-            self.rows[field_of(k, U), number] = (
-                state.m[k] * self.system.quadrature * self.system.free
-            )
 
     def add_columns(self, rows: Array, scalars: Array) -> None:
         for (index, number), values in self.columns.items():

@@ -53,7 +53,7 @@ class Damping:
 
     crowding: pseudo-transient continuation: agents expect this much cost for added density.
     relaxation: the same for a stationary game: one over a step in a fictitious time.
-    secant: see `Need`.
+    secant, tangents: see `Need`.
     shift: as `relaxation`, but in the preconditioner alone, which it keeps regular.
     """
 
@@ -61,6 +61,7 @@ class Damping:
     relaxation: float = 0.0
     secant: float = 0.0
     shift: float = 0.0
+    tangents: dict[Any, Any] | None = None
 
 
 UNDAMPED = Damping()
@@ -78,7 +79,7 @@ def is_crossed(system: System) -> bool:
 def is_wide(system: System, blend: float = 1.0) -> bool:
     """Whether the exact Jacobian is more than a star."""
     traits = [agents.traits for agents in system.problem.populations]
-    looks_ahead = any(t.control_ahead or t.drift_ahead for t in traits)
+    looks_ahead = any(any(t.densities_in_speed) for t in traits)
     sees_others = len(traits) > 1 and any(t.speeds_see_others for t in traits)
     return (
         is_crossed(system) or looks_ahead or sees_others or (system.mesh.order == 2 and blend > 0)
@@ -217,7 +218,9 @@ class Jacobian:
         with timed("MFGJacobian"):
             for matrix in matrices:
                 matrix.begin()
-            need = Need(system.responses, True, system.problem.planner, damping.secant)
+            need = Need(
+                system.responses, True, system.problem.planner, damping.secant, damping.tangents
+            )
             system.each_slab(state, add_rows, need)
             if self.dense:
                 add_dense(self.local, system, dense)

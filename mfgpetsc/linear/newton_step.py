@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..grid.sealed_edges import sealed_groups
 from ..grid.system import State, System
 from ..options.settings import Settings
 from ..runtime import database
@@ -119,8 +118,6 @@ class NewtonStep:
         jacobian.update(state, None if multigrid and keep else preconditioner, damping)
         if self.system.scalars:
             jacobian.border.hold(held)
-            for key, group in sealed_groups(state).items():
-                jacobian.border.hold_level(self.system.numbers[key], state, group)
             self.inner.setUp()
             with np.errstate(all="ignore"):
                 self.elimination = Elimination(

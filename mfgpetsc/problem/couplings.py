@@ -25,7 +25,8 @@ class Convolution:
 class Moment:
     """The number ∫ weight(x) m(x) dx at each time, such as the mean for weight(x) = x[0].
 
-    A weight(x, v) also sees the agents' velocity, with the components v[0], v[1] and v[2].
+    A weight(x, v) also sees the agents' velocity, with the components v[0], v[1] and v[2]. It
+    may also name prices as further arguments.
     `of` names a population, as in `Convolution`.
     """
 

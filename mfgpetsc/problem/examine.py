@@ -21,11 +21,16 @@ SLOPES = np.array([1e-3, 0.03, 0.31, 1.13, 2.9, 11.0, 37.0, 1e3, 1e5])
 # Places between a control's bounds, or distances from a single one in typical speeds.
 SHARES = np.array([1e-3, 0.03, 0.11, 0.31, 0.5, 0.73, 0.9, 0.98, 0.999])
 NOT_POINTWISE = (
-    "The {} must act on x, m and all else point by point. p is |∇u|, one number a point, so "
-    "p[0] and (p**2).sum(axis=0) have no meaning; to treat the axes apart, use `controls`. To sum "
-    "over the coordinates, write (x**2).sum(axis=0). State sums, means, shifts and convolutions "
-    "of m as couplings of the Game."
+    "The {} must act on x, m and all else point by point. {}To sum over the coordinates, write "
+    "(x**2).sum(axis=0). State sums, means, shifts and convolutions of m as couplings of the Game."
 )
+# What is likeliest to have gone wrong in a function that takes one of these.
+ONE_NUMBER = {
+    "p": "p is |∇u|, one number a point, so p[0] and (p**2).sum(axis=0) have no meaning; to treat "
+    "the axes apart, use `controls`. ",
+    "v": "In a Control, v is the velocity along that Control's own axis, one number a point, so "
+    "write v and not v[0]. ",
+}
 
 
 def require_pointwise(problem: Problem, agents: Agents) -> None:
@@ -47,7 +52,9 @@ def require_pointwise(problem: Problem, agents: Agents) -> None:
         with explained(what):
             return broadcast(functions[what](at), at["m"].shape, what)
 
-    for what in functions:
+    for what, function in functions.items():
+        hint = "".join(text for name, text in ONE_NUMBER.items() if function.takes(name))
+        fault = NOT_POINTWISE.format(what, hint)
         whole = values(what, *[slice(None)] * len(shape))
         size = np.abs(whole[np.isfinite(whole)]).max(initial=0)
         for corner in (0, 1, 3):
@@ -55,9 +62,9 @@ def require_pointwise(problem: Problem, agents: Agents) -> None:
             try:
                 alone = values(what, *one)
             except (IndexError, InputError):
-                raise InputError(NOT_POINTWISE.format(what)) from None
+                raise InputError(fault) from None
             if not np.allclose(alone, whole[*one], 1e-9, 1e-13 * size, equal_nan=True):
-                raise InputError(NOT_POINTWISE.format(what))
+                raise InputError(fault)
 
 
 def examine(
@@ -86,7 +93,8 @@ def examine(
         for axis in range(problem.mesh.dim):
             choice = agents.choices[axis] if agents.choices else None
             _check_drift(problem, agents, axis, variables)
-            warnings += _check_choice(problem, agents, axis, choice, variables) if choice else []
+            if choice:
+                _check_choice(problem, agents, axis, choice, variables)
         for what, function in agents.running_functions():
             if what.startswith(("rate", "switching", "source")):
                 _refuse(np.asarray(function(variables)) < 0, f"The {what} is negative", variables)
@@ -128,7 +136,7 @@ def _check_drift(problem: Problem, agents: Agents, axis: int, variables: Mapping
 
 def _check_choice(
     problem: Problem, agents: Agents, axis: int, choice: Choice, variables: Mapping[Any, Any]
-) -> list[str]:
+) -> None:
     along, shape = agents.label(f"along {AXIS_NAMES[axis]}"), variables["m"].shape
     low, high = (filled(bound.value(variables), shape) for bound in (choice.lower, choice.upper))
     slack = 1e-6 * choice.typical_speed
@@ -137,12 +145,7 @@ def _check_choice(
     for sign, is_on in _on_limits(problem, agents, axis, variables["x"]):
         fault = f"No velocity within the bounds {along} keeps agents inside the state constraint"
         _refuse(is_on & (sign * (low if sign > 0 else high) > slack), fault, variables)
-    shares, reach = SHARES[:, None], choice.typical_speed * SHARES[:, None] / (1 - SHARES[:, None])
-    v = np.select(
-        [np.isfinite(low + high), np.isfinite(low), np.isfinite(high)],
-        [low + shares * (high - low), low + reach, high - reach],
-        reach - reach[::-1] + 0 * variables["m"],
-    )
+    v = velocities_between(low, high, SHARES[:, None], choice.typical_speed)
     at = {**variables, "v": v}
     found = choice.cost.derivatives(at, [(), ("v",), ("v", "v")])
     value, slope, curvature = (filled(found.get(k, 0.0), shape) for k in [(), ("v",), ("v", "v")])
@@ -156,12 +159,16 @@ def _check_choice(
             f"The running cost {along} is not convex in v at {_where(wrong, at, 'mv')}. If agents "
             "cannot choose that velocity, exclude it by the Control's lower or upper bound."
         )
-    if not ((curvature == 0) & (high > low)).all(axis=0).any():
-        return []
-    return [
-        f"The running cost {along} is linear in v, so the best velocity jumps from one bound to "
-        "the other, and the solve may fail. If it does, add a small multiple of v**2."
-    ]
+
+
+def velocities_between(low: Array, high: Array, share: Any, typical_speed: float) -> Array:
+    """This share of the way from `low` to `high`. An infinite way is measured in typical speeds."""
+    ahead, behind = typical_speed * share / (1 - share), typical_speed * (1 - share) / share
+    return np.select(
+        [np.isfinite(low + high), np.isfinite(low), np.isfinite(high)],
+        [low + share * (high - low), low + ahead, high - behind],
+        ahead - behind + np.zeros_like(low),
+    )
 
 
 class _Samples:

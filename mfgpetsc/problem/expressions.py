@@ -22,6 +22,10 @@ class Expression:
     arguments: frozenset[Hashable] = frozenset()
     constant: float | None = None
 
+    @property
+    def is_zero(self) -> bool:
+        return self.constant == 0
+
     def takes(self, name: Hashable) -> bool:
         return name in self.arguments
 
@@ -68,9 +72,29 @@ def _further_arguments(function: Callable[..., Any], what: str, leading: str) ->
     ]
 
 
-def takes_velocity(weight: Callable[..., Any]) -> bool:
-    """Whether a moment's weight needs a second argument."""
-    return callable(weight) and len(_further_arguments(weight, "weight of a moment", "x")) == 1
+def varying_weight(weight: Any, what: str, prices: Collection[str]) -> Expression | None:
+    """A moment's weight if it reads the velocity or a price; None if it reads x alone.
+
+    An argument that names a price receives it. Any other second argument is the velocity.
+    """
+    further = _further_arguments(weight, what, "x") if callable(weight) else []
+    named = [name for name in further if name in prices and name != "v"]
+    others = [name for name in further if name not in named]
+    if len(others) > 1:
+        hint = suggestion(others[1], prices) if prices else ""
+        raise InputError(
+            f"The {what} takes {others[1]!r}, but it can have only x, the velocity v and the "
+            f"prices. {hint}".strip()
+        )
+
+    def evaluate(variables: Mapping[Any, Any]) -> Any:
+        keywords = {name: variables[name] for name in named}
+        if others and others[0] == further[0]:
+            return weight(variables["x"], variables["v"], **keywords)
+        return weight(variables["x"], **keywords, **dict.fromkeys(others, variables["v"]))
+
+    arguments = frozenset(["x", *named, *("v" for _ in others)])
+    return Expression(evaluate, arguments) if further else None
 
 
 def component(vector: Expression, axis: int, dim: int, what: str) -> Expression:

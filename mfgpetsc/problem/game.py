@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..base.errors import InputError, suggestion
 from ..base.numbers import count, non_negative, per_axis, positive
 from .agents import Control, Controls, Given, Population, Viscosity
-from .box import Box, Dirichlet, Exit, Sides, SpatialData, changed_sides, has_side, kind_of
+from .box import Box, Sides, SpatialData, changed_sides, kind_of
 from .couplings import Convolution, Coupling, Moment, Price
 from .mesh import Mesh
+
+T = TypeVar("T")
 
 RESERVED_NAMES = {"t", "x", "m", "p", "pp"}
 
@@ -144,10 +146,10 @@ def viscosities_of(population: Population, dim: int) -> tuple[Given, ...]:
     return per_axis(population.nu, dim, "nu (-mfg_nu)", check)
 
 
-def linked_groups(game: Game) -> list[list[str]]:
+def linked_groups(members: Iterable[T], pairs: Iterable[tuple[T, T]]) -> list[list[T]]:
     """The populations in groups, such that agents switch only within a group."""
-    groups = [[name] for name in populations_of(game)]
-    for pair in game.switching:
+    groups = [[member] for member in members]
+    for pair in pairs:
         joined = [group for group in groups if set(pair) & set(group)]
         groups = [group for group in groups if group not in joined] + [sum(joined, [])]
     return groups
@@ -232,24 +234,11 @@ def _is_zero(value: object) -> bool:
 
 def _check_stationary(game: Game) -> None:
     populations = populations_of(game)
-    for group in linked_groups(game):
+    pairs = [pair for pair, rate in game.switching.items() if not _is_zero(rate)]
+    for group in linked_groups(populations, pairs):
         members = [populations[name] for name in group]
         if len({bool(member.discount) for member in members}) > 1:
             raise InputError(f"The populations {group} must all have a discount, or none of them.")
-        if has_side(game.box.sides, Dirichlet):
-            continue
-        enters = any(member.source is not None for member in members)
-        leaves = any(m.death is not None or has_side(sides_of(game, m), Exit) for m in members)
-        if leaves and not enters:
-            raise InputError(
-                "A stationary game with exits or death has no inflow, so no agent is left. "
-                "Give it a `source`."
-            )
-        if enters and not leaves:
-            raise InputError(
-                "A stationary game with a source needs an exit or a rate of `death`; otherwise "
-                "its mass grows for ever."
-            )
 
 
 def target_mesh(game: Game, order: int = 1) -> Mesh:

@@ -31,6 +31,8 @@ SLOPE = "slope"
 # and the cost has no minimum, as with a utility of consumption.
 SLOWEST, FASTEST = 1e-14, 1e6
 TOLERANCE, MAX_ITERATIONS = 1e-12, 100
+# If the search ends with the marginal cost this far, relatively, from the slope, it jumps there.
+KINK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,21 @@ class Choice:
     def takes(self, name: Hashable) -> bool:
         return any(part.value.takes(name) for part in (self.cost, self.lower, self.upper))
 
+    def ordinary_velocity(self, variables: Mapping[Any, Any]) -> Any:
+        """A modest one, well inside the bounds, at which the cost may be infinite."""
+        lower, upper = self.lower.value(variables), self.upper.value(variables)
+        margin = np.minimum((upper - lower) / 4, self.typical_speed)
+        return np.minimum(np.maximum(self.typical_speed / 8, lower + margin), upper - margin)
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """How Newton's method expects the speed to follow the slope's excess over the marginal cost."""
+
+    speed: Array
+    excess: Array
+    compliance: Array
+
 
 @dataclass(frozen=True)
 class BestSpeed:
@@ -53,6 +70,7 @@ class BestSpeed:
     expansion: dict[tuple, Any]
     is_open: Any
     speed: Array
+    tangent: Tangent | None = None
 
 
 def best_speed(
@@ -65,11 +83,15 @@ def best_speed(
     order: int = 1,
     blocked: Any = False,
     start: Array | None = None,
+    smoothing: float = 0.0,
+    previous: Tangent | None = None,
 ) -> BestSpeed:
     """h, its derivatives up to `order` in the slope, and those in the `seen` variables.
 
     Order 3 stands for all second derivatives, those in two seen variables included.
     `blocked` marks the points from which this direction is closed, unless the bounds force it.
+    `smoothing` is the ε of an εv²/2 that is added to L. With the `previous` tangent of Newton's
+    method, the second derivatives are those of `_chord`.
     """
     seen = [name for name in seen if choice.takes(name)]
     pairs = list(combinations_with_replacement(seen, 2)) if order > 2 else []
@@ -87,18 +109,31 @@ def best_speed(
     wanted = [(), ("v",), ("v", "v"), *in_seen, *mixed]
 
     def cost_at(speed: Any) -> dict[tuple, Any]:
-        return choice.cost.derivatives({**variables, "v": sign * speed}, wanted)
+        v = sign * speed
+        cost = choice.cost.derivatives({**variables, "v": v}, wanted)
+        if smoothing:
+            added = {(): v * v / 2, ("v",): v, ("v", "v"): 1.0}
+            cost |= {key: cost.get(key, 0.0) + smoothing * added[key] for key in added}
+        return cost
 
     speed, step, cost = _solve(cost_at, sign, slope, (low, high), slowest, start)
-    excess, curvature = slope - sign * cost.get(("v",), 0.0), cost.get(("v", "v"), 0.0)
+    excess = slope - sign * cost.get(("v",), 0.0)
+    curvature = np.asarray(cost.get(("v", "v"), 0.0))
     result = {(): speed * slope - cost[()], (SLOPE,): np.where(speed > slowest, speed + step, 0.0)}
+    tangent = None
     if order > 1 or seen:
         at_far = (speed >= high) & (excess > 0)
         at_near = (speed <= low) & ~at_far
-        compliance = np.where(at_far | at_near | ~(np.asarray(curvature) > 0), 0.0, 1 / curvature)
+        # A kink of the cost holds the speed as a bound does.
+        at_kink = np.abs(excess) > KINK * (np.abs(slope) + curvature * choice.typical_speed)
+        compliance = np.where(at_far | at_near | at_kink | ~(curvature > 0), 0.0, 1 / curvature)
         # At a tie each direction counts half, so that a flat u still lets prices move agents.
         is_tie = at_near & (np.abs(excess) <= 2 * slowest * curvature)
         compliance = np.where(is_tie, 0.5 / curvature, compliance)
+        if previous:
+            chord = _chord(previous, speed, lambda w: slope - sign * cost_at(w)["v",], (low, high))
+            compliance = np.maximum(compliance, chord)
+        tangent = Tangent(speed, excess, compliance)
         at_near &= low > slowest
 
         def of_bound(key: tuple) -> Any:
@@ -110,7 +145,22 @@ def best_speed(
         result |= _responses(cost, of_bound, sign, excess, compliance, seen, pairs, order)
     if not np.all(is_open):
         result = {key: np.where(is_open, values, 0.0) for key, values in result.items()}
-    return BestSpeed(result, is_open, speed)
+    return BestSpeed(result, is_open, speed, tangent)
+
+
+def _chord(previous: Tangent, speed: Array, excess_at: Any, limits: tuple) -> Array:
+    """The slope of the speed's graph between the speed that Newton expected and the one found.
+
+    With a nearly linear cost, the speed leaps from bound to bound over a narrow range of slopes.
+    Tangents are flat on both sides, so Newton would hop across for ever. The chord leads back into
+    that range, and vanishes as expectations come true. This is a primal-dual method, like that of
+    Chan, Golub and Mulet (1999) for total variation, with the speed as the dual variable.
+    """
+    change = excess_at(np.clip(previous.speed, *limits)) - previous.excess
+    expected = np.clip(previous.speed + previous.compliance * change, *limits)
+    chord = (speed - expected) / excess_at(expected)
+    is_surprise = np.abs(speed - expected) > KINK * limits[1]
+    return np.where(is_surprise & np.isfinite(chord), chord, 0.0)
 
 
 def _responses(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -122,20 +122,6 @@ class Mesh:
         """The argument x of the user's functions on a block of indices: shape (dim, *block)."""
         lines = [axis.position(index) for axis, index in zip(self.axes, indices, strict=True)]
         return stacked_grid(lines)
-
-    def count_rooms(self, obstacle: Callable[[Array], Array]) -> int:
-        """The number of parts between which no agent can pass."""
-        from scipy.sparse import coo_array, csgraph
-
-        is_open = ~obstacle(self.coordinates([np.arange(n) for n in self.shape])).ravel()
-        here = np.arange(is_open.size).reshape(self.shape)
-        ahead = [
-            here.take(axis.inside(np.arange(axis.size) + 1), k) for k, axis in enumerate(self.axes)
-        ]
-        first, second = np.tile(here.ravel(), self.dim), np.ravel(ahead)
-        links = coo_array((is_open[first] & is_open[second], (first, second)))
-        links.eliminate_zeros()
-        return len(np.unique(csgraph.connected_components(links, directed=False)[1][is_open]))
 
     def __str__(self) -> str:
         space = "x".join(map(str, self.cells))

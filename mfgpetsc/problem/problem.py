@@ -15,7 +15,7 @@ from ..base.errors import InputError
 from .agents import Control, Population
 from .box import AXIS_NAMES, Dirichlet, Exit, Sides, has_side
 from .couplings import Convolution, Moment
-from .expressions import Expression, component, expression, takes_velocity
+from .expressions import Expression, component, expression, varying_weight
 from .functions import Differentiable, NamedCall
 from .game import (
     Game,
@@ -37,9 +37,12 @@ class Traits:
 
     quadratic: the speed along one axis does not depend on the slopes along the others.
     steep_at_zero: a cost such as log m has no useful tangent where m is tiny.
-    control_ahead, drift_ahead: the directions in which speed falls with the density.
+    densities_in_speed: for each axis, the local densities in the control or the drift.
     value_scale, density_scale: what it costs to cross the box in the game's own time, and the mean
         density. They scale with the game's units, and so let tests be free of them.
+    slope_scale: the value scale over the width of the box.
+    smoothing: for each axis, the ε of the εv²/2 that makes its running cost strictly convex, or 0.
+    has_poles: a function passes a pole between an empty place and a very full one.
     speeds_see_others: a speed depends on another population's density, or on a convolution.
     end_stiffness: how much faster g changes with m than values usually do, if it all but
         prescribes the final density; else 0.
@@ -47,12 +50,14 @@ class Traits:
 
     quadratic: bool = True
     steep_at_zero: bool = False
-    control_ahead: frozenset[int] = frozenset()
-    drift_ahead: frozenset[int] = frozenset()
+    densities_in_speed: tuple[tuple[str, ...], ...] = ()
     value_scale: float = 1.0
     density_scale: float = 1.0
     speeds_see_others: bool = False
     end_stiffness: float = 0.0
+    slope_scale: float = 1.0
+    smoothing: tuple[float, ...] = ()
+    has_poles: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +97,25 @@ class Agents:
         named |= {f"switching rate {n}": f for n, f in enumerate(self.switching.values(), start=1)}
         return ((self.label(what), f) for what, f in named.items() if f and f.takes("t"))
 
+    def rates_and_speeds(self) -> list[Any]:
+        """The functions that say which jumps are possible."""
+        bounds = [bound.value for c in self.choices if c for bound in (c.lower, c.upper)]
+        rates = [self.source, self.death, *self.switching.values()]
+        return [*bounds, *self.drift, *filter(None, rates)]
+
+    def functions_of_crowd(self) -> Iterator[Callable[[Mapping[Any, Any]], Any]]:
+        """The running costs, bounds and rates, for an agent who moves at some ordinary speed."""
+        for _, function in self.running_functions():
+            yield partial(self.at_ordinary_speed, function)
+
+    def at_ordinary_speed(self, function: Any, variables: Mapping[Any, Any]) -> Any:
+        """One of the running functions at a slope p, or a velocity v, that it is meant for."""
+        own = {"p": self.traits.slope_scale}
+        for choice in self.choices:
+            if choice and function is choice.cost.value:
+                own = {"v": choice.ordinary_velocity(variables)}
+        return function({**variables, **own})
+
     def takes(self, name: Hashable) -> bool:
         running = any(function.takes(name) for _, function in self.running_functions())
         return running or self.terminal.value.takes(name)
@@ -108,7 +132,12 @@ class Agents:
     def is_closed(self) -> bool:
         """Whether none of its agents enters or leaves the game."""
         has_door = has_side(self.sides, Exit) or has_side(self.sides, Dirichlet)
-        return not (has_door or self.source or self.death)
+        has_deaths = self.death is not None and not self.death.is_zero
+        return not (has_door or has_deaths or self.has_source)
+
+    @property
+    def has_source(self) -> bool:
+        return self.source is not None and not self.source.is_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +187,12 @@ class Problem:
         return ("m", *self.game.populations)
 
     @cached_property
+    def crowd_variables(self) -> tuple[str, ...]:
+        """The names of all that agents see of m: the local densities, convolutions and moments."""
+        fixed = [name for name in self.game.couplings if name not in self.varying_weights]
+        return (*self.densities, *fixed)
+
+    @cached_property
     def convolutions(self) -> dict[str, Convolution]:
         return {k: c for k, c in self.game.couplings.items() if isinstance(c, Convolution)}
 
@@ -166,14 +201,28 @@ class Problem:
         return {k: c for k, c in self.game.couplings.items() if isinstance(c, Moment)}
 
     @cached_property
+    def varying_weights(self) -> dict[str, Expression]:
+        """Those of the moments whose weight reads the velocity or a price."""
+        found = {
+            name: varying_weight(moment.weight, f"weight of {name!r}", self.game.prices)
+            for name, moment in self.moments.items()
+        }
+        return {name: weight for name, weight in found.items() if weight}
+
+    @cached_property
     def velocity_moments(self) -> dict[str, Moment]:
-        return {k: moment for k, moment in self.moments.items() if takes_velocity(moment.weight)}
+        return {k: self.moments[k] for k, w in self.varying_weights.items() if w.takes("v")}
 
     @cached_property
     def groups(self) -> list[list[int]]:
         """The populations' numbers, grouped so that agents switch only within a group."""
-        names = [agents.name for agents in self.populations]
-        return sorted(sorted(map(names.index, group)) for group in linked_groups(self.game))
+        pairs = [
+            (k, other)
+            for k, agents in enumerate(self.populations)
+            for other, rate in agents.switching.items()
+            if not rate.is_zero
+        ]
+        return sorted(map(sorted, linked_groups(range(len(self.populations)), pairs)))
 
     def members(self, name: str | None) -> list[int]:
         """The number of the population with this name, or those of all."""
@@ -189,6 +238,14 @@ class Problem:
     @property
     def quadratic(self) -> bool:
         return all(agents.traits.quadratic for agents in self.populations)
+
+    @property
+    def has_poles(self) -> bool:
+        return any(agents.traits.has_poles for agents in self.populations)
+
+    @property
+    def has_linear_costs(self) -> bool:
+        return any(any(agents.traits.smoothing) for agents in self.populations)
 
     @property
     def has_stiff_end(self) -> bool:
@@ -247,6 +304,7 @@ def _require_use(problem: Problem) -> None:
     for name in (*game.couplings, *game.fields, *game.prices):
         is_felt = any(agents.takes(name) for agents in problem.populations)
         is_read = any(e.takes(name) for price, e in problem.excess.items() if price != name)
+        is_read |= any(weight.takes(name) for weight in problem.varying_weights.values())
         if name in game.prices and not (is_felt or is_read):
             raise InputError(
                 f"Nothing depends on the price {name!r}, so it cannot clear a market. Name it as "

@@ -43,7 +43,7 @@ def checks(problem: Problem) -> Iterator[Check]:
         yield from _population_checks(problem, agents)
     for name, convolution in problem.convolutions.items():
         yield partial(unresolved, convolution.kernel, displacements(mesh), f"kernel of {name!r}")
-    for name in sorted(problem.moments.keys() - problem.velocity_moments.keys()):
+    for name in sorted(problem.moments.keys() - problem.varying_weights.keys()):
         yield partial(unresolved, problem.moments[name].weight, mesh, f"weight of {name!r}")
 
 
@@ -52,7 +52,8 @@ def _population_checks(problem: Problem, agents: Agents) -> Iterator[Check]:
     yield from _data_checks(agents.initial, mesh, "density")
     yield from _data_checks(agents.target, mesh, "density")
     for what, function in agents.running_functions():
-        yield partial(unresolved_in_time, _frozen(function, problem), mesh, what)
+        moving = partial(agents.at_ordinary_speed, function)
+        yield partial(unresolved_in_time, _frozen(moving, problem), mesh, what)
     if isinstance(given := getattr(terminal, "function", None), Sampler):
         yield from _data_checks(given, mesh, "number")
     elif not mesh.stationary:
@@ -87,7 +88,7 @@ def _frozen(function: Callable[..., Any], problem: Problem) -> Callable[[Any, Ar
     """A cost, bound or rate as a function of t and x. The fields have checks of their own."""
 
     def value(t: Any, x: Array) -> Any:
-        held = {**problem.references[0], "p": 1.13}
+        held = dict(problem.references[0])
         held |= {name: _typical(field, problem.mesh) for name, field in problem.fields.items()}
         return function({k: np.full(x.shape[1:], v) for k, v in held.items()} | {"t": t, "x": x})
 

@@ -53,6 +53,7 @@ class Formula:
     what: str
     kind: Kind
     is_fixed_table = False
+    is_on_grid = False
     warnings = ()
 
     @cached_property
@@ -91,7 +92,8 @@ class Table:
         shape = (*[len(self.times)] * timed, *([None] * mesh.dim if data.resample else mesh.shape))
         self.values = given = read_array(data.source, shape, what=what, kind=kind, timed=timed)
         self.warnings = _stretched(given, mesh, what) if is_picture(data.source) else []
-        if given.shape[timed:] != mesh.shape:
+        self.is_on_grid = given.shape[timed:] == mesh.shape
+        if not self.is_on_grid:
             self.values = averaged(given, mesh)
             if kind == "mask":
                 self.values = self.values > 0

@@ -121,6 +121,9 @@ class Algebra:
                 terms[key] = rest / y
         return terms
 
+    def note(self, name: str, a: Terms, value: Any) -> None:
+        """Told of each function of one argument. The rules of calculus have no use for that."""
+
     def is_curved(self, a: Terms) -> bool:
         """Whether the second derivative of a function of `a` is needed."""
         return any(i in a and j in a for _, i, j in self.pairs)

@@ -68,6 +68,19 @@ class TimeGrid:
         """The time to which U belongs at each node, and at which the costs are read."""
         return self.levels[:-1] if self.order == 1 and not self.centred else self.density_times
 
+    def step_discounts(self, rate: float) -> Array:
+        """By step and node in it, what the scheme makes of exp(−rate·time since the step began)."""
+        z = rate * np.diff(self.levels)[:, None]
+        if self.order == 1:
+            return 1 / (1 + z)
+        return np.hstack([1 + z / 3, 1 - z / 3]) / (1 + 2 * z / 3 + z**2 / 6)
+
+    def discount_factors(self, rate: float) -> Array:
+        """At each node, what the scheme makes of exp(−rate·t)."""
+        within = self.step_discounts(rate)
+        at_starts = np.cumprod(np.append(1.0, within[:-1, -1]))
+        return (at_starts[:, None] * within).ravel()
+
     def step(self, index: int) -> slice:
         """The nodes of one step."""
         return slice(index * self.order, (index + 1) * self.order)

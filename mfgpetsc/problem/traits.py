@@ -6,7 +6,9 @@ The samples do not depend on the ranks, so all ranks learn the same.
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,11 +18,12 @@ import numpy as np
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
 from .common_mistakes import explained
-from .examine import SLOPES, require_pointwise
+from .examine import SHARES, SLOPES, require_pointwise, velocities_between
+from .expressions import Expression
 from .functions import Differentiable
 from .game import Game
-from .legendre import SLOPE, Choice, best_speed
 from .mesh import stacked_grid
+from .poles import changes_sign
 from .problem import Agents, Problem, Traits, bound, own_rate
 from .sampling import broadcast, sampled
 
@@ -29,6 +32,10 @@ USUAL_DENSITIES = np.array([0.07, 0.21, 0.43, 0.83])
 DENSITIES = np.array([*USUAL_DENSITIES, 1e-3, 1.3, 3.1, 11.0, 110.0, 1e4])
 # A terminal cost is stiff if it changes with m this much faster than values usually do.
 STIFF, TARGET_STIFFNESS = 10.0, 1e8
+# A cost that is linear in v is smoothed by this share of the value scale.
+SMOOTHING = 1e-4
+# Poles are sought between these multiples of a usual crowd.
+EMPTY, PACKED = 1e-9, 1e9
 TIME_SAMPLES, JUMP_POINTS = 512, 100
 
 
@@ -36,6 +43,8 @@ def prepared(game: Game, order: int = 1, **more: Any) -> Problem:
     """The problem of a game, with the traits of its populations."""
     problem = bound(game, order, **more)
     with np.errstate(all="ignore"):
+        marked = [_with_zero_rates_marked(problem, agents) for agents in problem.populations]
+        problem = replace(problem, populations=tuple(marked))
         variables = sample_variables(problem, problem.mesh.lattice(64), DENSITIES)
         found = [replace(a, traits=_traits(problem, a, variables)) for a in problem.populations]
     seen = {k: float(v.flat[0]) for k, v in variables.items() if k not in ("t", "x", *game.fields)}
@@ -44,6 +53,39 @@ def prepared(game: Game, order: int = 1, **more: Any) -> Problem:
         {k: 1.5 * v + 0.01 for k, v in seen.items()} | {"v": 0.01},
     )
     return replace(problem, populations=tuple(found), references=references)
+
+
+def _with_zero_rates_marked(problem: Problem, agents: Agents) -> Agents:
+    """Which masses are conserved must follow from the rates' values, and not from their names."""
+    mesh = problem.mesh
+
+    def vanishes(rate: Expression, what: str, x: Array) -> bool:
+        for t in mesh.time.value_times.reshape(-1, 1, 1):
+            fields = {name: data(x, t) for name, data in problem.fields.items() if rate.takes(name)}
+            with explained(agents.label(what)):
+                if np.any(rate({**fields, "t": t, "x": x})):
+                    return False
+        return True
+
+    def marked(rate: Any, what: str) -> Any:
+        if (
+            rate is None
+            or rate.constant is not None
+            or rate.arguments - {"t", "x", *problem.fields}
+        ):
+            return rate
+        # A few points are enough to clear most rates.
+        is_zero = all(vanishes(rate, what, mesh.lattice(most)) for most in (64, sys.maxsize))
+        return replace(rate, constant=0.0) if is_zero else rate
+
+    if not (mesh.stationary or agents.target):
+        return agents
+    return replace(
+        agents,
+        source=marked(agents.source, "source"),
+        death=marked(agents.death, "rate of death"),
+        switching={k: marked(rate, "switching rate") for k, rate in agents.switching.items()},
+    )
 
 
 @contextlib.contextmanager
@@ -92,7 +134,7 @@ def sample_variables(problem: Problem, x: Array, densities: Array) -> dict[Any, 
     for name, moment in problem.moments.items():
         crowd = sum(crowds[k] for k in problem.members(moment.of))
         mean = 0.0
-        if name not in problem.velocity_moments:
+        if name not in problem.varying_weights:
             mean = np.mean(
                 crowd * sampled(moment.weight, everywhere, f"weight of {name!r}", "number")
             )
@@ -123,36 +165,81 @@ def _traits(problem: Problem, agents: Agents, variables: dict[Any, Any]) -> Trai
             steep |= bool(cost) and _is_steep_at_zero(cost, at_rest, crowds)
             if cost and cost is agents.hamiltonian:
                 quadratic = _is_quadratic(cost, variables)
-    control, drift = set(), set()
-    for j in range(2 * problem.mesh.dim):
-        axis, sign = j // 2, 2 * (j % 2) - 1
-        with differentiating(agents.label("control or drift")):
-            if (choice := agents.choices[axis] if agents.choices else None) and _falls(
-                _free_speed_changes(choice, sign, near, problem.densities)
-            ):
-                control.add(j)
-            if agents.drift:
-                wanted: list[Any] = [(), *((name,) for name in problem.densities)]
-                b = Differentiable(agents.drift[axis], None).derivatives(near, wanted)
-                if _falls([sign * b[key] * (sign * b[()] > 0) for key in b if key]):
-                    drift.add(j)
+    with differentiating(agents.label("control or drift")):
+        in_speed = [_densities_in_speed(problem, agents, k, near) for k in range(problem.mesh.dim)]
     crowd = agents.initial(problem.mesh.lattice(4096)).mean()
     volume = problem.mesh.cell_volume * math.prod(problem.mesh.shape)
     density = agents.mass / volume if agents.mass else crowd or 1 / volume
+    choices = agents.choices or (None,) * problem.mesh.dim
+    is_linear = [bool(choice) and _is_linear(choice, near) for choice in choices]
     scale, others = _value_scale(problem, agents, near), crowds[1:]
+    if any(is_linear):
+        scale = _range_of_costs(problem, agents, near)
+    widths = [upper - lower for lower, upper in problem.game.box.intervals]
+    smoothing = [
+        SMOOTHING * scale / (width * _top_speed(choice, near)) if linear else 0.0
+        for linear, choice, width in zip(is_linear, choices, widths, strict=True)
+    ]
     slope = agents.terminal.derivatives(near, [("m",)]).get(("m",), 0.0) * near["m"]
     stiffness = 0.0 if problem.mesh.stationary else np.nanmax(np.abs(slope), initial=0) / scale
     stiffness = TARGET_STIFFNESS if agents.target else min(float(stiffness), 1e12)
-    return Traits(
+    traits = Traits(
         quadratic,
         steep,
-        frozenset(control),
-        frozenset(drift),
+        tuple(in_speed),
         scale,
         float(density),
         _speeds_see(agents, others, variables),
         stiffness if stiffness > STIFF else 0.0,
+        scale / min(widths),
+        tuple(smoothing),
     )
+    return replace(traits, has_poles=_has_poles(problem, replace(agents, traits=traits), near))
+
+
+def _has_poles(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -> bool:
+    crowd = problem.crowd_variables
+    functions = list(agents.functions_of_crowd())
+    functions += [] if problem.mesh.stationary else [agents.terminal.value]
+    for share in (EMPTY, PACKED):
+        other = {**variables, **{name: share * variables[name] for name in crowd}}
+        if any(np.any(changes_sign(f, variables, other, crowd)) for f in functions):
+            return True
+    return False
+
+
+def _is_linear(choice: Any, variables: Mapping[str, Any]) -> bool:
+    """Whether the running cost has no curvature over some range of the velocities allowed."""
+    lower, upper = (
+        filled(bound.value(variables), variables["m"].shape)
+        for bound in (choice.lower, choice.upper)
+    )
+    is_flat = []
+    for share in SHARES:
+        v = velocities_between(lower, upper, share, choice.typical_speed)
+        found = choice.cost.derivatives({**variables, "v": v}, [("v", "v")])
+        is_flat.append((found.get(("v", "v"), 0.0) == 0) & (upper > lower))
+    return any(np.any(a & b) for a, b in itertools.pairwise(is_flat))
+
+
+def _top_speed(choice: Any, variables: Mapping[str, Any]) -> float:
+    """That of the bounds, or the speed that crosses the box in good time if that is less."""
+    limits = [np.max(np.abs(bound.value(variables))) for bound in (choice.lower, choice.upper)]
+    return float(min(max(limits), choice.typical_speed))
+
+
+def _range_of_costs(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -> float:
+    """How much what an agent pays may vary: the value scale where costs have no curvature."""
+    rate = own_rate(problem.game, agents.discount)
+    parts = [] if problem.mesh.stationary else [np.asarray(agents.terminal.value(variables))]
+    for choice in filter(None, agents.choices):
+        lower, upper = choice.lower.value(variables), choice.upper.value(variables)
+        speeds = [np.clip(sign * choice.typical_speed, lower, upper) for sign in (-1, 0, 1)]
+        costs = [choice.cost.value({**variables, "v": v}) + 0 * variables["m"] for v in speeds]
+        # Where agents can leave, the time that they stay is a cost too.
+        parts.append(np.append(costs, [] if agents.is_closed else 0.0) / rate)
+    ranges = [np.ptp(part[np.isfinite(part)]) for part in parts if np.isfinite(part).any()]
+    return float(sum(ranges)) or 1.0
 
 
 def _speeds_see(agents: Agents, names: list[str], variables: Mapping[str, Any]) -> bool:
@@ -212,23 +299,19 @@ def _is_steep_at_zero(cost: Any, variables: Mapping[str, Any], crowds: list[str]
     return False
 
 
-def _free_speed_changes(
-    choice: Choice, sign: int, variables: Mapping[str, Any], densities: tuple[str, ...]
-) -> list[Any]:
-    """How the speed limit, and the speed of an agent on a flat u, change with each density."""
-    if not any(map(choice.takes, densities)):
-        return []
-    flat = np.zeros(variables["m"].shape)
-    best = best_speed(choice, sign, flat, variables, seen=densities, order=2).expansion
-    changes = [best[SLOPE, k] * (best[SLOPE,] > 0) for k in densities if (SLOPE, k) in best]
-    limit = choice.upper if sign > 0 else choice.lower
-    return changes + [
-        sign * v for v in limit.derivatives(variables, [(k,) for k in densities]).values()
-    ]
-
-
-def _falls(changes: list[Any]) -> bool:
-    return any(np.any(c < 0) for c in changes) and not any(np.any(c > 0) for c in changes)
+def _densities_in_speed(
+    problem: Problem, agents: Agents, axis: int, variables: Mapping[str, Any]
+) -> tuple[str, ...]:
+    """Those that enter the formula for the speed along an axis, whatever their values."""
+    first = [(name,) for name in problem.densities]
+    found: list[tuple] = []
+    if choice := agents.choices[axis] if agents.choices else None:
+        at = {**variables, "v": 0 * variables["p"]}
+        found += choice.cost.derivatives(at, [("v", name) for name in problem.densities])
+        found += [*choice.lower.derivatives(at, first), *choice.upper.derivatives(at, first)]
+    elif agents.drift:
+        found += Differentiable(agents.drift[axis], None).derivatives(variables, first)
+    return tuple(name for name in problem.densities if any(key[-1] == name for key in found))
 
 
 def jump_times(problem: Problem) -> list[float]:

@@ -42,8 +42,8 @@ def _linear(function: Callable[[Any], Any]) -> Callable[[Algebra, Terms], Terms]
 ARITHMETIC: dict[np.ufunc, Callable[..., Terms]] = {
     np.add: lambda algebra, a, b: taylor.add(a, b),
     np.subtract: lambda algebra, a, b: taylor.subtract(a, b),
-    np.multiply: Algebra.multiply,
-    np.divide: Algebra.divide,
+    np.multiply: lambda algebra, a, b: algebra.multiply(a, b),
+    np.divide: lambda algebra, a, b: algebra.divide(a, b),
     np.power: power,
     np.float_power: power,
     np.square: lambda algebra, a: algebra.power(a, 2.0),
@@ -77,6 +77,7 @@ def apply(algebra: Algebra, ufunc: np.ufunc, arguments: Sequence[Terms], raw: Se
         if name == "absolute" and np.iscomplexobj(a[()]):
             parts = [_linear(part)(algebra, a) for part in (np.real, np.imag)]
             return [_by_partials(algebra, np.hypot, "hypot", parts, value)]
+        algebra.note(name, a, value)
         slope = first(a[()], value)
         curvature = second(a[()], value, slope) if second and algebra.is_curved(a) else None
         return [algebra.chain(a, value, slope, curvature)]

@@ -65,10 +65,10 @@ def _state_of(record: Record, game: Game, use: Use) -> Iterator[State]:
 
 
 def exploitability(record: Record, game: Game) -> float:
-    with _state_of(record, game, Use.EXPLOITABILITY) as state:
+    with np.errstate(all="ignore"), _state_of(record, game, Use.EXPLOITABILITY) as state:
         return measures.exploitability(state)
 
 
 def picard_spectrum(record: Record, game: Game) -> PicardSpectrum:
-    with _state_of(record, game, Use.SPECTRUM) as state:
+    with np.errstate(all="ignore"), _state_of(record, game, Use.SPECTRUM) as state:
         return PicardSpectrum(picard_eigenvalues(state))

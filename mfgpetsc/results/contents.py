@@ -97,6 +97,8 @@ def state_record(state: State) -> Record:
     }
     if problem.has_stiff_end:
         record.attributes["slack"] = state.regime.slack
+    if problem.has_linear_costs:
+        record.attributes["softness"] = state.regime.softness
     if problem.lax_friedrichs_speed is not None:
         record.attributes["lax_friedrichs_speed"] = problem.lax_friedrichs_speed
     return record

@@ -56,7 +56,7 @@ def motion(state: State) -> Motion:
         for k, h in enumerate(equations.hamiltonians):
             for axis in range(mesh.dim):
                 velocity[k, :, axis][slab.owned] = patch.trim(h.velocity(axis)[()])
-            if system.problem.populations[k].source:
+            if system.problem.populations[k].has_source:
                 entering[k] += total(h.source_expansion()[()])
             if LEAVE in h.variables:
                 dying[k] += total(h.flux(LEAVE))
@@ -102,7 +102,7 @@ def mass_error(system: System, m: Array, lost: Array) -> float:
     if not system.mesh.stationary:
         total = system.integral(m * system.free).sum(axis=0) + lost
         return float(np.abs(total - total[0]).max())
-    if any(agents.source for agents in problem.populations):
+    if any(agents.has_source for agents in problem.populations):
         return abs(float(lost[0]))
     is_fixed = not (problem.populations[0].discount and has_side(problem.game.box.sides, Dirichlet))
     return abs(float(system.integral(m).sum()) - system.mass) if is_fixed else 0.0

@@ -289,7 +289,8 @@ class Solution(HoldsGame):
         self._require_whole_game("paths")
         from .paths import sample_paths
 
-        return sample_paths(self, self._to_analyse()[1], count, seed, substeps, duration)
+        with np.errstate(all="ignore"):
+            return sample_paths(self, self._to_analyse()[1], count, seed, substeps, duration)
 
     def exploitability(self) -> float:
         """What one agent could gain on average by deviating; zero at an exact equilibrium."""

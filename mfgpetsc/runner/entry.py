@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..base.errors import ConvergenceError, InputError, describe
 from ..options.parsing import Options, parse_arguments, parse_mapping
 from ..options.settings import Settings
@@ -60,7 +62,8 @@ def solve_all(
             if comm.rank == 0:
                 print(text, flush=True)
         sys.exit(0)
-    with _never_alone(comm):
+    # An iterate or a trial value may overflow. The residual and the checks say so in words.
+    with _never_alone(comm), np.errstate(all="ignore"):
         options = database.current() | given
         theirs = {k: options[k] for k in options if not k.startswith(OWN_PREFIXES) and k != "help"}
         hold_communicator(comm)

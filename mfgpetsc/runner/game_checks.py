@@ -11,37 +11,37 @@ import numpy as np
 
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
-from ..grid.sealed_edges import sealed_groups
+from ..grid.conserved_masses import births_and_deaths, trial_state
 from ..grid.system import Slab, State, System
 from ..problem import resolution
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit, has_side
 from ..problem.examine import examine
-from ..problem.mesh import Mesh
 from ..problem.problem import Problem
 from ..problem.sampling import sampled
 from ..results.doors import open_points
-from ..runtime.parallel import collectively, global_largest
+from ..runtime.parallel import collectively, global_sum
 from ..scheme.equations import Equations
 from ..scheme.variables import MASS, Regime
 from ..strategies.journal import Journal
+from .stationary_checks import check_stationary
 
 SAMPLED_POINTS = 120
-# Below this share of its peak, a density carries no flux that the residual would notice.
-EMPTY = 1e-7
 
 
 def check_game(system: System, journal: Journal) -> None:
-    _check_crowds(system, journal)
+    _check_crowds(system)
     _check_exits(system)
-    _check_obstacles(system, journal)
     with collectively(system.comm), np.errstate(all="ignore"):
         _require_finite(system.problem, system.x[:, system.free])
         _require_separable_moments(system.problem)
     m = np.maximum(system.initial[:, None], 0.1 * system.uniform)
     for warning in examine_at(system.state(Regime(system.problem.nu), 0.0, m), is_solution=False):
         journal.warn(warning)
+    _check_obstacles(system, journal)
     _warn_of_argument_u(system.problem, journal)
     _check_resolution(system.problem, journal)
+    if system.mesh.stationary:
+        check_stationary(system, journal)
 
 
 def _check_resolution(problem: Problem, journal: Journal) -> None:
@@ -54,7 +54,7 @@ def _check_resolution(problem: Problem, journal: Journal) -> None:
             journal.warn(warning)
 
 
-def _check_crowds(system: System, journal: Journal) -> None:
+def _check_crowds(system: System) -> None:
     problem = system.problem
     if not system.volume > 0:
         raise InputError("The obstacle mask covers the whole box.")
@@ -79,83 +79,38 @@ def _check_crowds(system: System, journal: Journal) -> None:
                 f"the initial density has {start:.7g}. They must be equal; "
                 "normalize=True scales both to 1."
             )
-    share = system.mass_in_obstacles / (
-        system.mass_in_obstacles + system.sampled_masses.sum() or 1.0
-    )
-    # At order 2 a crowd that touches an obstacle reaches a little into its cells.
-    if share > 1e-12 if system.mesh.order == 1 else share > 0.02:
-        journal.warn(
-            f"{100 * share:.3g}% of the initial density lies inside obstacles, and is left out."
-        )
 
 
 def _check_obstacles(system: System, journal: Journal) -> None:
-    problem, mesh = system.problem, system.mesh
-    if problem.obstacle is None:
+    if system.problem.obstacle is None:
         return
     if not system.comm.allreduce(int(system.obstacle.sum())):
         journal.warn("The obstacle covers no grid point. Make it thicker, or raise -mfg_n.")
-    if mesh.stationary and not any(agents.source for agents in problem.populations):
-        with collectively(system.comm):
-            rooms = mesh.count_rooms(problem.obstacle)
-        if rooms > 1:
-            raise InputError(
-                f"The obstacles cut the box into {rooms} rooms, and a stationary game does not say "
-                "how many agents are in each. Solve them one by one, with the others filled in."
+    _warn_of_buried(system, journal)
+
+
+def _warn_of_buried(system: System, journal: Journal) -> None:
+    """Of the densities that are given, what lies in obstacles is left out."""
+    patch, populations = system.patch, system.problem.populations
+    given = {}
+    if any(agents.has_source for agents in populations):
+        given["source"] = births_and_deaths(trial_state(system))[0].sum(axis=1)
+    with collectively(system.comm):
+        for name in ("initial", "target"):
+            data = [getattr(agents, name) for agents in populations]
+            given[f"{name} density"] = np.array(
+                [patch.trim(patch.density(own)) if own else 0 * system.x[0] for own in data]
             )
-
-
-def warn_of_sealed_edges(state: State, journal: Journal) -> None:
-    if sealed_groups(state):
-        journal.warn(
-            "Almost no agent reaches the Dirichlet sides, so their data do not determine the level "
-            "of u. The density, the slopes of u away from those sides and the ergodic constant "
-            "are not affected, but ∫um is."
-        )
-
-
-def warn_of_separate_groups(state: State, journal: Journal) -> None:
-    """On a closed domain, only the agents who pass between stationary groups fix their sizes."""
-    system, problem = state.system, state.system.problem
-    for group in problem.groups if system.mesh.stationary else ():
-        members = [problem.populations[k] for k in group]
-        if any(
-            a.source or has_side(a.sides, Dirichlet) or has_side(a.sides, Exit) for a in members
-        ):
-            continue
-        m = state.m[list(group), 0].sum(axis=0)
-        m = m / (global_largest(system.comm, m) or 1.0)
-        if not system.comm.allreduce(bool((m[system.free] < EMPTY).any())):
-            continue
-        parts, share = system.comm.gather((system.layout.block, m.astype(np.float32))), 0.0
-        with collectively(system.comm):
-            if parts:
-                whole = np.zeros(system.mesh.shape, np.float32)
-                for block, values in parts:
-                    whole[block] = values
-                share = _share_apart(whole, system.mesh)
-        if system.comm.bcast(share) > 1e-3:
-            journal.warn(
-                "The stationary crowd falls into groups between which almost no agent "
-                "passes. The equations then hardly determine how the mass is shared among them, "
-                "or how their levels of u compare, so both, and the cost, may change with the "
-                "grid or the ranks. More viscosity joins the groups."
-            )
-
-
-def _share_apart(m: Array, mesh: Mesh) -> float:
-    """The share of the mass that no path of occupied points joins to the density's peak."""
-    is_held, reached, size = m >= EMPTY, np.zeros(m.shape, bool), 0
-    reached.flat[m.argmax()] = True
-    while size < (size := reached.sum()):
-        for k, axis in enumerate(mesh.axes):
-            held, found = np.moveaxis(is_held, k, -1), np.moveaxis(reached, k, -1)
-            if axis.periodic:
-                found[..., [0, -1]] |= held[..., [0, -1]] & found[..., [-1, 0]]
-            # Number the runs of occupied points along this axis, and fill those that are reached.
-            runs = np.cumsum(~held | (np.arange(axis.size) == 0)).reshape(held.shape)
-            found |= held & (np.bincount(runs[found], minlength=runs.size + 1) > 0)[runs]
-    return float(m[~reached].sum() / m.sum())
+    for what, densities in given.items():
+        for agents, density in zip(populations, densities, strict=True):
+            sums = np.array([density[system.obstacle].sum(), density.sum()])
+            buried, total = global_sum(system.comm, sums)
+            # At order 2 a crowd that touches an obstacle reaches a little into its cells.
+            if buried > (1e-12 if system.mesh.order == 1 else 0.02) * total:
+                journal.warn(
+                    f"{100 * buried / total:.3g}% of the {agents.label(what)} lies inside "
+                    "obstacles, and is left out."
+                )
 
 
 def _check_exits(system: System) -> None:
@@ -204,13 +159,13 @@ def _require_separable_moments(problem: Problem) -> None:
     """A planner prices a moment of velocity axis by axis."""
     x, dim = problem.mesh.lattice(64), problem.mesh.dim
     v = np.random.default_rng(0).uniform(-1, 1, x.shape)
-    for name, moment in problem.velocity_moments.items():
-        whole = sampled(
-            lambda x, f=moment.weight: f(x, [0.3 + 0 * x[0]] * dim),
-            x,
-            f"weight of {name!r}",
-            "number",
-        )
+    for name, weight in problem.varying_weights.items():
+        moment = problem.moments[name]
+
+        def at_one_speed(x: Array, weight: Any = weight) -> Any:
+            return weight({**problem.references[0], "x": x, "v": [0.3 + 0 * x[0]] * dim})
+
+        whole = sampled(at_one_speed, x, f"weight of {name!r}", "number")
         if problem.planner and dim > 1:
             parts = sum(moment.weight(x, v * unit[:, None]) for unit in np.eye(dim))
             parts = parts - (dim - 1) * moment.weight(x, 0 * v)

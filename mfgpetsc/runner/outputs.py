@@ -11,20 +11,25 @@ import numpy as np
 from ..base.errors import InputError, OutputError
 from ..files.format import PAPER_RULES, POPULATIONS, UNFINISHED
 from ..files.record import Record
+from ..grid.poles import is_beyond_pole
 from ..grid.system import State
 from ..options.settings import Settings
 from ..problem.legendre import FASTEST
 from ..results.contents import add_measures, checkpoint_record, state_record
+from ..results.measures import motion
 from ..results.solution import Solution
 from ..runtime.parallel import global_largest
 from ..runtime.petsc import stage
 from ..solvers.outcome import Outcome, Rule
 from ..strategies.error_estimate import Estimate
 from ..strategies.journal import Journal, Stopped
-from .game_checks import examine_at, warn_of_sealed_edges, warn_of_separate_groups
+from .game_checks import examine_at
 from .report import closing
+from .stationary_checks import undetermined_masses, warn_of_stationary_state
 
 LARGEST_MISS = 1e-4
+# The share of the agents' time that they may spend at our limit on the speed.
+RACING_SHARE = 1e-3
 
 
 class Outputs:
@@ -66,8 +71,8 @@ class Outputs:
             record = self._record(good.state, good.rule, converged=True)
             add_measures(record, good.state)
             self._verify(good, record)
-            warn_of_sealed_edges(good.state, self.journal)
-            warn_of_separate_groups(good.state, self.journal)
+            if good.state.system.mesh.stationary:
+                warn_of_stationary_state(good.state, self.journal)
             record.attributes |= _estimate_attributes(estimate) if estimate else {}
             record.attributes["warnings"] = json.dumps(self.journal.warnings)
             solution = Solution(record, good.state.system.problem.game)
@@ -85,9 +90,12 @@ class Outputs:
         tolerance, saved, state = self.settings.tol, record.attributes, good.state
         deficit = global_largest(self.journal.comm, np.minimum(state.m.min(), 0.0))
         is_exact = good.rule in (Rule.RESIDUAL, Rule.UPDATE, Rule.RESTART)
-        fault, cause = "", cause_at(state) or _runaway(record, state)
+        cause = cause_at(state) or _runaway(record, state) or undetermined_masses(state, tolerance)
+        fault = ""
         if deficit > tolerance * min(1.0, global_largest(self.journal.comm, state.m)):
             fault = f"its density falls to {-deficit:.1e}"
+        elif state.system.problem.has_poles and is_beyond_pole(state):
+            fault = "its density lies beyond a pole of the costs"
         elif is_exact and not saved["residual"] < tolerance:
             fault = "its residual is above the tolerance"
         elif saved.get("target_miss", 0.0) > LARGEST_MISS:
@@ -136,15 +144,20 @@ def cause_at(state: State) -> str:
 
 
 def _runaway(record: Record, state: State) -> str:
-    """Whether only our own limit on the speed stops agents for whom faster is always better."""
+    """Whether only our own limit on the speed stops agents for whom faster is always better.
+
+    It does no harm if a few agents are that fast for an instant, as those who spend all at the end.
+    """
+    system = state.system
     owns = record.groups[POPULATIONS].groups.values() if POPULATIONS in record.groups else [record]
-    for own, agents in zip(owns, state.system.problem.populations, strict=True):
-        slowest = min((choice.typical_speed for choice in agents.choices if choice), default=0)
-        if (
-            slowest
-            and global_largest(state.system.comm, own.fields["drift"]) > 0.2 * FASTEST * slowest
-        ):
-            return "Some agents gain by moving ever faster. Give their Control a bound."
+    for k, (own, agents) in enumerate(zip(owns, system.problem.populations, strict=True)):
+        limit = 0.2 * FASTEST * min((c.typical_speed for c in agents.choices if c), default=np.inf)
+        # A step's mean speed is at least a quarter of that at any of its nodes.
+        if global_largest(system.comm, own.fields["drift"]) > limit / 4:
+            speed = np.abs(motion(state).velocity[k]).max(axis=1)
+            racing = system.integral(state.m[k] * (speed > limit)).sum()
+            if racing > RACING_SHARE * system.integral(state.m[k]).sum():
+                return "Some agents gain by moving ever faster. Give their Control a bound."
     return ""
 
 

@@ -27,7 +27,7 @@ from ..problem.functions import Differentiable
 from . import time_differences
 from .patch import ALL_NODES, Patch
 from .point import Point
-from .scalars import edge_balance, multiplier_of, stationary_keys
+from .scalars import multiplier_of, stationary_keys
 from .space_differences import Differences, Form
 from .stencil import Entry, M, Offset, Stencil, U, added, field_of, in_time, inner, scaled
 from .terms import terms_of
@@ -68,7 +68,7 @@ class Scheme:
     def _source(self, setting: Setting) -> Differentiable | None:
         """The user's source, or what the balance μ takes away."""
         source, problem, k = setting.agents.source, self.patch.problem, setting.population
-        balance = stationary_keys(problem, k)[1] or edge_balance(problem, k)
+        balance = stationary_keys(problem, k)[1]
         if balance:
             source = Expression(lambda at: -at[balance] * at["m"], frozenset([balance, "m"]))
         elif source and source.arguments <= {"t", "x"}:
@@ -97,7 +97,9 @@ class Hamiltonian:
         if self.source is None:
             return {}
         wanted = Need(self.need.seen).derivatives()
-        return self.source.derivatives({**self.at, "given": self.at.given}, wanted)
+        found = self.source.derivatives({**self.at, "given": self.at.given}, wanted)
+        shares = self.at.patch.trim(self.at.patch.cell_shares)
+        return {key: shares * values for key, values in found.items()} if np.ndim(shares) else found
 
     def velocity(self, axis: int) -> Expansion:
         """The agents' mean velocity along an axis, with its first derivatives."""
@@ -108,21 +110,37 @@ class Hamiltonian:
                 result.append({k[1:]: factor * v for k, v in term.items() if k[:1] == (jump,)})
         return summed(result)
 
-    def velocity_integrand(self, weight: Any) -> Expansion:
-        """M·weight(x, v), with its first derivatives if the speeds' are known."""
-        velocity = [self.velocity(axis) for axis in range(self.at.patch.mesh.dim)]
-        axes, m = range(len(velocity)), self.at[MASS]
-        function = Expression(lambda v: weight(self.at["x"], [v[k] for k in axes]), frozenset(axes))
-        found = Differentiable(function, None).derivatives(
-            {k: filled(velocity[k][()], m.shape) for k in axes},
-            [(), *((k,) for k in axes if self.need.curvature)],
+    def integrand(self, weight: Expression) -> Expansion:
+        """M·weight(x, v, prices), with its first derivatives if the speeds' are known."""
+        at, m = self.at, self.at[MASS]
+        axes = range(at.patch.mesh.dim if weight.takes("v") else 0)
+        velocity = [self.velocity(axis) for axis in axes]
+        components = [filled(part[()], m.shape) for part in velocity]
+        prices = [name for name in at.patch.problem.excess if weight.takes(name)]
+
+        def value(variables: Mapping[Any, Any]) -> Any:
+            v = [variables[axis] for axis in axes]
+            total = own = weight({**variables, "v": v})
+            for axis in axes:
+                back, forth = (at.differences.links[2 * axis + end].extra_way for end in (0, 1))
+                if at.blend and (np.ndim(back) or np.ndim(forth)):
+                    at_rest = weight({**variables, "v": [*v[:axis], 0 * v[axis], *v[axis + 1 :]]})
+                    extra_way = at.blend * np.where(components[axis] > 0, forth, back)
+                    total = total + extra_way * (own - at_rest)
+            return total
+
+        unknowns = [*axes, *prices] if self.need.curvature else []
+        found = Differentiable(Expression(value, frozenset([*axes, *prices]))).derivatives(
+            {"x": at["x"], **dict(enumerate(components)), **{name: at[name] for name in prices}},
+            [(), *((unknown,) for unknown in unknowns)],
         )
-        chained = (
-            {key: m * found[k,] * values for key, values in velocity[k].items() if key}
-            for k in axes
-            if (k,) in found
-        )
-        return summed([{(): m * found[()], (MASS,): found[()]}, *chained])
+        parts: list[Expansion] = [{(): m * found[()], (MASS,): found[()]}]
+        parts += [{(name,): m * found[name,]} for name in prices if (name,) in found]
+        for axis in axes:
+            if (axis,) in found:
+                slope = m * found[axis,]
+                parts.append({key: slope * values for key, values in velocity[axis].items() if key})
+        return summed(parts)
 
 
 class Equations:
@@ -200,10 +218,11 @@ class Equations:
     def _is_scalar(self, name: Any) -> bool:
         return not isinstance(name, int) and name not in self.patch.problem.convolutions
 
-    def _velocity_integrands(self, k: int) -> Iterator[tuple[str, Expansion]]:
-        for name, moment in self.patch.problem.velocity_moments.items():
-            if k in self.patch.problem.members(moment.of):
-                yield name, self.hamiltonians[k].velocity_integrand(moment.weight)
+    def _integrands(self, k: int) -> Iterator[tuple[str, Expansion]]:
+        problem = self.patch.problem
+        for name, weight in problem.varying_weights.items():
+            if k in problem.members(problem.moments[name].of):
+                yield name, self.hamiltonians[k].integrand(weight)
 
     def spatial_rows(self, which: Sequence[int] = (U, M)) -> Sums:
         """All but the time differences, in the rows of U, of M, or of both and the named ones."""
@@ -211,23 +230,39 @@ class Equations:
         for k, h in enumerate(self.hamiltonians):
             if U in which:
                 rows.add(h.u, patch.trim(h.expansion.get((), 0.0)))
-            for a, (scale, parts) in self._spreads(h, which, {}, limits=False):
-                flux = h.flux(a)
-                if self.blend and is_jump(a) and a.role == Role.UPWIND:
-                    face = h.at.differences.face_flux(a, flux, self.blend)
-                    for row, offset, sign in parts:
-                        rows.add(row, inner(face, offset), sign)
-                    continue
-                flux *= scale
-                if not is_jump(a):
-                    flux = tamed(flux)
-                    flux *= patch.quadrature if self._is_scalar(parts[0][0]) else 1.0
-                for row, offset, coefficient in parts:
-                    rows.add(row, inner(flux, offset, patch.ring), coefficient)
+            self._add_spreads(rows, h, which)
             if M in which:
                 rows.add(h.m, patch.trim(h.source_expansion().get((), 0.0)), -1.0)
-            for name, integrand in self._velocity_integrands(k) if len(which) == 2 else ():
+            for name, integrand in self._integrands(k) if len(which) == 2 else ():
                 rows.add(name, patch.trim(integrand[()] * patch.quadrature))
+        return self._times_shares(rows)
+
+    def planner_rows(self) -> Sums:
+        """What a planner's HJB rows have beyond those of agents who follow the same control."""
+        rows = Sums(self.shape)
+        for h in self.hamiltonians:
+            self._add_spreads(rows, h, [U])
+            for key in map(multiplier_of, self.patch.problem.moments):
+                if key in h.variables:
+                    rows.add(h.u, self.patch.trim(h.at[key] * h.expansion[key,]))
+        return self._times_shares(rows)
+
+    def _add_spreads(self, rows: Sums, h: Hamiltonian, which: Sequence[int]) -> None:
+        for a, (scale, parts) in self._spreads(h, which, {}, limits=False):
+            flux = h.flux(a)
+            if self.blend and is_jump(a) and a.role == Role.UPWIND:
+                face = h.at.differences.face_flux(a, flux, self.blend)
+                for row, offset, sign in parts:
+                    rows.add(row, inner(face, offset), sign)
+                continue
+            flux *= scale
+            if not is_jump(a):
+                flux = tamed(flux)
+                flux *= self.patch.quadrature if self._is_scalar(parts[0][0]) else 1.0
+            for row, offset, coefficient in parts:
+                rows.add(row, inner(flux, offset, self.patch.ring), coefficient)
+
+    def _times_shares(self, rows: Sums) -> Sums:
         for row, values in rows.items() if self.shares is not None else ():
             if not self._is_scalar(row):
                 values *= self.shares
@@ -278,7 +313,7 @@ class Equations:
                 if key:
                     self._compose(stencil, [(h.m, here, -1.0)], values, 1.0, form_of(*key))
             is_whole = len(which) == 2 and not simplified
-            for name, integrand in self._velocity_integrands(k) if is_whole else ():
+            for name, integrand in self._integrands(k) if is_whole else ():
                 for key, values in integrand.items():
                     if key:
                         self._compose(stencil, [(name, here, 1.0)], values, 1.0, form_of(*key))

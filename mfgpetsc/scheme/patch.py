@@ -15,7 +15,7 @@ from ..problem.cell_means import cell_means, means
 from ..problem.expressions import Expression
 from ..problem.mesh import Mesh
 from ..problem.problem import Agents, Problem
-from ..problem.sampling import Kind, sampled
+from ..problem.sampling import Kind, Sampler, sampled
 from .stencil import M, Offset, U, centre, inner, neighbours
 
 ALL_NODES = slice(None)
@@ -60,6 +60,7 @@ class Patch:
         self.padded_free = self.present & (self._end_shares(Dirichlet) == 1)
         self.free = self.trim(self.padded_free, halo)
         self.all_free = bool(self.padded_free.all())
+        self.cell_shares = self.constrained_shares(range(mesh.dim))
         self.edges = [self._edges(agents) for agents in problem.populations]
         # Plain walls close their links, which is all that they need.
         self.has_data = any(e.data or e.exits for e in self.edges) or bool(
@@ -87,18 +88,29 @@ class Patch:
         line, index = self.mesh.axes[axis], self._indices[axis]
         return self._along(axis, line.periodic | (line.inside(index) == index))
 
-    def _layer(self, direction: int, outward: int = 0) -> Array:
+    def layer(self, direction: int, outward: int = 0) -> Array:
         axis = direction // 2
         layer = self.mesh.shape[axis] - 1 + outward if direction % 2 else -outward
         return self._along(axis, self._indices[axis] == layer)
 
-    def _end_shares(self, kind: Any) -> Array:
+    def _end_shares(self, kind: Any, axes: Sequence[int] | None = None) -> Array:
         """The share of each padded point's cell that sides of this kind leave inside the box."""
         shares = np.ones(self.present.shape, order="F")
         for j, side in enumerate(side for pair in self.problem.game.box.sides for side in pair):
-            if side == kind or type(side) is kind:
-                shares *= 1 - self._layer(j) / 2
+            if (side == kind or type(side) is kind) and (axes is None or j // 2 in axes):
+                shares *= 1 - self.layer(j) / 2
         return shares
+
+    def constrained_shares(self, axes: Sequence[int]) -> Any:
+        """The share of each padded point's cell inside the state constraints of these axes.
+
+        At order 2 a point on a constraint has half a cell. Its M is still its mass over the volume
+        of a whole cell, so the density there is M over this share. It is 1.0 if no cell is cut.
+        """
+        sides = self.problem.game.box.sides
+        if self.mesh.order == 1 or not any(CONSTRAINT in sides[axis] for axis in axes):
+            return 1.0
+        return self._end_shares(CONSTRAINT, axes)
 
     @cached_property
     def quadrature(self) -> Array:
@@ -109,10 +121,11 @@ class Patch:
     def _edges(self, agents: Agents) -> Edges:
         edges, time = Edges(np.array(self.present, float, order="F")), self.mesh.time
         for j, side in enumerate(side for pair in agents.sides for side in pair):
-            if isinstance(side, Dirichlet) and (nodes := self.present & self._layer(j)).any():
+            if isinstance(side, Dirichlet) and (nodes := self.present & self.layer(j)).any():
                 x, where = self.padded_x[:, nodes], np.nonzero(nodes)
                 u = sampled(side.u, x, "Dirichlet value u", "number", time.value_times)
                 m = sampled(side.m, x, "Dirichlet value m", "density", time.density_times)
+                m *= np.broadcast_to(self.cell_shares, nodes.shape)[nodes]
                 edges.data += [(U, where, u), (M, where, m)]
             elif isinstance(side, Exit):
                 self._add_exit(edges, side, j)
@@ -120,7 +133,7 @@ class Patch:
 
     def _add_exit(self, edges: Edges, side: Exit, direction: int) -> None:
         axis, end = divmod(direction, 2)
-        doors = self._layer(direction, outward=1) & np.roll(self.present, 2 * end - 1, axis)
+        doors = self.layer(direction, outward=1) & np.roll(self.present, 2 * end - 1, axis)
         if not doors.any():
             return
         on_wall = self.padded_x.copy()
@@ -155,10 +168,10 @@ class Patch:
             return data(self.x)
         return cell_means(lambda at: data(self.in_box(at)), self.padded_x, self.cell_widths())
 
-    def density(self, data: Callable[[Array], Array]) -> Array:
-        """A given density on the ring. At order 2 a point on a constraint has half a cell of it."""
+    def density(self, data: Sampler) -> Array:
+        """M on the ring, for a given density. One value a grid point is M, as in a solution."""
         values = self.averaged(data)
-        return values * self.trim(self._end_shares(CONSTRAINT)) if self.mesh.order == 2 else values
+        return values if data.is_on_grid else values * self.trim(self.cell_shares)
 
     def given(self, data: Expression, what: str, kind: Kind = "number") -> Any:
         """An expression of t and x alone on the ring, with one node only if it ignores t."""
@@ -182,7 +195,7 @@ class Patch:
                 partial(sampled, moment.weight, what=f"weight of {name!r}", kind="number")
             )
             for name, moment in self.problem.moments.items()
-            if name not in self.problem.velocity_moments
+            if name not in self.problem.varying_weights
         }
 
     def with_data(self, index: int, padded: Array, nodes: slice = ALL_NODES) -> Array:

@@ -35,6 +35,9 @@ class Point(dict):
         self.differences, self.regime, self.nodes = differences, regime, nodes
         self.fields, self.seen = fields, seen
         self.patch = patch = differences.patch
+        self.agents = differences.agents
+        # By density and direction, the points whose jumps see it ahead; see look_ahead.py.
+        self.looks_ahead: dict[tuple[str, int], Array] = {}
         self.blend = regime.blend if patch.mesh.order == 2 else 0.0
         names = [agents.name for agents in patch.problem.populations]
         self.columns = {name: field_of(k, M) for k, name in enumerate(names) if name}
@@ -52,6 +55,8 @@ class Point(dict):
 
     def _density(self, column: int) -> Array:
         m, empty = self.patch.trim(self.seen[column]), self.patch.not_free_on_ring
+        if np.ndim(self.patch.cell_shares):
+            m = m / self.patch.trim(self.patch.cell_shares)
         if not self.patch.all_free:
             # Where there is no one and nothing to solve for, a term like log m must stay finite.
             m = m.copy(order="F")
@@ -69,12 +74,21 @@ class Point(dict):
             values = self._evaluated(self.differences.first_order_slope(variable), self.fields)
         else:
             name, j = variable.which
-            form = self.differences.ahead(self.columns[name], j, self.blend)
-            values = self._evaluated(form, self.seen)
-            if self.patch.problem.steep_at_zero:
-                values = np.maximum(values, TINY)
+            there = self.density_at_destination(name, j)
+            values = np.where(self.looks_ahead[name, j], there, self[name])
         self[variable] = values
         return values
+
+    def density_at_destination(self, name: str, j: int) -> Array:
+        form = self._as_density(self.differences.ahead(self.columns[name], j, self.blend))
+        values = self._evaluated(form, self.seen)
+        return np.maximum(values, TINY) if self.patch.problem.steep_at_zero else values
+
+    def _as_density(self, form: Form) -> Form:
+        """From a form in M to the same form in the density, which differs in half cells."""
+        shares, ring = self.patch.cell_shares, self.patch.ring
+        parts = [(field, at, weight / inner(shares, at, ring)) for field, at, weight in form.parts]
+        return Form(form.scale, parts)
 
     def _evaluated(self, form: Form, fields: Any) -> Array:
         ring = self.patch.ring
@@ -97,7 +111,7 @@ class Point(dict):
         own, here, strength = self.differences, self.patch.centre, self.regime.strength
         problem = self.patch.problem
         if variable in self.columns:
-            return Form(strength, [(self.columns[variable], here, 1.0)])  # type: ignore[index]
+            return self._as_density(Form(strength, [(self.columns[variable], here, 1.0)]))  # type: ignore[index]
         if variable in problem.convolutions:
             members = problem.members(problem.convolutions[variable].of)  # type: ignore[index]
             share = shares.get(variable, 0.0)  # type: ignore[call-overload]
@@ -111,10 +125,6 @@ class Point(dict):
             return own.first_order_slope(variable)
         if isinstance(variable, Variable) and variable.role == Role.AHEAD:
             name, j = variable.which
-            return own.ahead(self.columns[name], j, blend)._replace(scale=strength)
+            ahead = own.ahead(self.columns[name], j, blend, self.looks_ahead[name, j])
+            return self._as_density(ahead._replace(scale=strength))
         return Form(1.0, [(variable, here, 1.0)])
-
-
-def looking_ahead(at: Point, j: int) -> dict[Hashable, Hashable]:
-    """For each density's name, the variable that stands for it in a jump in direction j."""
-    return {name: Variable(Role.AHEAD, (name, j)) for name in at.columns}

@@ -21,7 +21,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..problem.box import Dirichlet, Exit, has_side
+from ..problem.box import Dirichlet, has_side
 from ..problem.expressions import Expression
 from ..problem.problem import Problem
 from .patch import Patch
@@ -55,23 +55,6 @@ def stationary_keys(problem: Problem, population: int) -> tuple[Variable | None,
     )
 
 
-def edge_balance(problem: Problem, population: int) -> Variable | None:
-    """μ of an ergodic group that agents enter and leave only through Dirichlet sides.
-
-    Its equation is μ = 0. Newton puts it to use if those flows vanish; see grid/sealed_edges.py.
-    """
-    ergodic, balance = stationary_keys(problem, population)
-    group = next(group for group in problem.groups if population in group)
-    members = [problem.populations[k] for k in group]
-    if (
-        not ergodic
-        or balance
-        or any(a.source or a.death or has_side(a.sides, Exit) for a in members)
-    ):
-        return None
-    return ergodic._replace(role=Role.BALANCE)
-
-
 def multiplier_of(moment: str) -> Variable:
     return Variable(Role.MULTIPLIER, moment)
 
@@ -82,7 +65,7 @@ def scalars_of(problem: Problem, masses: Sequence[float]) -> list[Scalar]:
 
     def moment(name: str) -> Scalar:
         fields = [field_of(k, M) for k in problem.members(problem.moments[name].of)]
-        if name in problem.velocity_moments:
+        if name in problem.varying_weights:
             return Scalar(name, itself(name))
         return Scalar(name, itself(name), lambda p: dict.fromkeys(fields, p.moment_weights[name]))
 
@@ -98,6 +81,4 @@ def scalars_of(problem: Problem, masses: Sequence[float]) -> list[Scalar]:
         ergodic, balance = stationary_keys(problem, group[0])
         scalars += [total(ergodic, group, U if balance else M)] if ergodic else []
         scalars += [total(balance, group, M)] if balance else []
-        if spare := edge_balance(problem, group[0]):
-            scalars.append(Scalar(spare, itself(spare)))
     return scalars

@@ -8,7 +8,8 @@ missing. The Fokker-Planck operator is the balance of these fluxes, so it conser
 transpose of the linearised HJB operator: everywhere at order 1, and at order 2 away from the sides
 and wherever the limiter is idle.
 
-At order 2 an exit lies on the wall itself, half a cell away, and counts by its open share.
+At order 2 an exit lies on the wall itself, half a cell away, and counts by its open share. A point
+on a state constraint has half a cell, which its fluxes empty twice as fast.
 """
 
 from __future__ import annotations
@@ -34,8 +35,9 @@ class Form(NamedTuple):
     parts: list[tuple[Any, Offset, Any]]
 
 
-def _compact(values: Array) -> Any:
+def _compact(values: Any) -> Any:
     """A number, if all values are equal."""
+    values = np.asarray(values)
     return float(values.flat[0]) if (values == values.flat[0]).all() else np.asfortranarray(values)
 
 
@@ -45,6 +47,8 @@ class Link(NamedTuple):
     is_open: 1 where agents can cross, else 0.
     slope, flux, diffusion: what multiplies the difference of U, the flux, and both for diffusion.
     ahead, behind: 1 where second order finds its further point.
+    extra_way: how much further than a cell the fluxes carry what leaves a point. Beside a closed
+        side it is half a cell, since the last point holds agents who are still on their way.
     """
 
     is_open: Any
@@ -53,6 +57,7 @@ class Link(NamedTuple):
     diffusion: Any
     ahead: Any = 0.0
     behind: Any = 0.0
+    extra_way: Any = 0.0
 
 
 class Differences:
@@ -60,6 +65,7 @@ class Differences:
 
     def __init__(self, patch: Patch, population: int) -> None:
         self.patch, self.u, self.m = patch, field_of(population, U), field_of(population, M)
+        self.agents = patch.problem.populations[population]
         opening = patch.edges[population].opening
         self.links = [self._link(opening, j) for j in range(len(patch.directions))]
 
@@ -74,10 +80,24 @@ class Differences:
         if patch.mesh.order == 1:
             weight = _compact(share * inverse_h)
             return Link(_compact(share), weight, weight, weight)
-        nearness, flux = inverse_h * (2.0 - is_present(1)), inverse_h * np.sqrt(share)
-        parts = [1.0 * (share > 0), nearness * np.sqrt(share), flux, nearness * share]
-        parts += [1.0 * (is_present(-1) & is_present(0) & is_present(1) & is_present(2))]
-        return Link(*map(_compact, [*parts, 1.0 * (is_present(-1) & (share == 1))]))
+        nearness = inverse_h * (2.0 - is_present(1))
+        thinness = 1 / patch.trim(patch.constrained_shares([j // 2]))
+        has_behind = is_present(-1) & (share == 1)
+        passes_on = is_present(1) & (inner(opening, scaled(direction, 2), patch.ring) == 1)
+        moves_inside = patch.trim(patch.padded_free) & is_present(1)
+        parts = Link(
+            is_open=1.0 * (share > 0),
+            slope=nearness * np.sqrt(share),
+            flux=inverse_h * np.sqrt(share) * thinness,
+            diffusion=nearness * share * thinness,
+            ahead=1.0 * (is_present(-1) & is_present(0) & is_present(1) & is_present(2)),
+            behind=1.0 * has_behind,
+            extra_way=(thinness * (1 + has_behind / 2 - passes_on / 2) - 1) * moves_inside,
+        )
+        if self.agents.traits.smoothing[j // 2]:
+            # Speeds that leap between their bounds leave nothing smooth to extrapolate.
+            parts = Link(parts.is_open, parts.slope, parts.flux / thinness, parts.diffusion)
+        return Link(*map(_compact, parts))
 
     def diffusive(self, j: int) -> Variable:
         """The slope that diffusion takes. At order 1 it is the same as that of all other terms."""
@@ -111,12 +131,16 @@ class Differences:
         weights = [(self.patch.centre, own), (there, further - own), (scaled(there, 2), -further)]
         return Form(link.slope, [(self.u, *weight) for weight in weights])
 
-    def ahead(self, column: Any, j: int, blend: float) -> Form:
-        """The density at the jump's destination; at order 2, extrapolated back from there."""
+    def ahead(self, column: Any, j: int, blend: float, where: Any = 1.0) -> Form:
+        """M at the jump's destination; at order 2, extrapolated back from there.
+
+        It is M at the origin where the way is closed, and outside `where`.
+        """
         link, there = self.links[j], self.patch.directions[j]
-        further = blend * link.ahead
-        parts = [(column, self.patch.centre, 1.0 - link.is_open)]
-        parts += [(column, there, link.is_open + further), (column, scaled(there, 2), -further)]
+        near = link.is_open * where
+        further = blend * link.ahead * where
+        parts = [(column, self.patch.centre, 1.0 - near)]
+        parts += [(column, there, near + further), (column, scaled(there, 2), -further)]
         return Form(1.0, [part for part in parts if np.any(part[2])])
 
     def _flux_ratio(self, j: int, flux: Array) -> tuple[Array, Array, Any]:

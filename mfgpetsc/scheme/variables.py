@@ -58,12 +58,14 @@ class Regime:
     strength: agents see this share of the true density, and a uniform one for the rest.
     blend: the share of the second-order corrections, on a mesh that has any.
     slack: a stiff terminal cost, or the penalty that enforces a target, is divided by this.
+    softness: the smoothing of a running cost that is linear in v is multiplied by this.
     """
 
     nu: float
     strength: float = 1.0
     blend: float = 1.0
     slack: float = 1.0
+    softness: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -75,12 +77,14 @@ class Need:
     hessian: also the second derivatives in two seen variables, as a planner needs.
     secant: where H bends less than a parabola, as p**1.5 does, tangents overshoot at slopes below
         this, and secants take their place.
+    tangents: where terms may keep what one update of Newton's method has to tell the next.
     """
 
     seen: tuple[Hashable, ...] = ()
     curvature: bool = False
     hessian: bool = False
     secant: float = 0.0
+    tangents: dict[Hashable, Any] | None = None
 
     def derivatives(self, own: Sequence[Hashable] = ()) -> list[Any]:
         """The keys to ask of a function of the seen variables and of its `own`."""

@@ -1,54 +1,108 @@
 """What a state costs its agents. All functions are collective.
 
-In a game the cost still to come is ∫um. A planner's u also holds the charge that makes each agent
-bear what it costs the others, and a target's u holds the multiplier that enforces it. The social
-cost takes both out again, and adds what agents who enter later will pay.
+The social cost is all that agents pay, discounted to t = 0. With V what one agent has still to pay,
+it is ∫ V m₀ for those who are there at first, plus V for each who enters later. A Dirichlet side
+lets agents out at the price u and lets them in at the same price, so only its net flow pays.
+
+In a game V is U. A planner's U also holds the charge that makes each agent bear what it costs the
+others, and a target's U holds the multiplier that enforces it. Both are taken out again.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, zeros
 from ..grid.system import Slab, State
+from ..linear.step_solver import SweepFailure
+from ..problem.box import Dirichlet, has_side
 from ..runtime.parallel import global_sum
-from ..scheme.equations import Equations, tamed
+from ..scheme.equations import Equations, Hamiltonian
+from ..scheme.scalars import stationary_keys
+from ..scheme.stencil import ALL_U, inner, scaled
 from ..scheme.time_differences import at_step_starts
+from ..scheme.variables import Need, Role, Variable
+from .sweeps import Sweeps
+
+# What an entrant pays beyond a side's u is the rise of U over the first cell, less this multiple of
+# its rise over the second. At order 2 these give U's value, and its slope, on the side itself.
+ENTRY_WEIGHTS = {
+    1: {Role.UPWIND: (1.0, 0.0)},
+    2: {Role.UPWIND: (1.0, 1.0), Role.COMPACT: (1.5, 0.5)},
+}
 
 
 def social_costs(state: State) -> Array:
-    """For each population: the total cost, or in an ergodic game that of a unit of time."""
+    """For each population, what those pay who start or enter in it.
+
+    A stationary game is taken to go on for ever. Without a discount, it is a unit of time's cost.
+    """
+    system, problem = state.system, state.system.problem
+    if not problem.planner or any(
+        stationary_keys(problem, group[0])[0] for group in problem.groups
+    ):
+        return social_costs_by_duality(state)
+    sweeps = Sweeps(system, is_second_order=system.mesh.order == 2)
+    try:
+        charges_to_come = sweeps.expected_sum(state, _charges(state))
+    except SweepFailure:  # The last iterate of a failed solve is measured too.
+        return social_costs_by_duality(state)
+    finally:
+        sweeps.destroy()
+    return _paid(state, state.u - charges_to_come)
+
+
+def social_costs_by_duality(state: State) -> Array:
+    """The same with no sweep: a planner's charges are taken out where they are levied.
+
+    With a discount or at order 2, a planner's total is then right only to the order of the scheme.
+    """
+    system, problem = state.system, state.system.problem
+    costs = _paid(state, state.u)
+    if not problem.planner:
+        return costs
+    shares = system.mesh.time.shares
+    levied = system.integral(state.m * _charges(state)) / (1.0 if shares is None else shares)
+    levied = (_node_weights(state) * levied).sum(axis=1)
+    masses = system.integral(state.m).mean(axis=1)
+    for group in problem.groups:
+        # In the long run all agents of a group pay alike, wherever they start.
+        costs[group] -= levied[group].sum() * masses[group] / (masses[group].sum() or 1.0)
+    return costs
+
+
+def _paid(state: State, value: Array) -> Array:
+    """For each population, the sum of this value over those who start or enter in it."""
     system, time, problem = state.system, state.system.mesh.time, state.system.problem
-    discounts = np.array([agents.discount for agents in problem.populations])
-    charges, entries = _charges_and_entries(state)
+    costs = (_node_weights(state) * _entries(state, value)).sum(axis=1)
     if system.mesh.stationary:
-        constants, masses = system.ergodic_constants(state), system.integral(state.m)[:, 0]
-        to_come = system.integral(state.u * state.m)[:, 0]
-        return np.array([
-            to_come[k] + charges[k, 0] / discount if discount
-            else charges[k, 0] + (entries[k, 0] if constant is None else constant * masses[k])
-            for k, (discount, constant) in enumerate(zip(discounts, constants, strict=True))
-        ])  # fmt: skip
-    first = at_step_starts(state.u[:, :2].swapaxes(0, 1), time.order, state.regime.blend)[0]
-    weights = time.weights * np.exp(-np.outer(discounts, time.density_times))
-    costs = system.integral(first * system.initial) + (weights * (charges + entries)).sum(axis=1)
+        constants = [constant or 0.0 for constant in system.ergodic_constants(state)]
+        has_discount = [bool(agents.discount) for agents in problem.populations]
+        to_come = system.integral(value * state.m)[:, 0] * has_discount
+        return costs + to_come + constants * system.integral(state.m)[:, 0]
+    first = at_step_starts(value[:, :2].swapaxes(0, 1), time.order, state.regime.blend)[0]
+    costs += system.integral(first * system.initial)
     if problem.has_target:
         # With the target in place of M, the penalty's miss changes the cost only at second order.
-        last = (
-            system.integral(system.final_value(state) * system.targets) * _discounting(state)[:, 0]
-        )
-        costs -= last * [bool(agents.target) for agents in problem.populations]
+        last = system.integral(system.final_value(state) * system.targets)
+        costs -= last * _discounting(state)[:, 0]
     return costs
+
+
+def _node_weights(state: State) -> Array:
+    """By population and node, what a unit paid in each unit of time there is worth at t = 0."""
+    time = state.system.mesh.time
+    discounts = [agents.discount for agents in state.system.problem.populations]
+    if time.horizon is None:
+        return np.array([[1 / discount if discount else 1.0] for discount in discounts])
+    return np.array([time.weights * time.discount_factors(discount) for discount in discounts])
 
 
 def _discounting(state: State) -> Array:
     """For each population and time level, what a unit paid at the horizon is worth."""
-    time = state.system.mesh.time
-    z = np.outer(
-        [agents.discount for agents in state.system.problem.populations], np.diff(time.levels)
-    )
-    factors = 1 / (1 + z) if time.order == 1 else (1 - z / 3) / (1 + 2 * z / 3 + z**2 / 6)
-    return np.cumprod(np.insert(factors[:, ::-1], 0, 1.0, axis=1), axis=1)[:, ::-1]
+    time, populations = state.system.mesh.time, state.system.problem.populations
+    steps = np.array([time.step_discounts(agents.discount)[:, -1] for agents in populations])
+    return np.cumprod(np.insert(steps[:, ::-1], 0, 1.0, axis=1), axis=1)[:, ::-1]
 
 
 def without_multiplier(state: State, u: Array) -> Array:
@@ -63,22 +117,54 @@ def without_multiplier(state: State, u: Array) -> Array:
     return u - shifts.reshape(*shifts.shape, *[1] * system.mesh.dim) * ~system.obstacle
 
 
-def _charges_and_entries(state: State) -> tuple[Array, Array]:
-    """By population and node: Σ ∫ s M ∂H̃/∂s over what a planner prices, and ∫ U·source."""
+def _charges(state: State) -> Array:
+    """What a planner charges each agent in a unit of time, times the node's share of time."""
+    system = state.system
+    rows = zeros(system.shape)
+    system.assembled(state, lambda _, equations: equations.planner_rows(), rows)
+    return -rows[ALL_U] * system.free
+
+
+def _entries(state: State, value: Array) -> Array:
+    """By population and node, the sum of this value over those who enter in a unit of time."""
     system, problem = state.system, state.system.problem
-    sums = np.zeros((2, len(system.masses), system.shape[1]))
+    sums = np.zeros(value.shape[:2])
+    if not any(a.has_source or has_side(a.sides, Dirichlet) for a in problem.populations):
+        return sums
+    padded = system.layout.padded(value)
 
     def measure(slab: Slab, equations: Equations) -> None:
         patch = slab.patch
         for k, h in enumerate(equations.hamiltonians):
-            priced = filter(equations.is_crowd, h.variables if problem.planner else ())
-            charge = sum(tamed(h.at[s] * h.flux(s)) for s in priced)
-            source = h.source_expansion()[()] if problem.populations[k].source else 0.0
-            for part, values in enumerate((charge, source * patch.trim(h.at.fields[h.u]))):
-                weighted = patch.trim(values * patch.quadrature + 0 * h.at["m"]) * patch.free
-                sums[part, k] += weighted.reshape(len(weighted), -1).sum(axis=1)
+            own = padded[k][slab.padded]
+            paid = zeros(equations.shape)
+            if h.at.agents.has_source:
+                entering = patch.trim(h.source_expansion()[()]) * patch.free
+                paid += entering * patch.trim(own, patch.mesh.halo)
+            for j in range(len(patch.directions)):
+                if isinstance(h.at.agents.sides[j // 2][j % 2], Dirichlet):
+                    paid += _through_side(h, own, j)
+            sums[k] += paid.reshape(len(paid), -1).sum(axis=1)
 
-    if problem.planner or any(agents.source for agents in problem.populations):
-        system.each_slab(state, measure)
-    charges, entries = global_sum(system.comm, sums)
-    return charges, entries
+    system.each_slab(state, measure, Need())
+    return global_sum(system.comm, sums) * system.mesh.cell_volume
+
+
+def _through_side(h: Hamiltonian, padded_value: Array, side: int) -> Array:
+    """On a Dirichlet side's points: the flux inward, times what it has to pay beyond u there."""
+    patch, halo, inward = h.at.patch, h.at.patch.mesh.halo, side ^ 1
+    edge, first, second = (
+        inner(padded_value, scaled(patch.directions[inward], n), halo) for n in range(3)
+    )
+    has_second = inner(patch.present, scaled(patch.directions[inward], 2), halo)
+    rise = first - edge
+    next_rise = np.where(has_second, second - first, rise)
+    paid = zeros(edge.shape)
+    for role, (of_rise, of_next) in ENTRY_WEIGHTS[patch.mesh.order].items():
+        if (jump := Variable(role, inward)) in h.variables:
+            flux = patch.trim(h.flux(jump) * h.at.differences.balance(jump).scale)
+            paid += flux * (of_rise * rise - of_next * next_rise)
+    is_on_side = patch.trim(patch.present & patch.layer(side), halo)
+    # At order 2 the points on the side have half cells, and those in its corners less still.
+    shares = patch.trim(patch.quadrature) * patch.mesh.order / patch.mesh.cell_volume
+    return np.where(is_on_side, paid * shares, 0.0)

@@ -1,20 +1,24 @@
 """Newton's method on the whole system F(U, M, scalars) = 0, through SNES.
 
 Each update solves F′ δ = F inexactly, and takes x − δ, except that no point loses more than nine
-tenths of its density. `Safeguard` lists the further ways to keep updates short.
+tenths of its density or goes more than nine tenths of the way to a pole of its costs.
+`Safeguard` lists the further ways to keep updates short.
 """
 
 from __future__ import annotations
 
 import contextlib
 import traceback
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, largest
+from ..grid.conserved_masses import conserved_masses
+from ..grid.poles import before_poles, thinnest
 from ..grid.system import Residual, State, System
 from ..linear.jacobian import Damping
 from ..linear.methods import Linear
@@ -61,9 +65,11 @@ class Progress:
     damping: PseudoTransient | None
     held: list[int]
     update_size: float = np.inf
+    earlier_sizes: list[float] = field(default_factory=list)
     secant: float = 0.0
     right_side: float = np.inf
     is_in_ksp: bool = False
+    tangents: dict[Any, Any] = field(default_factory=dict)
 
 
 class Newton:
@@ -89,6 +95,10 @@ class Newton:
         self.step.configure(self.snes, self.snes.getKSP())
 
     def solve(self, guess: State, goal: Goal, interrupt: Interrupt) -> Outcome:
+        if self.system.mesh.stationary:
+            guess = conserved_masses(self.system).imposed_on(guess)
+        if self.system.problem.has_poles:
+            guess = before_poles(thinnest(guess), guess)
         is_damped = self.variant.safeguard == Safeguard.PSEUDO_TRANSIENT
         held = [
             self.system.numbers[name] for name in self.system.problem.excess if goal.holds_prices
@@ -163,6 +173,7 @@ class Newton:
             )
         if self.system.mesh.stationary:
             damping = replace(damping, shift=self.step.shift(rates(state, spreads(state)).max()))
+        damping = replace(damping, tangents=now.tangents)
         now.is_in_ksp = True
         self.step.update(state, damping, held=now.held, keep=keep)
         if self.jacobian.is_weighted:
@@ -196,6 +207,7 @@ class Newton:
             ]
             jacobian.put_scalars(y.array, jacobian.scalars(y.array) * np.reshape(kept, (-1, 1)))
         of_u, of_m = self._relative_sizes(update, fields)
+        now.earlier_sizes.append(now.update_size)
         now.update_size, now.is_in_ksp = max(of_u, of_m), False
         if not self.system.problem.quadratic:
             now.secant = 2 * self._steepest_slope(update[ALL_U])
@@ -214,14 +226,33 @@ class Newton:
             is_near = now.update_size < SMALL_UPDATE and not self.system.problem.steep_at_zero
             cut = 1 - now.update_size if is_near else LARGEST_CUT
             np.minimum(update[ALL_M], cut * fields[ALL_M], out=update[ALL_M])
+        if self.system.mesh.stationary:
+            self._adjust(x, y, lambda _, end: conserved_masses(self.system).imposed_on(end))
+        if self.system.problem.has_poles:
+            self._adjust(x, y, before_poles)
         return True
+
+    def _adjust(self, x: Any, y: Any, adjusted: Callable[[State, State], State]) -> None:
+        """Let the update lead to what `adjusted` makes of the states before and after it."""
+        start, update = self._state(x), self._state(y)
+        values, scalars = start.values - update.values, start.scalars - update.scalars
+        end = replace(start, values=values, scalars=scalars)
+        if (better := adjusted(start, end)) is not end:
+            self.jacobian.fields(y.array)[...] = start.values - better.values
+            self.jacobian.put_scalars(y.array, start.scalars - better.scalars)
 
     def _step_length(self) -> float:
         """Full updates can hop for ever between the two sides of a kink. Shorter ones get out."""
         now = self.progress
         residuals = [iterate.residual for iterate in now.outcome.iterates]
-        is_near = NEGLIGIBLE_UPDATE / 10 < now.update_size < 1e-3 and len(residuals) > 2
-        is_cycling = is_near and residuals[-1] > residuals[-3] / 2 and not self._ran_out()
+        if len(residuals) < 3 or self._ran_out() or now.update_size < NEGLIGIBLE_UPDATE / 10:
+            return 1.0
+        # Far from the solution the residual may rise on a good way, but the updates then shrink.
+        # The limiters of order 2 have kinks that hold Newton even there.
+        has_limiters = self.system.mesh.order == 2 and now.outcome.state.regime.blend > 0
+        keeps_its_size = now.update_size > now.earlier_sizes[-2] / 2 and not now.damping
+        is_stuck = now.update_size < 1e-3 or (has_limiters and keeps_its_size)
+        is_cycling = is_stuck and residuals[-1] > residuals[-3] / 2
         return SHORT_STEPS[len(residuals) % len(SHORT_STEPS)] if is_cycling else 1.0
 
     def _usual_slope(self) -> float:
@@ -229,9 +260,9 @@ class Newton:
         width = max(upper - lower for lower, upper in problem.game.box.intervals)
         return max(agents.traits.value_scale for agents in problem.populations) / width
 
-    def _steepest_slope(self, field: Array) -> float:
+    def _steepest_slope(self, values: Array) -> float:
         axes = enumerate(self.system.mesh.axes, start=2)
-        slopes = [largest(np.diff(field, axis=k)) / axis.spacing for k, axis in axes]
+        slopes = [largest(np.diff(values, axis=k)) / axis.spacing for k, axis in axes]
         return global_largest(self.system.comm, max(slopes))
 
     def _relative_sizes(self, update: Array, fields: Array) -> Array:
@@ -243,8 +274,8 @@ class Newton:
         for values in (update, fields):
             u = np.array(values[ALL_U], order="F")
             u -= system.per_population(system.integral(u).mean(axis=1)) / system.volume
-            for field in (np.abs(u, out=u), np.abs(values[ALL_M])):
-                sums.append(system.local_sum(field, system.quadrature).sum())
+            for sizes in (np.abs(u, out=u), np.abs(values[ALL_M])):
+                sums.append(system.local_sum(sizes, system.quadrature).sum())
         change, size = global_sum(system.comm, np.array(sums)).reshape(2, 2)
         usual = sum(agents.traits.value_scale for agents in system.problem.populations)
         size += (1e-3 * usual * system.volume * system.shape[1], 1e-300)

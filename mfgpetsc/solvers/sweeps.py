@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, zeros
+from ..grid.conserved_masses import conserved_masses
 from ..grid.system import State, System
 from ..linear.jacobian import exact_offsets
 from ..linear.step_solver import StepSolver, SweepFailure
@@ -204,8 +205,10 @@ class Sweeps:
                     update = self._update(state, M, stencil, rows, accuracy)
                     # The exact solution cannot be negative, but a solver's error can.
                     m[...] = np.maximum(m - update, 0.01 * m if self.is_second_order else 0.0)
-                    if rescale or not self.link:
-                        self._restore_mass(m, rescale)
+                    if rescale:
+                        self._restore_mass(m)
+                    if not self.link:
+                        m[...] = conserved_masses(system).imposed_on(result).m
                     if not is_linear and global_largest(
                         system.comm, update
                     ) <= 1e-9 * global_largest(system.comm, m):
@@ -213,11 +216,10 @@ class Sweeps:
                 earlier = m[:, -1]
         return system.with_moments(result)
 
-    def _restore_mass(self, m: Array, always: bool) -> None:
+    def _restore_mass(self, m: Array) -> None:
         system = self.system
         for group in system.problem.groups:
-            if always or stationary_keys(system.problem, group[0])[1]:
-                m[group] *= sum(system.masses[k] for k in group) / system.integral(m[group]).sum()
+            m[group] *= sum(system.masses[k] for k in group) / system.integral(m[group]).sum()
 
     def policy_value(self, state: State) -> State:
         """The state with what it costs, amid its densities, to follow the control of its U.
@@ -233,6 +235,22 @@ class Sweeps:
             result.u[:, nodes] -= update
             later = self._start(state, result.u[:, nodes])
         return result
+
+    def expected_sum(self, state: State, rates: Array) -> Array:
+        """What an agent who follows the control of the state's U will pay at these rates.
+
+        They are shaped like U, and multiplied by their node's share of time.
+        """
+        seen, sums = self.system.seen(state), zeros(rates.shape)
+        later = zeros(rates[:, 0].shape)
+        for nodes in reversed(self.steps):
+            stencil = self._linearised(state, seen, U, nodes, state.u[:, nodes], None, later)[1]
+            right = rates[:, nodes].copy()
+            right[:, -1] += self.link * later
+            self.solvers[U].set_operator(stencil)
+            sums[:, nodes] = self.solvers[U].solve(right, 1e-10) * self.patch.free
+            later = self._start(state, sums[:, nodes])
+        return sums
 
     def destroy(self) -> None:
         for solver in self.solvers.values():

@@ -99,14 +99,18 @@ def follow(
     attempt: Callable[[State, float], Outcome],
     *,
     predict: bool,
+    reach: float = 1.0,
 ) -> Point:
-    """The last point that could be reached on the way from `start` to `target`."""
+    """The last point that could be reached on the way from `start` to `target`.
+
+    A prediction extends the secant by at most `reach` times its length.
+    """
     point, before = start, None
     trial: float | None = steps.propose(start.value, target)
     for _ in range(MAX_ATTEMPTS):
         if point.value == target or trial is None:
             break
-        guess = _predicted(before, point, trial) if predict and before else point.state
+        guess = _predicted(before, point, trial, reach) if predict and before else point.state
         outcome = attempt(guess, trial)
         if outcome.converged:
             before, point = point, Point(trial, outcome.state)
@@ -117,9 +121,9 @@ def follow(
     return point
 
 
-def _predicted(before: Point, point: Point, value: float) -> State:
-    """Extrapolate along the secant, by no more than its own length."""
-    share = min((value - point.value) / (point.value - before.value), 1.0)
+def _predicted(before: Point, point: Point, value: float, reach: float) -> State:
+    """Extrapolate along the secant."""
+    share = min((value - point.value) / (point.value - before.value), reach)
     now = point.state.values
     values = now + share * (now - before.state.values)
     np.maximum(values[ALL_M], now[ALL_M] / 2, out=values[ALL_M])

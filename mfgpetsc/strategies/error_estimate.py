@@ -22,7 +22,7 @@ from ..grid.transfer import as_source, interpolated
 from ..problem.box import CONSTRAINT, Exit, has_side
 from ..problem.problem import Problem
 from ..runtime.parallel import collectively
-from ..solvers.costs import social_costs
+from ..solvers.costs import social_costs_by_duality
 from ..solvers.stopping import Goal, spreads
 from .refinement import compared_meshes
 from .step_placement import Placement
@@ -86,7 +86,7 @@ def judged(estimate: Estimate) -> Estimate:
 
 
 def cost_of(state: State) -> float:
-    return float(social_costs(state).sum())
+    return float(social_costs_by_duality(state).sum())
 
 
 def _relative(system: System, change: Array, m: Array) -> float:
@@ -185,9 +185,9 @@ def expected_order(problem: Problem) -> float:
         return 1.0
     for agents in problem.populations:
         has_limit = any(CONSTRAINT in pair for pair in agents.sides) or has_side(agents.sides, Exit)
-        if has_limit or agents.traits.control_ahead or agents.traits.drift_ahead:
+        if has_limit or any(agents.traits.densities_in_speed):
             return 1.0
-    return 1.0 if problem.obstacle else 1.5
+    return 1.0 if problem.obstacle or problem.has_linear_costs else 1.5
 
 
 def _solved_below(run: Workspace, state: State) -> list[State]:

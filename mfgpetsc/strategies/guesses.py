@@ -17,7 +17,7 @@ from ..grid.transfer import Source, interpolated
 from ..linear.step_solver import SweepFailure
 from ..problem.common_mistakes import require_arguments
 from ..problem.sampling import sampled
-from ..problem.traits import STIFF
+from ..problem.traits import SMOOTHING, STIFF
 from ..runtime.parallel import collectively
 from ..scheme.variables import Regime
 from ..solvers.relaxation import relaxed
@@ -45,11 +45,13 @@ def swept(run: Workspace, guess: State, *, is_guess: bool = False) -> State:
 
 
 def first_regime(system: System, nu: float) -> Regime:
-    """A second-order grid is first solved without its corrections, and a stiff end softly."""
+    """A second-order grid is first solved without its corrections, and stiff costs softly."""
     slack = max(
         float(f"{agents.traits.end_stiffness / STIFF:.1g}") for agents in system.problem.populations
     )
-    return Regime(nu, blend=0.0 if system.mesh.order == 2 else 1.0, slack=max(slack, 1.0))
+    softness = 1 / SMOOTHING if system.problem.has_linear_costs else 1.0
+    blend = 0.0 if system.mesh.order == 2 else 1.0
+    return Regime(nu, blend=blend, slack=max(slack, 1.0), softness=softness)
 
 
 def first_guess(run: Workspace, system: System, nu: float) -> State:
@@ -124,8 +126,10 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
     # From a coarser grid, Newton finds order 2 only by way of order 1.
     keeps_order = (source.mesh.order, source.mesh.cells) == (mesh.order, mesh.cells)
     blend = source.regime.blend if keeps_order else first_regime(system, 0.0).blend
-    slack = source.regime.slack if source.mesh == mesh else first_regime(system, 0.0).slack
-    guess = interpolated(source, system, replace(source.regime, blend=blend, slack=slack))
+    costs = source.regime if source.mesh == mesh else first_regime(system, 0.0)
+    slack = costs.slack
+    regime = replace(source.regime, blend=blend, slack=slack, softness=costs.softness)
+    guess = interpolated(source, system, regime)
     if problem.has_target and source.mesh != mesh:
         guess = tightened_guess(guess, slack, guess.u[:, -1])
     if source.mesh != mesh and (fitted := with_fitted_moments(guess)):

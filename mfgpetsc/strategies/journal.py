@@ -113,6 +113,7 @@ class Journal:
         strength, mesh = state.regime.strength, state.system.mesh
         shown = {"coupling": math.nan if strength == 1 else strength, "theta": theta}
         shown["slack"] = math.nan if state.regime.slack == 1 else state.regime.slack
+        shown["smoothing"] = math.nan if state.regime.softness == 1 else state.regime.softness
         shown["order"] = 1 + state.regime.blend if mesh.order == 2 else math.nan
         shown |= {k: state.named[k][0] for k in state.system.problem.excess if mesh.stationary}
         shown |= dict([self.parameter] if self.parameter else [])

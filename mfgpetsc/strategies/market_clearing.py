@@ -3,6 +3,8 @@
 At fixed prices u and m are easy to find. So solve for them, take the price change of a full Newton
 step, and solve again. A change is capped, and a single price stays inside any bracket in which its
 excess changes sign. Once the change is small, Newton's method takes over.
+
+A game in time has too many prices to search. There it is only asked whether a market can clear.
 """
 
 from __future__ import annotations
@@ -19,6 +21,8 @@ from .workspace import Workspace
 MAX_TRIALS = 40
 # Newton takes over when its update would change the density by less than this share.
 NEAR = 0.1
+# How far from its guess a price in time is tried, in multiples of that guess, or of 1 if it is 0.
+FAR_PRICES = (-1e4, -1e2, -1.0, 0.0, 1.0, 1e2, 1e4)
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,36 @@ def cleared(run: Workspace, guess: State) -> State | None:
             prices = last.prices + last.proposal / max(np.abs(last.proposal / caps).max(), 1.0)
     run.diagnosis = _diagnosis(names, trials)
     return None
+
+
+def unclearable_market(run: Workspace, guess: State) -> str:
+    """For a game in time: a sentence on a market whose excess keeps its sign at some time.
+
+    Each price is tried from very low to very high. Agents answer both at once, by their speed, and
+    over the whole horizon.
+    """
+    system = guess.system
+    for name in system.problem.excess:
+        number, tried, excesses = system.numbers[name], [], []
+        size = np.abs(guess.scalars[number]).max() or 1.0
+        for distance in FAR_PRICES:
+            trial = replace(guess, scalars=guess.scalars.copy())
+            trial.scalars[number] += distance * size
+            tried.append(trial.scalars[number])
+            for state in (system.with_integrals(trial), swept(run, trial)):
+                excesses.append(system.residual(state).closing[number])
+        # Where the game's functions cannot bear such prices, nothing is known.
+        if not np.isfinite(excesses).all():
+            continue
+        lowest, highest = np.min(excesses, axis=0), np.max(excesses, axis=0)
+        for node in np.flatnonzero(lowest * highest > 0)[:1]:
+            return (
+                f"The market for {name!r} does not clear: no price moves its excess to zero. At "
+                f"t = {system.mesh.time.value_times[node]:.4g} it stays between {lowest[node]:.4g} "
+                f"and {highest[node]:.4g} at the prices tried, from {tried[0][node]:.4g} to "
+                f"{tried[-1][node]:.4g}."
+            )
+    return ""
 
 
 def _diagnosis(names: list[str], trials: list[Trial]) -> str:

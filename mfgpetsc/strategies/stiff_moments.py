@@ -19,7 +19,7 @@ from ..scheme.stencil import ALL_U
 def with_fitted_moments(guess: State) -> State | None:
     """Fit them to the HJB rows by least squares, at each node. None unless they are stiff."""
     system, problem = guess.system, guess.system.problem
-    numbers = [system.numbers[k] for k in problem.moments if k not in problem.velocity_moments]
+    numbers = [system.numbers[k] for k in problem.moments if k not in problem.varying_weights]
     if not numbers or not system.mesh.horizon:
         return None
 

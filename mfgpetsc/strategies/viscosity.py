@@ -20,7 +20,7 @@ from .continuation import AdaptiveSteps, FixedSteps, Point, Steps, follow
 from .fallbacks import FALLBACKS, Remedy, Trouble
 from .guesses import first_guess, tightened_guess, uncoupled_guess
 from .journal import Stopped
-from .market_clearing import cleared
+from .market_clearing import cleared, unclearable_market
 from .workspace import CLOSE_UPDATE, Workspace
 
 SAFEGUARDS = {
@@ -144,6 +144,9 @@ def _first_solution(run: Workspace, guess: State) -> State | None:
     is_wild = run.problem.excess and guess.system.mesh.stationary and not run.journal.good
     if state := (cleared(run, guess) if is_wild else _solved(run, guess)):
         return state
+    has_price_paths = run.problem.excess and not guess.system.mesh.stationary
+    if has_price_paths and not run.journal.good and (cause := unclearable_market(run, guess)):
+        raise Stopped(cause=cause)
     actions = {
         Remedy.PRICE_SEARCH: lambda: None if is_wild else cleared(run, guess),
         Remedy.PSEUDO_TRANSIENT: lambda: _solved(run, guess),
@@ -217,6 +220,19 @@ def _tighten(run: Workspace, state: State) -> State | None:
     return state if is_free or state.regime.slack == 1 else None
 
 
+def _sharpen(run: Workspace, state: State) -> State | None:
+    """From well smoothed costs to those that are all but linear in the velocity."""
+
+    def attempt(guess: State, softness: float) -> Outcome:
+        return run.newton(guess.at(replace(guess.regime, softness=softness)), update=CLOSE_UPDATE)
+
+    steps = AdaptiveSteps(math.log(4), run.settings.backtrack, offset=0.0)
+    # Once it is settled who stands, who hurries and who mixes, the path is a straight line.
+    start = Point(state.regime.softness, state)
+    end = follow(start, 1.0, steps, attempt, predict=True, reach=math.inf)
+    return end.state if end.value == 1 else None
+
+
 def reach_target(run: Workspace, start: State, *, is_solution: bool) -> State | None:
     """Solve the game itself on the grid of `start`."""
     if start.system.mesh.order == 2 and start.regime.blend and not is_solution:
@@ -227,6 +243,7 @@ def reach_target(run: Workspace, start: State, *, is_solution: bool) -> State | 
     state = _blend_in(run, state) if state and state.regime.blend != 1 else state
     # Coarse grids only supply guesses, unless the error estimate compares with them.
     is_kept = start.system is run.target or start.system.mesh.order == 2
+    state = _sharpen(run, state) if state and is_kept and state.regime.softness != 1 else state
     return _tighten(run, state) if state and is_kept and state.regime.slack != 1 else state
 
 

@@ -7,15 +7,20 @@ With d₊ and d₋ the slopes towards the two neighbours,
 which upwinds the whole velocity. A direction that the bounds close is left out, together with
 L(0). So is one that a state constraint or a wall closes: no one is paid for pushing against it.
 
-Where speed falls with the density, as in traffic, a jump must see the density m₊ at its
-destination, or the scheme misses the entropy solution. With h(d, m) the first maximum, it then
-takes h(d₊, m₊) − h(0, m₊) + h(0, m), so that a cost that does not depend on v stays at its point.
+Where a crowd slows agents down, a jump sees the density m₊ at its destination; see look_ahead.py.
+With h(d, m) the first maximum, it then takes h(d₊, m₊) − h(0, m₊) + h(0, m), so that a cost that
+does not depend on v stays at its point. A crowd slows agents down if it lowers their bounds, or
+raises the marginal cost of the speed that they would choose on a flat u.
+
+If L is linear in v over some range, the best speed jumps with the slope, and agents who are
+indifferent may have to mix. A tiny εv²/2 is then added to L, which gives every slope one speed.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +29,8 @@ from ...base.arrays import Array
 from ...problem.expressions import Expression
 from ...problem.functions import Differentiable
 from ...problem.legendre import SLOPE, BestSpeed, Choice, best_speed
-from ..point import Point, looking_ahead
+from ..look_ahead import beyond_rounding, densities_ahead
+from ..point import Point
 from ..scalars import multiplier_of
 from ..variables import Expansion, Need, Role, Variable, summed, symmetric
 from .door_refund import slope_shift
@@ -69,7 +75,8 @@ class _Axis:
         own = setting.agents.choices[axis]
         assert own
         self.shifts = {j: slope_shift(setting, own, j) for j in self.directions}
-        self.ahead = setting.agents.traits.control_ahead
+        self.densities = setting.agents.traits.densities_in_speed[axis]
+        self.smoothing = setting.agents.traits.smoothing[axis]
         # The last speeds found, from which the next search starts.
         self.speeds: dict[Hashable, Array] = {}
 
@@ -78,17 +85,22 @@ class _Axis:
         for j in self.directions:
             jump, shift = Variable(Role.UPWIND, j), self.shifts[j]
             slope = at[jump] + shift if np.ndim(shift) else at[jump]
-            if j in self.ahead:
-                names, flat = looking_ahead(at, j), np.zeros_like(at[jump])
+            best_at = partial(self._best, need=need, smoothing=self.smoothing * at.regime.softness)
+            names: Mapping[Hashable, Hashable] = {}
+            if self.densities:
+                flat = np.zeros_like(at[jump])
+                best = best_at((j, "resting here"), flat, at)
+                change = self._speed_change(j, at, best.speed)
+                names = densities_ahead(at, j, self.densities, change)
+            if names:
                 there = {**at, **{name: at[key] for name, key in names.items()}}
-                moving = self._best((j, "there"), slope, there, need)
-                resting = self._best((j, "resting there"), flat, there, need)
+                moving = best_at((j, "there"), slope, there)
+                resting = best_at((j, "resting there"), flat, there)
                 parts.append(_renamed(moving.expansion, {**names, SLOPE: jump}))
                 parts.append({k: -v for k, v in _renamed(resting.expansion, names).items()})
-                best = self._best((j, "here"), flat, at, need)
                 parts.append(_renamed(best.expansion, {}))
             else:
-                best = self._best((j, "here"), slope, at, need)
+                best = best_at((j, "here"), slope, at)
                 parts.append(_renamed(best.expansion, {SLOPE: jump}))
             open_sides = open_sides + 1 * best.is_open
         if np.any(open_sides != 1):
@@ -96,8 +108,33 @@ class _Axis:
             parts.append({k: _times(open_sides - 1, v) for k, v in rest.items()})
         return symmetric(summed(parts))
 
-    def _best(self, key: tuple[int, str], slope: Array, at: Mapping, need: Need) -> BestSpeed:
+    def _speed_change(self, j: int, at: Point, speed: Array) -> Callable[[Mapping], list[Any]]:
+        """How other variables would change the bounds, and the wish to go faster than `speed`."""
+        choice, sign = self.choice, 2 * (j % 2) - 1
+        bounds = [bound.value for bound in (choice.lower, choice.upper)]
+        bounds = [bound for bound in bounds if bound.constant is None]  # type: ignore[union-attr]
+
+        def measures(variables: Mapping) -> list[tuple[Any, Any]]:
+            """Each with the size of the numbers from which it is formed."""
+            cost = choice.cost.derivatives({**variables, "v": sign * speed}, [("v",), ("v", "v")])
+            slope, curvature = cost.get(("v",), 0.0), cost.get(("v", "v"), 0.0)
+            wish = -sign * slope, np.abs(slope) + curvature * (speed + choice.typical_speed)
+            limits = [sign * bound(variables) for bound in bounds]
+            return [wish, *((limit, np.abs(limit)) for limit in limits)]
+
+        here = measures(at)
+
+        def change(variables: Mapping) -> list[Any]:
+            pairs = zip(here, measures(variables), strict=True)
+            return [beyond_rounding(new - old, size) for (old, size), (new, _) in pairs]
+
+        return change
+
+    def _best(
+        self, key: tuple[int, str], slope: Array, at: Mapping, *, need: Need, smoothing: float
+    ) -> BestSpeed:
         start = self.speeds.get(key)
+        tangents = need.tangents if smoothing and need.tangents is not None else {}
         best = best_speed(
             self.choice,
             2 * (key[0] % 2) - 1,
@@ -107,7 +144,10 @@ class _Axis:
             order=1 + need.curvature + need.hessian,
             blocked=self.blocked[key[0]],
             start=start if start is not None and start.shape == slope.shape else None,
+            smoothing=smoothing,
+            previous=tangents.get((self, key)),
         )
+        tangents[self, key] = best.tangent
         self.speeds[key] = np.nan_to_num(best.speed)
         return best
 

@@ -12,7 +12,7 @@ Lax-Friedrichs adds half its bound on the speed to that of diffusion.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,7 +21,8 @@ import numpy as np
 
 from ...problem.expressions import Expression
 from ...problem.functions import Differentiable
-from ..point import Point, looking_ahead
+from ..look_ahead import beyond_rounding, densities_ahead
+from ..point import Point
 from ..stencil import accumulate
 from ..variables import LEAVE, Expansion, Need, Role, Variable, symmetric
 from .term import Part, Setting, Term
@@ -32,11 +33,14 @@ def terms(setting: Setting) -> Iterator[Term]:
     viscosities = [patch.given(nu, "viscosity", "density") for nu in agents.viscosities]
     yield Term(partial(_diffusion, setting, viscosities))
     for axis, drift in enumerate(agents.drift):
-        yield from _drift(setting, axis, drift)
+        # Along a controlled axis the drift is zero, since the control is the whole velocity.
+        if not (agents.choices and agents.choices[axis]):
+            yield from _drift(setting, axis, drift)
     for other, rate in agents.switching.items():
-        yield Term(partial(_at_rate, Variable(Role.SWITCH, other), rate, None, False))
-    if agents.death:
-        yield Term(partial(_at_rate, LEAVE, agents.death, agents.death_cost, False))
+        if not rate.is_zero:
+            yield Term(partial(_at_rate, Variable(Role.SWITCH, other), rate, None))
+    if agents.death and not agents.death.is_zero:
+        yield Term(partial(_at_rate, LEAVE, agents.death, agents.death_cost))
 
 
 def _at_speeds(speeds: Mapping[Variable, Any], at: Point, need: Need) -> Expansion:
@@ -67,20 +71,34 @@ def _drift(setting: Setting, axis: int, drift: Expression) -> Iterator[Term]:
         yield Term(partial(_at_speeds, {k: v for k, v in speeds.items() if v.any()}), Part.MOTION)
         return
     for sign, jump in jumps.items():
-        speed = replace(drift, evaluate=partial(_part_along, sign, drift))
-        is_ahead = jump.which in setting.agents.traits.drift_ahead
-        yield Term(partial(_at_rate, jump, speed, None, is_ahead), Part.MOTION)
+        yield Term(partial(_drift_of_crowd, jump, sign, drift), Part.MOTION)
 
 
-def _part_along(sign: int, drift: Callable[[Any], Any], at: Any) -> Any:
-    return np.maximum(sign * drift(at), 0.0)
+def _drift_of_crowd(
+    jump: Variable, sign: int, drift: Expression, at: Point, need: Need
+) -> Expansion:
+    """The part of a drift that points one way, if it depends on what agents see."""
+    names = at.agents.traits.densities_in_speed[jump.which // 2]
+    own = drift(at) if names else 0.0
+
+    def speed_change(variables: Mapping[Any, Any]) -> list[Any]:
+        return [beyond_rounding(sign * (drift(variables) - own), np.abs(own))]
+
+    ahead = densities_ahead(at, jump.which, names, speed_change)
+    speed = replace(drift, evaluate=lambda variables: np.maximum(sign * drift(variables), 0.0))
+    return _at_rate(jump, speed, None, at, need, ahead)
 
 
 def _at_rate(
-    jump: Variable, rate: Expression, cost: Expression | None, ahead: bool, at: Point, need: Need
+    jump: Variable,
+    rate: Expression,
+    cost: Expression | None,
+    at: Point,
+    need: Need,
+    ahead: Mapping[Hashable, Hashable] | None = None,
 ) -> Expansion:
-    """A jump whose speed, and cost, may depend on what agents see."""
-    names: Mapping[Hashable, Hashable] = looking_ahead(at, jump.which) if ahead else {}
+    """A jump whose speed, and cost, may depend on what agents see, here or `ahead`."""
+    names = ahead or {}
 
     def term(variables: Mapping[Any, Any]) -> Any:
         return rate(variables) * (variables[jump] - cost(variables) if cost else variables[jump])

@@ -1,0 +1,158 @@
+"""The masses that a stationary game conserves, and that its equations therefore leave open.
+
+A room of passages.py keeps its mass if no one enters or leaves it, or if its births equal its
+deaths whatever the crowd is. The game in time would keep the mass of m₀ there, so the solver does
+too. All functions are collective.
+"""
+
+from __future__ import annotations
+
+import weakref
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.arrays import Array, zeros
+from ..runtime.parallel import global_sum
+from ..scheme.equations import Equations
+from ..scheme.stencil import ALL_M
+from ..scheme.terms.term import Part
+from ..scheme.variables import LEAVE, Need, Regime
+from .passages import Passages, passages
+from .system import Slab, State, System
+
+# Births and deaths that differ by less than this share are equal.
+ROUNDING = 1e-9
+# Among more rooms than this, only the mass of each and that of all are tested.
+MOST_ROOMS_COMBINED = 12
+# A jump counts as possible if it is so amid any of these multiples of a usual crowd.
+SIZES = (1e-3, 1.0, 1e3)
+
+_FOUND: weakref.WeakKeyDictionary[System, ConservedMasses] = weakref.WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class ConservedMasses:
+    """`share` gives, for each room, the number of the conserved mass that it is part of, or −1.
+
+    gains, masses: by trial crowd and room, its births less its deaths, and its mass. They are kept
+        for the rooms whose mass is not conserved, if births depend on the crowd.
+    """
+
+    passages: Passages
+    share: Array
+    due: Array
+    gains: Array
+    masses: Array
+
+    @property
+    def fixed_growth_rate(self) -> float:
+        """The rate at which the other rooms' mass grows, if no crowd changes that; else zero."""
+        if not self.gains.size:
+            return 0.0
+        rates = self.gains.sum(axis=1) / self.masses.sum(axis=1)
+        # Births and deaths may all but cancel, which leaves their difference few digits.
+        return float(rates[0]) if np.ptp(rates) <= 1e3 * ROUNDING * abs(rates[0]) else 0.0
+
+    @property
+    def has_hidden_law(self) -> bool:
+        """Whether some weighted sum of the other rooms' masses is conserved too."""
+        if not (1 < self.gains.shape[1] <= MOST_ROOMS_COMBINED and np.isfinite(self.gains).all()):
+            return False
+        sizes = np.linalg.svd(self.gains / np.abs(self.gains).max(axis=0), compute_uv=False)
+        return bool(sizes[-1] < ROUNDING * sizes[0])
+
+    def imposed_on(self, state: State) -> State:
+        """The state with each of these masses scaled to what it is due."""
+        if not len(self.due):
+            return state
+        system = state.system
+        numbers = np.append(self.share, -1)[self.passages.room]
+        m, masses = state.m[:, 0], totals(system, state.m[:, 0], numbers, len(self.due))
+        if ((masses <= 0) & (self.due > 0)).any():
+            m = np.where(np.append(masses <= 0, False)[numbers], system.initial, m)
+            masses = totals(system, m, numbers, len(self.due))
+        factors = np.append(self.due / np.where(masses > 0, masses, 1.0), 1.0)
+        values = state.values.copy("F")
+        values[ALL_M, 0] = m * factors[numbers]
+        return replace(state, values=values)
+
+
+def totals(system: System, density: Array, numbers: Array, count: int) -> Array:
+    """The integral of a density by population and point, over the points with each number."""
+    masses = (density * system.quadrature).ravel()
+    return global_sum(system.comm, np.bincount(numbers.ravel() + 1, masses, count + 1)[1:])
+
+
+def conserved_masses(system: System) -> ConservedMasses:
+    if system not in _FOUND:
+        _FOUND[system] = _find(system)
+    return _FOUND[system]
+
+
+def trial_state(system: System, shape: float | Array = 1.0) -> State:
+    """A crowd that is everywhere, at the game's own viscosity."""
+    m = shape * (system.initial[:, None] + system.uniform) / 2
+    return system.state(Regime(system.problem.nu), 0.0, m)
+
+
+def births_and_deaths(state: State) -> tuple[Array, Array]:
+    """The densities that enter and that die in a unit of time, shaped like M."""
+    births, deaths = zeros(state.m.shape), zeros(state.m.shape)
+
+    def collect(slab: Slab, equations: Equations) -> None:
+        for k, h in enumerate(equations.hamiltonians):
+            if h.at.agents.has_source:
+                births[k][slab.owned] = slab.patch.trim(h.source_expansion()[()])
+            if LEAVE in h.variables:
+                deaths[k][slab.owned] = slab.patch.trim(h.flux(LEAVE))
+
+    state.system.each_slab(state, collect, Need(), [Part.OTHER])
+    return births, deaths
+
+
+def _find(system: System) -> ConservedMasses:
+    problem = system.problem
+    functions = [f for agents in problem.populations for f in agents.rates_and_speeds()]
+    sees_crowd = any(f.takes(name) for f in functions for name in problem.crowd_variables)
+    found = passages([trial_state(system, size) for size in (SIZES if sees_crowd else [1.0])])
+    is_conserved = ~(found.is_left | found.is_entered)
+    is_renewed = ~(is_conserved | found.has_door)
+    gains = masses = np.zeros((1, len(is_renewed)))
+    sources = [agents.source for agents in problem.populations if agents.source]
+    is_joined = np.array(False)
+    if any(source.takes(name) for source in sources for name in problem.crowd_variables):
+        births, deaths, masses = _trials(system, found)
+        gains = births - deaths
+        is_conserved |= is_renewed & _are_equal(births, deaths)
+        is_renewed &= ~is_conserved
+        is_joined = _are_equal(births[:, is_renewed].sum(axis=1), deaths[:, is_renewed].sum(axis=1))
+    share = np.where(is_conserved, np.cumsum(is_conserved) - 1, -1)
+    share[is_renewed & is_joined] = is_conserved.sum()
+    due = totals(system, system.initial, np.append(share, -1)[found.room], share.max() + 1)
+    is_other = is_renewed & (share < 0) & masses.any()
+    return ConservedMasses(found, share, due, gains[:, is_other], masses[:, is_other])
+
+
+def _are_equal(births: Array, deaths: Array) -> Array:
+    """In every trial."""
+    return (np.abs(births - deaths) <= ROUNDING * deaths).all(axis=0)
+
+
+def _trials(system: System, found: Passages) -> Array:
+    """The births, the deaths and the mass of each room, in crowds of random sizes and shapes."""
+    count, trials = len(found.is_left), []
+    for number in range(min(count, MOST_ROOMS_COMBINED) + 3):
+        random = np.random.default_rng(number)
+        sizes = 10 ** random.uniform(-1, 1, (count + 1, len(system.masses)))
+        populations = system.per_population(range(len(system.masses)))[:, 0]
+        phases = zip(random.uniform(0, 3, system.mesh.dim), np.ix_(*system.indices), strict=True)
+        waves = np.sin(sum(frequency * index for frequency, index in phases))
+        state = trial_state(system, (sizes[found.room, populations] * (2 + waves))[:, None])
+        for name in (*system.problem.excess, *system.problem.varying_weights):
+            # A price may be what brings births and deaths into balance.
+            own = state.named[name]
+            own += random.uniform(0, 0.5) * np.where(own, own, 1.0)
+        fields = (*births_and_deaths(state), state.m)
+        trials.append([totals(system, field[:, 0], found.room, count) for field in fields])
+    return np.swapaxes(trials, 0, 1)
