@@ -102,6 +102,12 @@ def reach() -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.reach", *options], cwd=SCRIPTS, check=True)
 
 
+def laws() -> None:
+    print("\n### Laws\n", flush=True)
+    options = ["--count", "1000", "--jobs", "2"]
+    subprocess.run([sys.executable, "-m", "laws", *options], cwd=SCRIPTS, check=True)
+
+
 def estimates() -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.estimates"], cwd=SCRIPTS, check=True)
 
@@ -110,10 +116,10 @@ def kernels() -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.kernels"], cwd=SCRIPTS, check=True)
 
 
-# The sweep comes last, since it fails if any of its problems does.
+# The sweep and the laws come last, since a fault in one of their games ends the run.
 PARTS = {
     part.__name__: part
-    for part in (baselines, accuracy, estimates, targets, variants, kernels, reach)
+    for part in (baselines, accuracy, estimates, targets, variants, kernels, reach, laws)
 }
 
 if __name__ == "__main__":
