@@ -250,7 +250,9 @@ class _Builder:
 
     def turnover(self, part: Part) -> dict[str, Any]:
         recipe = self.recipe
-        turnover = {name: self.zero() for name in ("source", "death") if name in self.frame.zeros}
+        turnover: dict[str, Any] = {
+            name: self.zero() for name in ("source", "death") if name in self.frame.zeros
+        }
         if recipe.source:
             unit = part.share * self.unit("source")
             named = SOURCE_ARGUMENTS.get(recipe.source, [])

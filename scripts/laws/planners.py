@@ -7,6 +7,7 @@ from dataclasses import replace
 from .answers import TOLERANCE, Answer, answer_to
 from .recipe import BIRTHS, Recipe
 from .refining import require_vanishing
+from .restatements import has_same_steps
 from .solving import Solver
 from .verdicts import NotApplicable, require_below
 
@@ -19,10 +20,14 @@ def _require_plannable(recipe: Recipe) -> None:
         raise NotApplicable
 
 
-def _planners_excess(equilibrium: Answer, solver: Solver) -> float:
+def _planned(equilibrium: Answer, solver: Solver) -> Answer:
     planned = answer_to(replace(equilibrium.recipe, planner=True), solver)
     equilibrium.require_no_disclaimer()
     planned.require_no_disclaimer()
+    return planned
+
+
+def _excess(planned: Answer, equilibrium: Answer) -> float:
     return (planned.social_cost - equilibrium.social_cost) / equilibrium.cost_scale
 
 
@@ -35,13 +40,13 @@ def planner_pays_less(answer: Answer, solver: Solver) -> None:
         raise NotApplicable
     what = "the planner pays more"
     if recipe.order == 1 and not recipe.discount and not recipe.has_side("dirichlet"):
-        require_below(_planners_excess(answer, solver), TOLERANCE, what)
+        require_below(_excess(_planned(answer, solver), answer), TOLERANCE, what)
         return
 
     # In the other games, the planner's scheme is optimal only to within the grid error.
     def gap_at(factor: int) -> float:
         finer = answer if factor == 1 else answer_to(recipe.refined(factor), solver)
-        return _planners_excess(finer, solver) - TOLERANCE
+        return _excess(_planned(finer, solver), finer) - TOLERANCE
 
     require_vanishing(recipe, gap_at, what)
 
@@ -69,11 +74,19 @@ def planner_cannot_steer(answer: Answer, solver: Solver) -> None:
     if is_undiscounted and recipe.has_side("dirichlet"):
         raise NotApplicable
 
+    equilibrium = answer_to(recipe, solver)
+    planned = _planned(equilibrium, solver)
+    gap = abs(_excess(planned, equilibrium))
+
     def gap_at(factor: int) -> float:
-        return abs(_planners_excess(answer_to(recipe.refined(factor), solver), solver))
+        if factor == 1:
+            return gap - TOLERANCE
+        finer = answer_to(recipe.refined(factor), solver)
+        return abs(_excess(_planned(finer, solver), finer)) - TOLERANCE
 
     what = "a planner who cannot steer changes the cost"
-    if is_undiscounted and recipe.order == 2:
-        require_vanishing(recipe, lambda factor: gap_at(factor) - TOLERANCE, what)
+    # At order 2 the steps are placed by u, which differs, and λ is exact only in the limit.
+    if recipe.order == 2 and (is_undiscounted or not has_same_steps(equilibrium, planned)):
+        require_vanishing(recipe, gap_at, what)
     else:
-        require_below(gap_at(1), TOLERANCE, what)
+        require_below(gap, TOLERANCE, what)

@@ -38,6 +38,10 @@ def _conditions(recipe: Recipe) -> Iterator[bool]:
     if recipe.drift in (*CROWD_DRIFTS, "pulled") or recipe.kernel in ("odd", "lopsided"):
         # These are not monotone by themselves.
         yield bool(recipe.crowding)
+        yield has_noise(recipe) or recipe.crowding_weight >= 0.5
+    if recipe.populations > 1 and (recipe.motion == "congested" or recipe.drift in CROWD_DRIFTS):
+        # Two crowds that slow each other can pass in several ways, unless noise mixes them.
+        yield has_noise(recipe)
     for axis, sides in enumerate(recipe.sides):
         if "constraint" in sides and drifts_along(recipe, axis):
             # Only a control can hold an agent against a drift across a constraint.
