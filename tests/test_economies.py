@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from games import crowded_controls, market, solve
+from games import crowded_controls, market, prepared, solve
 from mfgpetsc.apps.aiyagari import aiyagari
 from mfgpetsc.apps.cournot import cournot
 from mfgpetsc.apps.huggett import huggett
@@ -165,6 +165,10 @@ def priced(excess, cost=lambda t, x, m, v, toll: v**2 / 2 + toll * v):
     [
         (street(controls=mfg.Control(lambda t, x, m, v: -(v**2), -1, 1)), "convex"),
         (street(controls=mfg.Control(lambda t, x, m, v: v**2, 1, lambda t, x: x[0])), "bound"),
+        (
+            street(controls=mfg.Control(lambda t, x, m, v: v[0] ** 2 + x[0])),
+            r"write v and not v\[0",
+        ),
         (priced(lambda pace: pace, lambda t, x, m, v: v**2 / 2), "toll"),
         (street(controls=None, hamiltonian=lambda t, x, m, p: p[0] ** 2), "controls"),
         (street(controls=None, hamiltonian=lambda t, x, m, p: (p**2).sum(axis=0)), "controls"),
@@ -175,6 +179,68 @@ def test_a_slip_is_named(game, cause):
         solve(game)
 
 
-def test_a_market_that_cannot_clear_is_named():
-    with pytest.raises(mfg.ConvergenceError, match="toll"):
-        solve(replace(priced(lambda pace: pace - 2), steps=2), mfg_n=8)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("horizon", [1, None])
+def test_a_market_that_cannot_clear_is_named(horizon):
+    game = replace(priced(lambda pace: pace - 2), steps=4, horizon=horizon)
+    with pytest.raises(mfg.ConvergenceError, match="market for 'toll' does not clear") as caught:
+        solve(game, mfg_n=16)
+    assert horizon is None or len(caught.value.solution.history) <= 3
+
+
+def test_a_market_that_cannot_clear_for_a_while_is_named_with_the_time():
+    game = priced(lambda t, pace: pace - np.where(t > 0.45, 2, 0.2))
+    with pytest.raises(
+        mfg.ConvergenceError, match="no price moves its excess to zero. At t = 0.5 "
+    ):
+        solve(game)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("weight", [lambda x, v, toll: toll * v[0], lambda x, toll, v: toll * v[0]])
+def test_a_moment_may_name_a_price(weight, order):
+    """All move at the speed 1 − toll, so the takings are toll·(1 − toll)."""
+    game = street(
+        controls=mfg.Control(lambda t, x, m, v, toll: (v - 1) ** 2 / 2 + toll * v),
+        couplings={"takings": mfg.Moment(weight), "rent": mfg.Moment(lambda x, toll: toll + x[0])},
+        prices={"toll": mfg.Price(lambda takings, rent: takings - 0.16 + 0 * rent, 0.1)},
+        initial=1,
+        terminal=0,
+    )
+    solution = solve(game, mfg_order=order)
+    assert solution.prices["toll"] == pytest.approx(0.2, abs=1e-5)
+    assert solution.couplings["rent"] == pytest.approx(0.7, abs=0.02)
+
+
+def test_agents_who_spend_all_in_the_last_instant_are_an_equilibrium():
+    """With no interest and no discount, they spread their wealth evenly over their lives."""
+    game = mfg.Game(
+        mfg.Box((0, 4), 40, "constraint"),
+        controls=mfg.Control(lambda t, x, m, v: 1 / (1 - v), upper=1),
+        initial=lambda x: np.exp(-((x[0] - 2) ** 2) / 0.2),
+        normalize=True,
+        nu=0,
+        horizon=4,
+        steps=8,
+    )
+    solution = solve(game, mfg_order=2, mfg_estimate=False)
+    exact = solution.mean(lambda x: 4 / (1 + x[0] / 4))[0]
+    assert solution.social_cost == pytest.approx(exact, rel=1e-2)
+
+
+def test_a_cost_is_searched_for_peaks_only_within_the_bounds():
+    def pay(t, x, K):
+        return (K / 1.5) ** (1 / 3) / 15 + x[0] * ((K / 1.5) ** (-2 / 3) / 30 - 0.05)
+
+    game = mfg.Game(
+        mfg.Box((0, 20), 300, "constraint"),
+        controls=mfg.Control(lambda t, x, m, v, K: 1 / (pay(t, x, K) - v), upper=pay),
+        couplings={"K": mfg.Moment(lambda x: x[0])},
+        initial=1,
+        normalize=True,
+        discount=0.05,
+        nu=0,
+        horizon=None,
+    )
+    with prepared(game) as run:
+        assert not run.journal.warnings

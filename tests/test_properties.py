@@ -102,6 +102,41 @@ def test_a_convolution_equals_its_defining_sum(boundary):
         assert found == pytest.approx(np.einsum("ijkl,nkl->nij", weights, m), abs=1e-14)
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("cells", [(20,), (21,), (8, 6)])
+def test_an_odd_kernel_does_not_push_a_uniform_ring(cells, order):
+    game = mfg.Game(
+        mfg.Box([(0, 1)] * len(cells), cells, "periodic"),
+        couplings={"pull": mfg.Convolution(lambda z: -z.sum(axis=0))},
+        hamiltonian=lambda t, x, m, p: p**2 / 2,
+        drift=lambda t, x, pull: [pull] * len(cells),
+        initial=1,
+        nu=0.05,
+        steps=2,
+    )
+    assert np.abs(solve(game, mfg_order=order).drift).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("data", "warning"),
+    [
+        ({"initial": 1}, "25% of the initial density"),
+        ({"source": lambda t, x: 4.0 * (x[0] > 0.5)}, "50% of the source"),
+        ({"target": 1}, "25% of the target density"),
+    ],
+)
+def test_a_density_that_lies_in_an_obstacle_is_warned_of(data, warning):
+    game = mfg.Game(
+        mfg.Box((0, 1), 32, obstacle=lambda x: x[0] > 0.75),
+        hamiltonian=lambda t, x, m, p: p**2 / 2,
+        normalize=True,
+        nu=0.05,
+        steps=4,
+        **({"initial": lambda x: x[0] < 0.5} | data),
+    )
+    assert solve(game).warnings == [f"{warning} lies inside obstacles, and is left out."]
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_points_are_numbered_rank_by_rank(seed):
     random = np.random.default_rng(seed)

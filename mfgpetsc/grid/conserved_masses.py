@@ -1,6 +1,6 @@
 """The masses that a stationary game conserves, and that its equations therefore leave open.
 
-A room of passages.py keeps its mass if no one enters or leaves it, or if its births equal its
+A room of rooms.py keeps its mass if no one enters or leaves it, or if its births equal its
 deaths whatever the crowd is. The game in time would keep the mass of m₀ there, so the solver does
 too. All functions are collective.
 """
@@ -18,7 +18,7 @@ from ..scheme.equations import Equations
 from ..scheme.stencil import ALL_M
 from ..scheme.terms.term import Part
 from ..scheme.variables import LEAVE, Need, Regime
-from .passages import Passages, passages
+from .rooms import Rooms, find_rooms
 from .system import Slab, State, System
 
 # Births and deaths that differ by less than this share are equal.
@@ -28,7 +28,7 @@ MOST_ROOMS_COMBINED = 12
 # A jump counts as possible if it is so amid any of these multiples of a usual crowd.
 SIZES = (1e-3, 1.0, 1e3)
 
-_FOUND: weakref.WeakKeyDictionary[System, ConservedMasses] = weakref.WeakKeyDictionary()
+_FOUND: weakref.WeakKeyDictionary[System, dict[bool, ConservedMasses]] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class ConservedMasses:
         for the rooms whose mass is not conserved, if births depend on the crowd.
     """
 
-    passages: Passages
+    rooms: Rooms
     share: Array
     due: Array
     gains: Array
@@ -67,7 +67,7 @@ class ConservedMasses:
         if not len(self.due):
             return state
         system = state.system
-        numbers = np.append(self.share, -1)[self.passages.room]
+        numbers = np.append(self.share, -1)[self.rooms.room]
         m, masses = state.m[:, 0], totals(system, state.m[:, 0], numbers, len(self.due))
         if ((masses <= 0) & (self.due > 0)).any():
             m = np.where(np.append(masses <= 0, False)[numbers], system.initial, m)
@@ -84,10 +84,17 @@ def totals(system: System, density: Array, numbers: Array, count: int) -> Array:
     return global_sum(system.comm, np.bincount(numbers.ravel() + 1, masses, count + 1)[1:])
 
 
-def conserved_masses(system: System) -> ConservedMasses:
-    if system not in _FOUND:
-        _FOUND[system] = _find(system)
-    return _FOUND[system]
+def conserved_masses(system: System, nu: float | None = None) -> ConservedMasses:
+    """Those at this viscosity, or at the game's own. Any that is added mixes permanent types."""
+    nu = system.problem.nu if nu is None else nu
+    found, has_added_noise = _FOUND.setdefault(system, {}), nu > system.problem.nu
+    if has_added_noise not in found:
+        found[has_added_noise] = _find(system, nu)
+    return found[has_added_noise]
+
+
+def with_conserved_masses(state: State) -> State:
+    return conserved_masses(state.system, state.regime.nu).imposed_on(state)
 
 
 def trial_state(system: System, shape: float | Array = 1.0) -> State:
@@ -111,11 +118,12 @@ def births_and_deaths(state: State) -> tuple[Array, Array]:
     return births, deaths
 
 
-def _find(system: System) -> ConservedMasses:
+def _find(system: System, nu: float) -> ConservedMasses:
     problem = system.problem
     functions = [f for agents in problem.populations for f in agents.rates_and_speeds()]
     sees_crowd = any(f.takes(name) for f in functions for name in problem.crowd_variables)
-    found = passages([trial_state(system, size) for size in (SIZES if sees_crowd else [1.0])])
+    sizes = SIZES if sees_crowd else [1.0]
+    found = find_rooms([trial_state(system, size).at(Regime(nu)) for size in sizes])
     is_conserved = ~(found.is_left | found.is_entered)
     is_renewed = ~(is_conserved | found.has_door)
     gains = masses = np.zeros((1, len(is_renewed)))
@@ -139,7 +147,7 @@ def _are_equal(births: Array, deaths: Array) -> Array:
     return (np.abs(births - deaths) <= ROUNDING * deaths).all(axis=0)
 
 
-def _trials(system: System, found: Passages) -> Array:
+def _trials(system: System, found: Rooms) -> Array:
     """The births, the deaths and the mass of each room, in crowds of random sizes and shapes."""
     count, trials = len(found.is_left), []
     for number in range(min(count, MOST_ROOMS_COMBINED) + 3):

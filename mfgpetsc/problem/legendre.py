@@ -47,6 +47,11 @@ class Choice:
     def takes(self, name: Hashable) -> bool:
         return any(part.value.takes(name) for part in (self.cost, self.lower, self.upper))
 
+    @property
+    def is_bounded(self) -> bool:
+        constants = [getattr(bound.value, "constant", None) for bound in (self.lower, self.upper)]
+        return not any(constant is not None and np.isinf(constant) for constant in constants)
+
     def ordinary_velocity(self, variables: Mapping[Any, Any]) -> Any:
         """A modest one, well inside the bounds, at which the cost may be infinite."""
         lower, upper = self.lower.value(variables), self.upper.value(variables)

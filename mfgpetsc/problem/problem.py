@@ -42,6 +42,7 @@ class Traits:
         density. They scale with the game's units, and so let tests be free of them.
     slope_scale: the value scale over the width of the box.
     smoothing: for each axis, the ε of the εv²/2 that makes its running cost strictly convex, or 0.
+    softest: the multiple of those ε at which the game is as easy as a quadratic one.
     has_poles: a function passes a pole between an empty place and a very full one.
     speeds_see_others: a speed depends on another population's density, or on a convolution.
     end_stiffness: how much faster g changes with m than values usually do, if it all but
@@ -57,6 +58,7 @@ class Traits:
     end_stiffness: float = 0.0
     slope_scale: float = 1.0
     smoothing: tuple[float, ...] = ()
+    softest: float = 1.0
     has_poles: bool = False
 
 

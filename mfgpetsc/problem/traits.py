@@ -6,7 +6,6 @@ The samples do not depend on the ranks, so all ranks learn the same.
 from __future__ import annotations
 
 import contextlib
-import itertools
 import math
 import sys
 from collections.abc import Iterator, Mapping
@@ -18,10 +17,11 @@ import numpy as np
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
 from .common_mistakes import explained
-from .examine import SHARES, SLOPES, require_pointwise, velocities_between
+from .examine import SLOPES, require_pointwise
 from .expressions import Expression
 from .functions import Differentiable
 from .game import Game
+from .linear_costs import smoothing_of
 from .mesh import stacked_grid
 from .poles import changes_sign
 from .problem import Agents, Problem, Traits, bound, own_rate
@@ -32,8 +32,6 @@ USUAL_DENSITIES = np.array([0.07, 0.21, 0.43, 0.83])
 DENSITIES = np.array([*USUAL_DENSITIES, 1e-3, 1.3, 3.1, 11.0, 110.0, 1e4])
 # A terminal cost is stiff if it changes with m this much faster than values usually do.
 STIFF, TARGET_STIFFNESS = 10.0, 1e8
-# A cost that is linear in v is smoothed by this share of the value scale.
-SMOOTHING = 1e-4
 # Poles are sought between these multiples of a usual crowd.
 EMPTY, PACKED = 1e-9, 1e9
 TIME_SAMPLES, JUMP_POINTS = 512, 100
@@ -170,16 +168,10 @@ def _traits(problem: Problem, agents: Agents, variables: dict[Any, Any]) -> Trai
     crowd = agents.initial(problem.mesh.lattice(4096)).mean()
     volume = problem.mesh.cell_volume * math.prod(problem.mesh.shape)
     density = agents.mass / volume if agents.mass else crowd or 1 / volume
-    choices = agents.choices or (None,) * problem.mesh.dim
-    is_linear = [bool(choice) and _is_linear(choice, near) for choice in choices]
     scale, others = _value_scale(problem, agents, near), crowds[1:]
-    if any(is_linear):
-        scale = _range_of_costs(problem, agents, near)
     widths = [upper - lower for lower, upper in problem.game.box.intervals]
-    smoothing = [
-        SMOOTHING * scale / (width * _top_speed(choice, near)) if linear else 0.0
-        for linear, choice, width in zip(is_linear, choices, widths, strict=True)
-    ]
+    smoothing = smoothing_of(problem, agents, near)
+    scale = smoothing.value_scale or scale
     slope = agents.terminal.derivatives(near, [("m",)]).get(("m",), 0.0) * near["m"]
     stiffness = 0.0 if problem.mesh.stationary else np.nanmax(np.abs(slope), initial=0) / scale
     stiffness = TARGET_STIFFNESS if agents.target else min(float(stiffness), 1e12)
@@ -192,7 +184,8 @@ def _traits(problem: Problem, agents: Agents, variables: dict[Any, Any]) -> Trai
         _speeds_see(agents, others, variables),
         stiffness if stiffness > STIFF else 0.0,
         scale / min(widths),
-        tuple(smoothing),
+        smoothing.weights,
+        smoothing.softest,
     )
     return replace(traits, has_poles=_has_poles(problem, replace(agents, traits=traits), near))
 
@@ -206,40 +199,6 @@ def _has_poles(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -
         if any(np.any(changes_sign(f, variables, other, crowd)) for f in functions):
             return True
     return False
-
-
-def _is_linear(choice: Any, variables: Mapping[str, Any]) -> bool:
-    """Whether the running cost has no curvature over some range of the velocities allowed."""
-    lower, upper = (
-        filled(bound.value(variables), variables["m"].shape)
-        for bound in (choice.lower, choice.upper)
-    )
-    is_flat = []
-    for share in SHARES:
-        v = velocities_between(lower, upper, share, choice.typical_speed)
-        found = choice.cost.derivatives({**variables, "v": v}, [("v", "v")])
-        is_flat.append((found.get(("v", "v"), 0.0) == 0) & (upper > lower))
-    return any(np.any(a & b) for a, b in itertools.pairwise(is_flat))
-
-
-def _top_speed(choice: Any, variables: Mapping[str, Any]) -> float:
-    """That of the bounds, or the speed that crosses the box in good time if that is less."""
-    limits = [np.max(np.abs(bound.value(variables))) for bound in (choice.lower, choice.upper)]
-    return float(min(max(limits), choice.typical_speed))
-
-
-def _range_of_costs(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -> float:
-    """How much what an agent pays may vary: the value scale where costs have no curvature."""
-    rate = own_rate(problem.game, agents.discount)
-    parts = [] if problem.mesh.stationary else [np.asarray(agents.terminal.value(variables))]
-    for choice in filter(None, agents.choices):
-        lower, upper = choice.lower.value(variables), choice.upper.value(variables)
-        speeds = [np.clip(sign * choice.typical_speed, lower, upper) for sign in (-1, 0, 1)]
-        costs = [choice.cost.value({**variables, "v": v}) + 0 * variables["m"] for v in speeds]
-        # Where agents can leave, the time that they stay is a cost too.
-        parts.append(np.append(costs, [] if agents.is_closed else 0.0) / rate)
-    ranges = [np.ptp(part[np.isfinite(part)]) for part in parts if np.isfinite(part).any()]
-    return float(sum(ranges)) or 1.0
 
 
 def _speeds_see(agents: Agents, names: list[str], variables: Mapping[str, Any]) -> bool:

@@ -9,14 +9,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ..base.errors import InputError, OutputError
-from ..files.format import PAPER_RULES, POPULATIONS, UNFINISHED
+from ..files.format import PAPER_RULES, UNFINISHED
 from ..files.record import Record
 from ..grid.poles import is_beyond_pole
 from ..grid.system import State
 from ..options.settings import Settings
-from ..problem.legendre import FASTEST
 from ..results.contents import add_measures, checkpoint_record, state_record
-from ..results.measures import motion
 from ..results.solution import Solution
 from ..runtime.parallel import global_largest
 from ..runtime.petsc import stage
@@ -25,11 +23,10 @@ from ..strategies.error_estimate import Estimate
 from ..strategies.journal import Journal, Stopped
 from .game_checks import examine_at
 from .report import closing
+from .speed_checks import runaway, warn_of_smoothing
 from .stationary_checks import undetermined_masses, warn_of_stationary_state
 
 LARGEST_MISS = 1e-4
-# The share of the agents' time that they may spend at our limit on the speed.
-RACING_SHARE = 1e-3
 
 
 class Outputs:
@@ -71,6 +68,7 @@ class Outputs:
             record = self._record(good.state, good.rule, converged=True)
             add_measures(record, good.state)
             self._verify(good, record)
+            warn_of_smoothing(good.state, record.attributes["social_cost"], self.journal)
             if good.state.system.mesh.stationary:
                 warn_of_stationary_state(good.state, self.journal)
             record.attributes |= _estimate_attributes(estimate) if estimate else {}
@@ -90,7 +88,7 @@ class Outputs:
         tolerance, saved, state = self.settings.tol, record.attributes, good.state
         deficit = global_largest(self.journal.comm, np.minimum(state.m.min(), 0.0))
         is_exact = good.rule in (Rule.RESIDUAL, Rule.UPDATE, Rule.RESTART)
-        cause = cause_at(state) or _runaway(record, state) or undetermined_masses(state, tolerance)
+        cause = cause_at(state) or runaway(state, record) or undetermined_masses(state, tolerance)
         fault = ""
         if deficit > tolerance * min(1.0, global_largest(self.journal.comm, state.m)):
             fault = f"its density falls to {-deficit:.1e}"
@@ -140,24 +138,6 @@ def cause_at(state: State) -> str:
         examine_at(state, is_solution=True)
     except InputError as error:
         return str(error)
-    return ""
-
-
-def _runaway(record: Record, state: State) -> str:
-    """Whether only our own limit on the speed stops agents for whom faster is always better.
-
-    It does no harm if a few agents are that fast for an instant, as those who spend all at the end.
-    """
-    system = state.system
-    owns = record.groups[POPULATIONS].groups.values() if POPULATIONS in record.groups else [record]
-    for k, (own, agents) in enumerate(zip(owns, system.problem.populations, strict=True)):
-        limit = 0.2 * FASTEST * min((c.typical_speed for c in agents.choices if c), default=np.inf)
-        # A step's mean speed is at least a quarter of that at any of its nodes.
-        if global_largest(system.comm, own.fields["drift"]) > limit / 4:
-            speed = np.abs(motion(state).velocity[k]).max(axis=1)
-            racing = system.integral(state.m[k] * (speed > limit)).sum()
-            if racing > RACING_SHARE * system.integral(state.m[k]).sum():
-                return "Some agents gain by moving ever faster. Give their Control a bound."
     return ""
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..grid.conserved_masses import ConservedMasses, conserved_masses, totals
-from ..grid.passages import passages
+from ..grid.rooms import find_rooms
 from ..grid.system import State, System
 from ..problem.box import AXIS_NAMES, CONSTRAINT, Dirichlet, has_side
 from ..problem.mesh import Mesh
@@ -36,7 +36,7 @@ PATH_DEPENDENT = (
 def check_stationary(system: System, journal: Journal) -> None:
     conserved = conserved_masses(system)
     for group in system.problem.groups:
-        own = np.unique(conserved.passages.room[group])
+        own = np.unique(conserved.rooms.room[group])
         rooms = np.unique(np.concatenate(system.comm.allgather(own[own >= 0])))
         _check_flows(system, conserved, group, rooms)
         if not system.problem.populations[group[0]].discount:
@@ -48,7 +48,7 @@ def check_stationary(system: System, journal: Journal) -> None:
 def _check_flows(
     system: System, conserved: ConservedMasses, group: list[int], rooms: Array
 ) -> None:
-    found = conserved.passages
+    found = conserved.rooms
     traps = np.bincount(found.room_of_trap, minlength=len(found.is_left))[rooms]
     is_left, is_entered = found.is_left[rooms], found.is_entered[rooms]
     if (is_entered & (traps > 0)).any():
@@ -75,7 +75,7 @@ def _check_undiscounted(
 ) -> None:
     """Those who stay for ever pay without end, and a group has one λ to take that out of u."""
     problem = system.problem
-    if conserved.passages.is_left[rooms].all():
+    if conserved.rooms.is_left[rooms].all():
         return
     if len(rooms) > 1 and problem.obstacle:
         raise InputError(
@@ -136,8 +136,8 @@ def undetermined_masses(state: State, tolerance: float) -> str:
     switching = [rate for a in system.problem.populations for rate in a.switching.values()]
     if not (system.mesh.stationary and any(rate.arguments & crowd for rate in switching)):
         return ""
-    found = passages([state], tolerance * rates(state, spreads(state)).max())
-    count, before = len(found.room_of_trap), conserved_masses(system).passages
+    found = find_rooms([state], tolerance * rates(state, spreads(state)).max())
+    count, before = len(found.room_of_trap), conserved_masses(system).rooms
     if count <= len(before.room_of_trap):
         return ""
     now, at_first = (totals(system, m, found.trap, count) for m in (state.m[:, 0], system.initial))

@@ -63,7 +63,7 @@ def social_costs_by_duality(state: State) -> Array:
         return costs
     shares = system.mesh.time.shares
     levied = system.integral(state.m * _charges(state)) / (1.0 if shares is None else shares)
-    levied = (_node_weights(state) * levied).sum(axis=1)
+    levied = (node_weights(state) * levied).sum(axis=1)
     masses = system.integral(state.m).mean(axis=1)
     for group in problem.groups:
         # In the long run all agents of a group pay alike, wherever they start.
@@ -74,7 +74,7 @@ def social_costs_by_duality(state: State) -> Array:
 def _paid(state: State, value: Array) -> Array:
     """For each population, the sum of this value over those who start or enter in it."""
     system, time, problem = state.system, state.system.mesh.time, state.system.problem
-    costs = (_node_weights(state) * _entries(state, value)).sum(axis=1)
+    costs = (node_weights(state) * _entries(state, value)).sum(axis=1)
     if system.mesh.stationary:
         constants = [constant or 0.0 for constant in system.ergodic_constants(state)]
         has_discount = [bool(agents.discount) for agents in problem.populations]
@@ -89,7 +89,7 @@ def _paid(state: State, value: Array) -> Array:
     return costs
 
 
-def _node_weights(state: State) -> Array:
+def node_weights(state: State) -> Array:
     """By population and node, what a unit paid in each unit of time there is worth at t = 0."""
     time = state.system.mesh.time
     discounts = [agents.discount for agents in state.system.problem.populations]

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, largest
-from ..grid.conserved_masses import conserved_masses
+from ..grid.conserved_masses import with_conserved_masses
 from ..grid.poles import before_poles, thinnest
 from ..grid.system import Residual, State, System
 from ..linear.jacobian import Damping
@@ -96,7 +96,7 @@ class Newton:
 
     def solve(self, guess: State, goal: Goal, interrupt: Interrupt) -> Outcome:
         if self.system.mesh.stationary:
-            guess = conserved_masses(self.system).imposed_on(guess)
+            guess = with_conserved_masses(guess)
         if self.system.problem.has_poles:
             guess = before_poles(thinnest(guess), guess)
         is_damped = self.variant.safeguard == Safeguard.PSEUDO_TRANSIENT
@@ -227,7 +227,7 @@ class Newton:
             cut = 1 - now.update_size if is_near else LARGEST_CUT
             np.minimum(update[ALL_M], cut * fields[ALL_M], out=update[ALL_M])
         if self.system.mesh.stationary:
-            self._adjust(x, y, lambda _, end: conserved_masses(self.system).imposed_on(end))
+            self._adjust(x, y, lambda _, end: with_conserved_masses(end))
         if self.system.problem.has_poles:
             self._adjust(x, y, before_poles)
         return True

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, zeros
-from ..grid.conserved_masses import conserved_masses
+from ..grid.conserved_masses import with_conserved_masses
 from ..grid.system import State, System
 from ..linear.jacobian import exact_offsets
 from ..linear.step_solver import StepSolver, SweepFailure
@@ -208,7 +208,7 @@ class Sweeps:
                     if rescale:
                         self._restore_mass(m)
                     if not self.link:
-                        m[...] = conserved_masses(system).imposed_on(result).m
+                        m[...] = with_conserved_masses(result).m
                     if not is_linear and global_largest(
                         system.comm, update
                     ) <= 1e-9 * global_largest(system.comm, m):

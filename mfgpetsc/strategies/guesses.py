@@ -17,7 +17,7 @@ from ..grid.transfer import Source, interpolated
 from ..linear.step_solver import SweepFailure
 from ..problem.common_mistakes import require_arguments
 from ..problem.sampling import sampled
-from ..problem.traits import SMOOTHING, STIFF
+from ..problem.traits import STIFF
 from ..runtime.parallel import collectively
 from ..scheme.variables import Regime
 from ..solvers.relaxation import relaxed
@@ -49,7 +49,7 @@ def first_regime(system: System, nu: float) -> Regime:
     slack = max(
         float(f"{agents.traits.end_stiffness / STIFF:.1g}") for agents in system.problem.populations
     )
-    softness = 1 / SMOOTHING if system.problem.has_linear_costs else 1.0
+    softness = max(agents.traits.softest for agents in system.problem.populations)
     blend = 0.0 if system.mesh.order == 2 else 1.0
     return Regime(nu, blend=blend, slack=max(slack, 1.0), softness=softness)
 

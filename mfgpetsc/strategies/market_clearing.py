@@ -149,6 +149,8 @@ def unclearable_market(run: Workspace, guess: State) -> str:
 def _diagnosis(names: list[str], trials: list[Trial]) -> str:
     prices, excess = (np.array([getattr(t, key) for t in trials]).T for key in ("prices", "excess"))
     for name, tried, left in zip(names, prices, excess, strict=True):
+        if not np.ptp(tried):
+            continue
         span = f"from {tried.min():.4g} to {tried.max():.4g}"
         if np.ptp(left) <= 1e-9 * np.abs(left).max():
             return (

@@ -20,7 +20,7 @@ TOLERANCE = 1e-4
 # A recipe's costs are of the order of 1. Smaller ones are judged against this, not themselves.
 SMALLEST_COST = 0.1
 # The solver's warnings that the equations do not fix the answer.
-DISCLAIMERS = ("falls into groups", "Almost no agent reaches")
+DISCLAIMERS = ("falls into groups",)
 
 
 @dataclass(frozen=True)

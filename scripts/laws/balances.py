@@ -43,12 +43,25 @@ def mass_balance(answer: Answer, solver: Solver) -> None:
         lost = lost + died - _turnover(answer, "entered")
         _require_deaths_at_their_rate(answer, died)
     if not recipe.is_stationary:
-        lost = lost + answer.mass - answer.mass[0]
+        inside = answer.mass - _mass_on_dirichlet_sides(answer)
+        lost = lost + inside - inside[0]
     require_below(np.abs(lost).max(), allowance, "the mass is out of balance")
     # A point on a Dirichlet side has a share of a cell that depends on the order.
     if not recipe.has_side("dirichlet"):
         counted = _level_sums(answer, 1.0)
         require_below(np.abs(counted - answer.mass).max(), allowance, "∫m differs from `mass`")
+
+
+def _mass_on_dirichlet_sides(answer: Answer) -> np.ndarray:
+    """Their points hold data, and `outflow` is counted where agents reach them."""
+    shares = np.ones(answer.m.shape[2:])
+    is_on_side = np.zeros(shares.shape, bool)
+    for axis, pair in enumerate(answer.recipe.sides):
+        for end, side in zip((0, -1), pair, strict=True):
+            if side == "dirichlet":
+                np.moveaxis(is_on_side, axis, 0)[end] = True
+                np.moveaxis(shares, axis, 0)[end] /= answer.recipe.order
+    return _level_sums(answer, shares * is_on_side)
 
 
 def _turnover(answer: Answer, name: str) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .answers import TOLERANCE, Answer, answer_to
+from .formulas import has_drift
 from .recipe import BIRTHS, Recipe
 from .refining import require_vanishing
 from .restatements import has_same_steps
@@ -85,8 +86,9 @@ def planner_cannot_steer(answer: Answer, solver: Solver) -> None:
         return abs(_excess(_planned(finer, solver), finer)) - TOLERANCE
 
     what = "a planner who cannot steer changes the cost"
-    # At order 2 the steps are placed by u, which differs, and λ is exact only in the limit.
-    if recipe.order == 2 and (is_undiscounted or not has_same_steps(equilibrium, planned)):
+    # At order 2 the steps and the limiter follow u, which differs, and λ is exact only in the limit.
+    is_same_scheme = has_same_steps(equilibrium, planned) and not has_drift(recipe)
+    if recipe.order == 2 and (is_undiscounted or not is_same_scheme):
         require_vanishing(recipe, gap_at, what)
     else:
         require_below(gap, TOLERANCE, what)

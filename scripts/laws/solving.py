@@ -14,7 +14,7 @@ from pathlib import Path
 import mfgpetsc as mfg
 
 from .building import build
-from .recipe import Recipe
+from .recipe import Frame, Recipe
 from .verdicts import Failed, Wrong
 
 
@@ -42,7 +42,8 @@ class Solver:
         options = {
             "mfg_order": recipe.order,
             "mfg_planner": recipe.planner,
-            "mfg_estimate": False,
+            # No law reads the estimate, but it must not crash. Restatements save its time.
+            "mfg_estimate": recipe.frame == Frame() and recipe.order == 1,
             "mfg_quiet": not self.log,
         }
         if self.log:

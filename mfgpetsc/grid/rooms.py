@@ -26,7 +26,7 @@ FEW_NODES = 64
 
 
 @dataclass(frozen=True)
-class Passages:
+class Rooms:
     """`room` and `trap` number them, by population and point of this rank; −1 is for none.
 
     The other arrays have an entry for each room, or for each trap.
@@ -60,7 +60,7 @@ class _Jumps:
     has_way: Array
 
 
-def passages(states: Sequence[State], slowest_rate: float = 0.0) -> Passages:
+def find_rooms(states: Sequence[State], slowest_rate: float = 0.0) -> Rooms:
     """Those amid any of these crowds, whatever u is. Slower switching and death do not count."""
     system = states[0].system
     jumps = _any_of([_possible_jumps(state, slowest_rate) for state in states])
@@ -146,7 +146,7 @@ def _whole(system: System, jumps: _Jumps) -> _Jumps:
     return _Jumps(**whole)
 
 
-def _from_graph(system: System, jumps: _Jumps) -> Passages:
+def _from_graph(system: System, jumps: _Jumps) -> Rooms:
     nodes = np.arange(jumps.is_free.size).reshape(jumps.is_free.shape)
     pairs = []
     for j in range(jumps.moves.shape[1]):
@@ -167,7 +167,7 @@ def _from_graph(system: System, jumps: _Jumps) -> Passages:
     is_left, is_entered, has_door = (
         np.isin(rooms, room[mask]) for mask in (jumps.leaves, jumps.enters, jumps.goes_out)
     )
-    return Passages(room, trap, is_left, is_entered, has_door, room_of_trap)
+    return Rooms(room, trap, is_left, is_entered, has_door, room_of_trap)
 
 
 def _components(start: Array, end: Array, count: int) -> tuple[Array, Array]:

@@ -1,0 +1,90 @@
+"""The smoothing εv²/2 of a running cost that is linear in the velocity over some range.
+
+It costs an agent about εv/2 for each unit of the way. So ε is set by what crossing the box at top
+speed may gain, in the terminal cost or in the running one.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import filled
+from .examine import SHARES, velocities_between
+from .legendre import Choice
+from .problem import Agents, Problem, own_rate
+
+# The share of the smaller of those gains that the smoothing may cost.
+SMOOTHING = 1e-4
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """`weights` has each axis's ε, or 0. `value_scale` is the whole gain, or 0 if none is linear.
+
+    softest: the multiple of the weights that costs that whole gain.
+    """
+
+    weights: tuple[float, ...]
+    value_scale: float = 0.0
+    softest: float = 1.0
+
+
+def smoothing_of(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -> Smoothing:
+    widths = [upper - lower for lower, upper in problem.game.box.intervals]
+    speeds = {
+        axis: _top_speed(choice, variables)
+        for axis, choice in enumerate(agents.choices)
+        if choice and _is_linear(choice, variables)
+    }
+    if not speeds:
+        return Smoothing((0.0,) * len(widths))
+    crossing = max(widths[axis] / speed for axis, speed in speeds.items())
+    duration = min(crossing, 1 / own_rate(problem.game, agents.discount))
+    gains = [duration * _range_of_running_costs(agents, variables)]
+    if not problem.mesh.stationary:
+        gains.append(_range(agents.terminal.value(variables)))
+    gains = [gain for gain in gains if gain > 0] or [1.0]
+    weights = [0.0] * len(widths)
+    for axis, speed in speeds.items():
+        weights[axis] = SMOOTHING * min(gains) / (widths[axis] * speed)
+    return Smoothing(tuple(weights), sum(gains), sum(gains) / (SMOOTHING * min(gains)))
+
+
+def _is_linear(choice: Choice, variables: Mapping[str, Any]) -> bool:
+    """Whether the running cost has no curvature over some range of the velocities allowed."""
+    lower = filled(choice.lower.value(variables), variables["m"].shape)
+    upper = filled(choice.upper.value(variables), variables["m"].shape)
+    is_flat = []
+    for share in SHARES:
+        v = velocities_between(lower, upper, share, choice.typical_speed)
+        found = choice.cost.derivatives({**variables, "v": v}, [("v", "v")])
+        is_flat.append((found.get(("v", "v"), 0.0) == 0) & (upper > lower))
+    return any(np.any(here & there) for here, there in itertools.pairwise(is_flat))
+
+
+def _top_speed(choice: Choice, variables: Mapping[str, Any]) -> float:
+    """That of the bounds; without any, the speed that crosses the box in good time."""
+    limit = max(np.max(np.abs(bound.value(variables))) for bound in (choice.lower, choice.upper))
+    return float(limit) if np.isfinite(limit) else choice.typical_speed
+
+
+def _range_of_running_costs(agents: Agents, variables: Mapping[str, Any]) -> float:
+    total = 0.0
+    for choice in filter(None, agents.choices):
+        lower, upper = choice.lower.value(variables), choice.upper.value(variables)
+        top = _top_speed(choice, variables)
+        speeds = [np.clip(v, lower, upper) for v in (-top, 0.0, top)]
+        costs = [choice.cost.value({**variables, "v": v}) + 0 * variables["m"] for v in speeds]
+        # Where agents can leave, the time that they stay is a cost too.
+        total += _range(costs if agents.is_closed else np.append(costs, 0.0))
+    return total
+
+
+def _range(values: Any) -> float:
+    finite = np.asarray(values, float)[np.isfinite(values)]
+    return float(np.ptp(finite)) if finite.size else 0.0
