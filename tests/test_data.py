@@ -5,12 +5,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from data_reading import read_values
 from mfgpetsc.apps.evacuation import evacuation
 from PIL import Image, ImageDraw
 from scipy import io, ndimage, sparse
 
 import mfgpetsc as mfg
-from mfgpetsc.inputs.array_sources import read_array
 from mfgpetsc.problem.mesh import Mesh
 from mfgpetsc.problem.sampling import sampler
 
@@ -22,7 +22,7 @@ QUIET = {"mfg_quiet": True}
 
 
 def read(source, shape, kind="number", **more):
-    return read_array(source, shape, what="data", kind=kind, **more).tolist()
+    return read_values(source, shape, what="data", kind=kind, **more).tolist()
 
 
 def sheet(text, shape, **more):
@@ -66,14 +66,14 @@ def test_tables_of_other_layouts():
         ("0\n5\n6\n7\n8\n", (5,), "pandas"),
         ("0\n0.5\n6.0\n", (None,), "pandas"),
         ("0,1\n1.5,2.0\n3.0,4.0", (3, 2), "pandas"),
-        ("y\\x,0,1\n1,1,2\n0,3,4", (2, 2), "must increase"),
+        ("y\\x,0,1\n1,1,2\n0,3,4\n2,5,6", (2, 3), "must increase"),
         ("y\\x,0,1\n0,1,-2\n1,3,4", (2, 2), "line 2, column 3"),
         ("a,b,c\n1,2,\n3,4,", (None, None), "column 3 has no values"),
         ("x,density\n,0.5\n0.2,1\n0.3,2", (None,), "line 2"),
         ("about 0.5\n1\n2", (None,), "a title or a value"),
         ("a,1,2\nb,3,4\nTotal,4,6", (None, None), "totals"),
         ("1\n2\n\n3\n4", (None,), "line 3 is empty"),
-        ("x,y,m\n0,0,1\n0,1,1\n1,0,1\n1,1,1", (None, None), "must be increasing"),
+        ("x,y,m\n0,0,1\n0,1,1\n1,0,1", (None, None), "every point of a grid"),
     ],
 )
 def test_doubtful_tables_are_refused(text, shape, message):
@@ -122,11 +122,6 @@ def test_hdf5_that_names_its_axes():
             file[name].make_scale()
             dim.attach_scale(file[name])
     assert read("map.nc", (3, 3)) == SQUARE.tolist()
-    for name, message in (("_FillValue", "masked out"), ("scale_factor", "packed")):
-        with h5py.File("map.nc", "r+") as file:
-            file["m"].attrs[name] = 5
-        with pytest.raises(mfg.InputError, match=message):
-            read("map.nc", (3, 3))
 
 
 @pytest.mark.parametrize("kind", ["mask", "density"])

@@ -8,11 +8,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from data_reading import read_values
 from launch import ENVIRONMENT, execute
 
 import mfgpetsc as mfg
 from mfgpetsc.files import xdmf
-from mfgpetsc.inputs.array_sources import read_array
 from mfgpetsc.plotting.saved_result import open_result
 
 GAME = mfg.Game(mfg.Box((0, 1), 8), hamiltonian=lambda t, x, m, p: p**2 / 2, initial=1, nu=1)
@@ -27,7 +27,7 @@ def saved():
 
 def read_in_every_way(saved):
     assert np.array_equal(mfg.load("r.h5").m, saved.m)
-    assert np.array_equal(read_array("r.h5:/x", (8,), what="rent", kind="number"), saved.x[0])
+    assert np.array_equal(read_values("r.h5:/x", (8,), what="rent", kind="number"), saved.x[0])
     assert mfg.solve(GAME, {"mfg_restart": "r.h5", "mfg_quiet": True}).converged
     assert xdmf.write_xdmf("r.h5").exists()
     with open_result("r.h5") as result:
@@ -59,7 +59,7 @@ def test_data_that_another_program_is_writing_are_refused(saved):
         fcntl.flock(writer, fcntl.LOCK_EX)
         assert mfg.load("r.h5").converged
         with pytest.raises(mfg.InputError, match="open for writing in another program"):
-            read_array("r.h5:/x", (8,), what="rent", kind="number")
+            read_values("r.h5:/x", (8,), what="rent", kind="number")
 
 
 def test_quoted_values_in_the_environment_and_an_empty_option_file():

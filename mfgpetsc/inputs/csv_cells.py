@@ -47,13 +47,18 @@ def is_label(cell: str) -> bool:
     return bool(cell) and not is_value(cell)
 
 
-def is_increasing(cells: Sequence[str]) -> bool:
-    """Whether the cells could be the coordinates or the indices along an axis."""
-    for mark in ".,":
+def as_numbers(cells: Sequence[str], likelier_mark: str = ".") -> list[float] | None:
+    """The value of every cell, if all are numbers with the same decimal mark."""
+    for mark in ".," if likelier_mark == "." else ",.":
         if all(is_number(cell, mark) for cell in cells):
-            values = [_to_float(cell, mark) for cell in cells]
-            return values == sorted(set(values))
-    return False
+            return [_to_float(cell, mark) for cell in cells]
+    return None
+
+
+def are_in_order(cells: Sequence[str]) -> bool:
+    """Whether the cells rise or fall, as the coordinates or the indices along an axis do."""
+    values = as_numbers(cells)
+    return values is not None and sorted(set(values)) in (values, values[::-1])
 
 
 def numbers_in(
@@ -61,7 +66,7 @@ def numbers_in(
 ) -> list[float]:
     """The value of every cell. `place_of` names the cell at a position, for messages."""
     words = _TRUTH_VALUES if truth_values else {}
-    mark = _decimal_mark(cells, place_of, separator)
+    mark = decimal_mark(cells, place_of, separator)
     values = []
     for position, cell in enumerate(cells):
         if _NUMBER_WITH[mark].fullmatch(cell):
@@ -79,7 +84,7 @@ def _to_float(cell: str, mark: str) -> float:
     return float(cell.translate(_TO_PYTHON[mark]))
 
 
-def _decimal_mark(cells: Sequence[str], place_of: Callable[[int], str], separator: str) -> str:
+def decimal_mark(cells: Sequence[str], place_of: Callable[[int], str], separator: str) -> str:
     """The one mark that fits all cells. Alone, 1,234 may be a little over one or a thousand."""
     proof: dict[str, int] = {}
     doubtful: dict[str, int] = {}

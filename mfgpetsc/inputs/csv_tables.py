@@ -3,193 +3,193 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 from ..base.errors import InputError
-from .csv_cells import is_increasing, is_label, is_number, is_value, numbers_in
-from .csv_rows import Row, split_rows
-from .shapes import Shape, fits, shape_problem
-from .text import read_text
+from .axis_names import plain_name
+from .coordinates import is_even, is_numbering, spans
+from .csv_blocks import Block
+from .csv_cells import are_in_order, as_numbers, is_label, is_value
+from .csv_refusals import refuse_column_numbers, refuse_gaps, require_block_shape
+from .csv_rows import split_rows
+from .edge_labels import unheaded_coordinates
+from .point_lists import find_point_list, from_point_list, quantity_names
+from .request import Request
+from .shapes import Shape, fits
+from .stored import Stored, StoredAxis
 
-_AXIS_WORDS = {"t": "(t|time)", "x": "x", "y": "y"}
-_INDEX_WORDS = "i|id|index|row|cell|position"
-
-
-@dataclass
-class _Block:
-    """The part of the sheet still held to be values. Columns count from 0."""
-
-    source: str
-    headers: list[Row]
-    rows: list[Row]
-    columns: list[int]
-    # The axes along which the rows and the columns run.
-    axes: str
-
-    def is_axis_heading(self, cell: str) -> bool:
-        return _names_rows(cell, self.axes) or _is_heading(cell, _INDEX_WORDS)
-
-    def cells_in(self, column: int) -> list[str]:
-        return [row.cell(column) for row in self.rows]
-
-    def headings_of(self, column: int) -> list[str]:
-        return [row.cell(column).lower() for row in self.headers if row.cell(column)]
-
-    def place_of(self, position: int) -> str:
-        row, column = divmod(position, len(self.columns))
-        return f"{self.source}, line {self.rows[row].line}, column {self.columns[column] + 1}"
+_MISSING_MARK = re.compile(
+    r'\b(no_?data(?:[_ ]value)?|missing[_ ]value|_?fill_?value)[ \t:=,;"]+(-?[\d.]+(?:e[-+]?\d+)?)',
+    re.IGNORECASE,
+)
 
 
-def read_csv(
-    path: Path, shape: Shape, axes: str, *, what: str, truth_values: bool
-) -> tuple[np.ndarray, Callable[[int], str]]:
-    """The values, and a function that names the line and column of a flat position."""
-    source = f"{what} {path}"
-    text = read_text(path, what)
-    if len(shape) > 2:
+def read_csv(text: str, request: Request) -> Stored:
+    rows, separator = split_rows(text, request.source, one_dimensional=len(request.shape) == 1)
+    block = Block.below_headers(rows, separator, request)
+    stored = _as_list(block) or _as_grid(block)
+    preamble = "\n".join(text.split("\n", block.rows[0].line)[: block.rows[0].line - 1])
+    return replace(stored, attributes={"missing_value": _missing_marks(preamble)})
+
+
+def _missing_marks(preamble: str) -> list[float]:
+    """From a title or a comment such as "missing_value = -9999"."""
+    marks = (as_numbers([found[2]]) for found in _MISSING_MARK.finditer(preamble))
+    return [mark[0] for mark in marks if mark]
+
+
+def _as_list(block: Block) -> Stored | None:
+    """The block as one row for each point. In one dimension that is a grid already."""
+    request = block.request
+    is_grid = None not in request.shape and fits(_size(block), request.shape)
+    if is_grid or len(request.shape) == 1:
+        return None
+    columns = [column for column in block.columns if any(block.cells_in(column))]
+    headings = [_heading(block, column) for column in columns]
+    found = find_point_list(headings, lambda k: block.cells_in(columns[k]), request)
+    if found is None:
+        return None
+    block.columns = [columns[found.values]]
+    axes = [block.axis_from(headings[k], block.cells_in(columns[k])) for k in found.coordinates]
+    stored = from_point_list(axes, np.array(block.numbers()), block.place_of, request)
+    return replace(stored, warnings=found.warnings)
+
+
+def _heading(block: Block, column: int) -> str:
+    """The one that names an axis or the quantity, else the lowest. Others are titles or units."""
+    headings = block.headings_of(column)
+    names = quantity_names(block.request.what)
+    known = [cell for cell in headings if block.is_axis_heading(cell) or plain_name(cell) in names]
+    if known:
+        return known[-1]
+    return block.headers[-1].cell(column) if headings else ""
+
+
+def _as_grid(block: Block) -> Stored:
+    request = block.request
+    if len(request.shape) > 2:
         raise InputError(
-            f"{source}: a table has two axes and these data need more. Use .npy or HDF5."
+            f"{block.source}: a table has two axes and these data need more. Use .npy or HDF5, "
+            f"or one row for each point under the headings {', '.join(request.axis_names)}."
         )
-    rows, separator = split_rows(text, source, one_dimensional=len(shape) == 1)
-    block = _block_below_headers(rows, source, (axes + "y")[:2])
-    is_turned = len(shape) == 2 and _corner_says_turned(block)
-    if is_turned:
-        block.axes, shape = axes[::-1], shape[::-1]
+    shape = request.shape[::-1] if _is_turned(block) else request.shape
     _drop_numeric_header(block, shape)
     _drop_label_columns(block, shape)
-    if len(shape) == 1 and len(block.rows) > 1:
-        _choose_named_column(block, what)
-    _require_shape(block, shape)
-    _refuse_column_numbers(block)
+    is_column = len(shape) == 1 and len(block.rows) > 1
+    warnings = _choose_named_column(block) if is_column else ()
+    require_block_shape(block, shape)
+    refuse_column_numbers(block)
     if None in shape:
-        _refuse_gaps(block)
-    cells = [row.cell(column) for row in block.rows for column in block.columns]
-    values = numbers_in(cells, block.place_of, separator=separator, truth_values=truth_values)
-    if not is_turned:
-        return np.reshape(values, (-1, len(block.columns))[: len(shape)]), block.place_of
-    positions = np.arange(len(values)).reshape(len(block.rows), -1).T
-    return np.take(values, positions), lambda position: block.place_of(
-        int(positions.flat[position])
+        refuse_gaps(block)
+    values = np.reshape(block.numbers(), _size(block))
+    axes = _axes(block)
+    if len(shape) == 1:
+        values = values.ravel()
+        axes = axes[:1] if is_column else axes[1:]
+    return Stored.of(
+        values,
+        axes=axes,
+        place_of=lambda index: block.place_of(int(np.ravel_multi_index(index, values.shape))),
+        warnings=warnings + unheaded_coordinates(values, axes, request),
     )
 
 
-def _is_heading(cell: str, words: str) -> bool:
-    """Whether the cell is one of these words, perhaps with a unit."""
-    return re.fullmatch(rf"({words})( ?[(\[].*)?", cell, re.IGNORECASE) is not None
+def _size(block: Block) -> tuple[int, int]:
+    return len(block.rows), len(block.columns)
 
 
-def _names_rows(cell: str, axes: str) -> bool:
-    """Whether a corner such as x or x\\y says that rows and columns run along these axes."""
-    rows, columns = (_AXIS_WORDS[axis] for axis in axes)
-    return _is_heading(cell, rf"{rows}( ?[\\/] ?{columns})?")
-
-
-def _corner_says_turned(block: _Block) -> bool:
+def _is_turned(block: Block) -> bool:
+    """Whether the corner says that the rows run along the second axis."""
+    shape = block.request.shape
+    first = block.columns[0]
+    if len(shape) == 1:
+        return False
     for row in (*block.headers, block.rows[0]):
-        names = [cell for cell in row.cells if _names_rows(cell, block.axes[::-1])]
-        if names == [row.cell(block.columns[0])] and len(row.cells) > block.columns[0] + 1:
-            return True
+        is_alone = row.cells.count(row.cell(first)) == 1
+        if len(row.cells) > first + 1 and is_alone and block.axis_of_rows(row.cell(first)) == 1:
+            rows, columns = _size(block)
+            inner = (rows - (row is block.rows[0]), columns - 1)
+            # If it fits only as it stands, the names are weighed against that later.
+            return fits(inner, shape[::-1]) or not fits(inner, shape)
     return False
 
 
-def _refuse_column_numbers(block: _Block) -> None:
-    """pandas heads unnamed columns 0, 1, 2, and writes whole numbers or decimals, never both."""
-    top, *rest = ([row.cell(column) for column in block.columns] for row in block.rows)
-    if block.headers or top != [str(k) for k in range(len(top))] or not rest or top in rest:
-        return
-    columns = zip(*rest, strict=True)
-    if all(len({cell.lstrip("-").isdigit() for cell in column}) == 1 for column in columns):
-        raise InputError(
-            f"{block.place_of(0)}: '{','.join(top[:4])}' may be values, or the header that pandas "
-            "gives to columns with no name. If it is a header, delete it; if not, write 0.0 for 0."
-        )
+def _axes(block: Block) -> tuple[StoredAxis, ...]:
+    """Those along the rows and along the columns."""
+    rows = StoredAxis()
+    column_name = ""
+    if block.row_labels is not None:
+        heading = _heading(block, block.row_labels)
+        labels = block.cells_in(block.row_labels)
+        row_name, column_name = block.names_in(heading)
+        rows = block.axis_from(row_name, labels)
+        if rows.points is None and not block.is_axis_heading(heading):
+            rows = StoredAxis()
+    if not block.headers:
+        return rows, StoredAxis()
+    return rows, block.axis_from(column_name, [block.headers[-1].cell(k) for k in block.columns])
 
 
-def _refuse_gaps(block: _Block) -> None:
-    """Any size is accepted for resampling, so a lost or a spare row would pass unnoticed."""
-    lines = {row.line for row in block.rows}
-    gaps = set(range(min(lines), max(lines))) - lines
-    # Some writers put an empty line after every row.
-    if gaps and len(gaps) < len(lines) - 1:
-        raise InputError(f"{block.source}: line {min(gaps)} is empty. Fill it in or delete it.")
-    for row in block.headers[-1:]:
-        if (
-            len(block.rows) > 1
-            and row.cell(block.columns[-1] + 1)
-            and not any(block.cells_in(block.columns[-1] + 1))
-        ):
-            raise InputError(f"{block.source}: column {block.columns[-1] + 2} has no values.")
-        words = row.cell(block.columns[0]).split() if len(block.columns) == 1 else []
-        if len(words) > 1 and any(map(is_number, words)):
-            raise InputError(
-                f"{block.source}, line {row.line}: '{' '.join(words)}' may be a title or a value. "
-                "Write a plain number, or put # before it."
-            )
-    if _is_heading((last := block.rows[-1]).cells[0], "totals?|sum"):
-        raise InputError(f"{block.source}, line {last.line}: delete this row of totals.")
-
-
-def _block_below_headers(rows: list[Row], source: str, axes: str) -> _Block:
-    start = next((i for i, row in enumerate(rows) if not _is_header(row, rows[-1])), None)
-    if start is None:
-        found = f" Line {rows[-1].line} starts with '{rows[-1].cells[0][:40]}'." if rows else ""
-        raise InputError(f"{source}: the file holds no numbers.{found}")
-    body = rows[start:]
-    left = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
-    right = max(len(row.cells) for row in body)
-    return _Block(source, rows[:start], body, list(range(left, right)), axes)
-
-
-def _is_header(row: Row, last: Row) -> bool:
-    is_short_note = is_label(row.cells[0]) and len(row.cells) < len(last.cells)
-    return is_short_note or not any(map(is_value, row.cells))
-
-
-def _drop_numeric_header(block: _Block, shape: Shape) -> None:
+def _drop_numeric_header(block: Block, shape: Shape) -> None:
     """Coordinates along the top and the left edge show by a corner that holds no value."""
     if not fits((len(block.rows) - 1, len(block.columns) - 1), (*shape, 1)[:2]):
         return
     corner, *top = (block.rows[0].cell(column) for column in block.columns)
     left = block.cells_in(block.columns[0])[1:]
-    if len(shape) == 2 and _names_rows(corner, block.axes) and all(map(is_value, top)):
+    if len(shape) == 2 and block.axis_of_rows(corner) is not None and all(map(is_value, top)):
         rows_are_numbered = any(map(is_value, left))
-        if not is_increasing(top) or (rows_are_numbered and not is_increasing(left)):
+        if not are_in_order(top) or (rows_are_numbered and not are_in_order(left)):
             raise InputError(
-                f"{block.place_of(0)}: the coordinates along both edges must increase, and be "
-                "plain numbers."
+                f"{block.place_of(0)}: the coordinates along both edges must increase or "
+                "decrease, and be plain numbers."
             )
     if None in shape:
         # With no shape to go by, a row of values that lacks its coordinate could pass for this.
         is_headed = any(len(row.cells) >= len(block.rows[0].cells) for row in block.headers)
         is_blank = not corner and not is_headed and (len(shape) == 2 or top == ["0"])
-        if not (is_blank or block.is_axis_heading(corner)):
+        heads_numbers = len(shape) == 2 and is_label(corner) and are_in_order(left)
+        if not (is_blank or heads_numbers or block.is_axis_heading(corner)):
             return
-    rows_are_labelled = is_increasing(left) or all(map(is_label, left))
-    if not is_value(corner) and is_increasing(top) and rows_are_labelled:
+    rows_are_labelled = are_in_order(left) or all(map(is_label, left))
+    if not is_value(corner) and are_in_order(top) and rows_are_labelled:
         block.headers.append(block.rows.pop(0))
-        block.columns.pop(0)
+        block.row_labels = block.columns.pop(0)
 
 
-def _drop_label_columns(block: _Block, shape: Shape) -> None:
+def _drop_label_columns(block: Block, shape: Shape) -> None:
     """Drop columns of text or coordinates at either edge."""
     needed = shape[1] if len(shape) == 2 else shape[0] if len(block.rows) == 1 else 0
     needed = needed or 0
     first = block.columns[0]
-    if len(block.rows) > 1 and is_increasing(block.cells_in(first)) and _labels_rows(block, first):
-        block.columns.pop(0)  # coordinates must never stand in for a missing column of values
+    is_ordered = len(block.rows) > 1 and are_in_order(block.cells_in(first))
+    if is_ordered and not _may_hold_values(block, first, shape) and _labels_rows(block, first):
+        _drop_labels(block, 0)  # coordinates must never stand in for a missing column of values
     for edge in (0, -1):
         while len(block.columns) > needed and _labels_rows(block, block.columns[edge]):
-            block.columns.pop(edge)
+            if _may_hold_values(block, block.columns[edge], shape):
+                break
+            _drop_labels(block, edge)
     if not block.columns:
         raise InputError(f"{block.source}: the file has labels or coordinates but no values.")
 
 
-def _labels_rows(block: _Block, column: int) -> bool:
+def _may_hold_values(block: Block, column: int, shape: Shape) -> bool:
+    """A word such as wealth or time may head values too, if there is no column to spare."""
+    name = plain_name(block.names_in(_heading(block, column))[0])
+    is_a_word = name not in ("", "x", "y", "t") and block.axis_of_rows(name) is not None
+    return is_a_word and len(block.columns) == (*shape, 1)[1]
+
+
+def _drop_labels(block: Block, edge: int) -> None:
+    """Of several columns of labels, one that is headed by an axis's name has the coordinates."""
+    column = block.columns.pop(edge)
+    if block.row_labels is None or block.axis_of_rows(_heading(block, column)) is not None:
+        block.row_labels = column
+
+
+def _labels_rows(block: Block, column: int) -> bool:
     cells = block.cells_in(column)
     if not any(map(is_value, cells)):
         return True
@@ -197,57 +197,47 @@ def _labels_rows(block: _Block, column: int) -> bool:
     if not any(map(block.is_axis_heading, headings)):
         others = [other for other in block.columns if other != column]
         only_unnamed = bool(others) and not headings and all(map(block.headings_of, others))
-        return only_unnamed and column < others[0] and is_increasing(cells)
-    if not is_increasing(cells):
-        end = next(n for n in range(1, len(cells) + 1) if not is_increasing(cells[:n]))
+        return only_unnamed and column < others[0] and (are_in_order(cells) or _count_rows(cells))
+    if not are_in_order(cells):
+        end = next(n for n in range(1, len(cells) + 1) if not are_in_order(cells[:n]))
         raise InputError(
             f"{block.source}, line {block.rows[end - 1].line}, column {column + 1}: coordinates "
-            f"must be increasing numbers, but here is '{cells[end - 1]}'. Give one row per cell "
-            f"along {block.axes[0]}, in order, and in 2D one column per cell along {block.axes[1]}."
+            f"must be increasing or decreasing numbers, but here is '{cells[end - 1]}'. Give one "
+            "row for each coordinate, in order, or one for each point with all its coordinates."
         )
     return True
 
 
-def _choose_named_column(block: _Block, what: str) -> None:
-    """Among several columns, one headed 'density' is the initial density."""
-    names = {what.lower(), *what.lower().split()[-1:]}
-    named = [column for column in block.columns if names & set(block.headings_of(column))]
-    if len(named) == 1:
-        block.columns = named
+def _count_rows(cells: list[str]) -> bool:
+    numbers = as_numbers(cells)
+    return numbers is not None and is_numbering(np.array(numbers))
 
 
-def _require_shape(block: _Block, shape: Shape) -> None:
-    found = (len(block.rows), len(block.columns))
-    if any(fits(found, form) for form in (shape, (*shape, 1), (1, *shape))):
-        return
-    usual = Counter(len(row.cells) for row in block.rows).most_common(1)[0][0]
-    if odd := next((row for row in block.rows if len(row.cells) != usual), None):
-        raise InputError(
-            f"{block.source}, line {odd.line}: this row ends at column {len(odd.cells)} with "
-            f"'{odd.cells[-1][:40]}', but most rows end at column {usual}. Make them all alike."
-        )
-    raise InputError(
-        f"{block.source}: lines {block.rows[0].line} to {block.rows[-1].line}, columns "
-        f"{block.columns[0] + 1} to {block.columns[-1] + 1}: {shape_problem(found, shape)}"
-        f"{_shape_advice(block, shape)}"
+def _choose_named_column(block: Block) -> tuple[str, ...]:
+    """Among several columns, one headed 'density' is the initial density. Returns any warning."""
+    names = quantity_names(block.request.what)
+    named = [k for k in block.columns if names & set(map(str.lower, block.headings_of(k)))]
+    if len(named) != 1:
+        return ()
+    left_out = [column for column in block.columns if column not in named]
+    block.columns = named
+    if block.row_labels is not None and block.axis_of_rows(_heading(block, block.row_labels)) == 0:
+        return ()
+    return tuple(
+        f"The column '{_heading(block, column)}' of the {block.source} is not used, and the "
+        f"values are spread evenly over the box. If it holds their coordinates, head it "
+        f"{block.request.axis_names[0]}."
+        for column in left_out[:1]
+        if _would_move_values(block, column)
     )
 
 
-def _shape_advice(block: _Block, shape: Shape) -> str:
-    rows, columns = (*shape, 1)[:2]
-    if rows is None or columns is None:
-        return ""
-    spare_rows, spare_columns = len(block.rows) - rows, len(block.columns) - columns
-    if spare_rows < 0 and spare_columns == 0:
-        lines = {row.line for row in block.rows}
-        if gaps := sorted(set(range(min(lines), max(lines))) - lines):
-            return f" Line {gaps[0]} is empty."
-        if block.headers:
-            last = block.headers[-1]
-            return f" Line {last.line} ('{last.cells[-1][:40]}') was read as a header."
-    if (spare_rows, spare_columns) in ((1, 0), (0, 1), (1, 1)):
-        return (
-            " If the first row or column only numbers the cells, delete it, "
-            "or name the columns in a header row and call the first one x."
-        )
-    return ""
+def _would_move_values(block: Block, column: int) -> bool:
+    """Whether the column could be coordinates, other than even ones across the box."""
+    cells = block.cells_in(column)
+    if not are_in_order(cells):
+        return False
+    points = np.array(as_numbers(cells))
+    interval = block.request.interval(0)
+    is_across = is_numbering(points) or interval is None or spans(points, interval)
+    return not (points[0] < points[-1] and is_even(points) and is_across)

@@ -11,13 +11,15 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..base.numbers import finite
+from .array_objects import is_array_like
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
     """An array or a file that is to be resampled, or that varies in time.
 
-    source: an array, or a .npy, HDF5, MATLAB, CSV or PNG file.
+    source: an array, an xarray or pandas object, or a .npy, HDF5, NetCDF, MATLAB, Octave, CSV,
+        ESRI or PNG file. Its axis names and coordinates say where its values lie.
     resample: accept any size. The data cover the box, and each cell of the grid takes their
         average over it, which conserves mass. A cell is blocked if any obstacle overlaps it.
     times: for one of a Game's `fields`, the increasing times along the source's first axis. They
@@ -30,7 +32,7 @@ class Data:
     times: Sequence[float] | Array | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.source, str | os.PathLike | Sequence) and not np.ndim(self.source):
+        if not isinstance(self.source, str | os.PathLike) and not is_array_like(self.source):
             raise InputError(
                 f"Data takes an array or a file, not {self.source!r}. Give a function or a number "
                 "as it is."

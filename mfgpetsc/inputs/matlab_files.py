@@ -2,42 +2,87 @@
 
 from __future__ import annotations
 
+import math
+import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from ..base.arrays import Array
-from ..base.errors import InputError, suggestion
+from ..base.errors import InputError
+from .request import Request
+from .stored import Stored
+from .variable_choice import chosen, dotted
+
+# SciPy holds a variable twice while it unpacks it.
+LOADING_BYTES = 16
+_BYTE_CLASSES = ("logical", "int8", "uint8")
 
 
-def read_variable(path: Path, name: str, source: str) -> Array:
-    """The variable `name`, or the file's only one if `name` is empty."""
-    from scipy import io, sparse
+def read_matlab(path: Path, name: str, request: Request) -> Stored:
+    """The variable or field `name`, or the file's only one if `name` is empty."""
+    from scipy import sparse
 
+    name = dotted(name)
+    source = request.source
     try:
-        names = [entry[0] for entry in io.whosmat(str(path), appendmat=False)]
-        name = _choose_variable(names, name.lstrip("/"), path, source)
-        values = io.loadmat(str(path), appendmat=False, variable_names=[name])[name]
-    except InputError:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They concern objects, which are refused below.
+            variable, content = _load_variable(path, name.partition(".")[0], request)
+        arrays = _arrays_in(variable, content)
+        name = chosen(list(arrays), name, path, source)
+        values = arrays[name]
+        if sparse.issparse(values):
+            return sparse_matrix(values, request)
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # SciPy's reader raises a dozen kinds on a damaged file.
         raise InputError(f"{source}: the file is damaged or not MATLAB's ({error}).") from error
-    if values.dtype.kind not in "biufc":
-        raise InputError(f"{source}: {name} is text, a cell or a struct. Save a plain array.")
-    return values.toarray() if sparse.issparse(values) else values
-
-
-def _choose_variable(names: list[str], name: str, path: Path, source: str) -> str:
-    if not names:
-        raise InputError(f"{source}: the file holds no variable.")
-    if name and name not in names:
-        raise InputError(f"{source}: there is no variable {name}. {suggestion(name, names)}")
-    if not name and len(names) > 1:
+    if not hasattr(values, "dtype") or values.dtype.kind not in "biufc":
         raise InputError(
-            f"{source}: the file holds several variables ({', '.join(names)}). "
-            f"Name one, as in {path}:{names[0]}."
+            f"{source}: {name} is text, a cell, an object or an array of structs. "
+            "Save a plain array."
         )
-    return name or names[0]
+    return as_vector(Stored.of(values), request)
 
 
-def vector_shape(found: tuple[int, ...], axes: int) -> tuple[int, ...]:
+def _load_variable(path: Path, name: str, request: Request) -> tuple[str, Any]:
+    from scipy import io
+
+    listed = {entry[0]: entry[1:] for entry in io.whosmat(str(path), appendmat=False)}
+    name = chosen(list(listed), name, path, request.source)
+    shape, kind = listed[name]
+    # The header of a sparse matrix, which may be logical, or of a struct does not give its size.
+    needed = math.prod(shape) * LOADING_BYTES
+    if kind in _BYTE_CLASSES:
+        needed //= 8
+    elif kind in ("sparse", "struct"):
+        needed = path.stat().st_size
+    request.require_memory(needed, f"the variable {name}")
+    return name, io.loadmat(str(path), appendmat=False, variable_names=[name])[name]
+
+
+def _arrays_in(name: str, content: Any) -> dict[str, Any]:
+    """The content under its name, or, if it is one struct, its fields under theirs."""
+    from scipy.io.matlab import MatlabOpaque
+
+    fields = getattr(getattr(content, "dtype", None), "names", None)
+    if not fields or content.size != 1 or isinstance(content, MatlabOpaque):
+        return {name: content}
+    arrays: dict[str, Any] = {}
+    for field in fields:
+        arrays |= _arrays_in(f"{name}.{field}", content[field].item())
+    return arrays
+
+
+def sparse_matrix(matrix: Any, request: Request) -> Stored:
+    matrix = matrix.tocsc()
+    # Filling in a matrix with damaged indices would write outside it.
+    matrix.check_format(full_check=True)
+    return as_vector(Stored.of_sparse(matrix), request)
+
+
+def as_vector(stored: Stored, request: Request) -> Stored:
     """MATLAB has no arrays of one axis, so a row or a column stands for one."""
-    return (max(found),) if axes == 1 and len(found) == 2 and min(found) == 1 else found
+    if len(request.shape) == 1 and len(stored.shape) == 2 and min(stored.shape) == 1:
+        return replace(stored, shape=(max(stored.shape),), load=lambda: stored.load().ravel())
+    return stored

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -60,6 +60,7 @@ class Mesh:
     axes: tuple[Axis, ...]
     time: TimeGrid
     order: int = 1
+    names: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def of(
@@ -67,7 +68,7 @@ class Mesh:
     ) -> Mesh:
         axes = tuple(map(Axis.between, box.intervals, cells, box.sides))
         time = TimeGrid() if horizon is None else TimeGrid(horizon, steps, order)
-        return cls(tuple(cells), axes, time, order)
+        return cls(tuple(cells), axes, time, order, box.axis_names)
 
     @property
     def dim(self) -> int:

@@ -2,133 +2,63 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..base.arrays import Array
 from .mesh import Axis, Mesh
+from .placement import Stretches
 
 # An overlap below this share of a cell is rounding.
 SLIVER = 1e-9
-# A passage counts as closed if there is no way round within this many cells.
-DETOUR = 3
+# So many values at a time are held as floats.
+BATCH = 2**20
 
 
-def averaged(table: Array, mesh: Mesh) -> Array:
-    """The mean over each cell of a table whose last axes cover the box."""
-    for k, axis in enumerate(mesh.axes, start=table.ndim - mesh.dim):
-        if table.shape[k] != axis.size:
-            table = _averaged_along(np.moveaxis(table, k, 0), axis)
-            table = np.moveaxis(table, 0, k)
+def on_grid(table: Array, given: Sequence[Stretches], mesh: Mesh) -> Array:
+    """The mean over each cell of a table whose last axes cover the box.
+
+    For a table of truth values, whether any in the cell is true.
+    """
+    numbers = range(table.ndim - mesh.dim, table.ndim)
+    steps = zip(numbers, given, mesh.axes, strict=True)
+    # Shrinking first keeps every intermediate table within the size of the first or the last.
+    for k, own, axis in sorted(steps, key=lambda step: step[2].size / len(step[1])):
+        if not np.array_equal(own.faces, Stretches.of(axis).faces):
+            table = np.moveaxis(_averaged_along(np.moveaxis(table, k, 0), own, axis), 0, k)
     return table
 
 
-def _resized(axis: Axis, size: int) -> Axis:
-    """The axis of the same box with another number of points."""
+def _averaged_along(table: Array, given: Stretches, axis: Axis) -> Array:
+    cells = Stretches.of(axis)
+    middles, lengths = _pieces(given, cells, axis)
+    order = np.argsort(cells.index_at(middles), kind="stable")
+    sources = given.index_at(middles[order])
+    starts = np.searchsorted(cells.index_at(middles[order]), np.arange(axis.size))
+    lengths = lengths[order].reshape(-1, *[1] * (table.ndim - 1))
+    widths = np.add.reduceat(lengths, starts)
+
+    def averaged(part: Array) -> Array:
+        if part.dtype == bool:
+            return np.logical_or.reduceat(part[sources], starts)
+        return np.add.reduceat(part[sources] * lengths, starts) / widths
+
+    if table.ndim == 1:
+        return averaged(table)
+    parts = np.array_split(table, min(1 + table.size // BATCH, table.shape[1]), axis=1)
+    return np.concatenate([averaged(part) for part in parts], axis=1)
+
+
+def _pieces(given: Stretches, cells: Stretches, axis: Axis) -> tuple[Array, Array]:
+    """The middles and the lengths of the pieces that lie in one cell of each grid."""
     lower, upper = axis.interval
-    spacing = (upper - lower) / (size + (upper - lower) / axis.spacing - axis.size)
-    first = lower + (axis.first - lower) * spacing / axis.spacing
-    return replace(axis, first=first, spacing=spacing, size=size)
-
-
-def _cell_of(axis: Axis, position: Array) -> Array:
-    return axis.inside(np.rint(axis.locate(position)).astype(int))
-
-
-def _averaged_along(table: Array, axis: Axis) -> Array:
-    """Cut the axis at the faces of both grids; each piece lies in one cell of each."""
-    given = _resized(axis, len(table))
-    faces = [each.points + each.spacing / 2 for each in (given, axis)]
-    cuts = np.unique(np.concatenate([*faces, axis.interval]).clip(*axis.interval))
+    faces = np.concatenate([given.faces, cells.faces])
+    if axis.periodic:
+        faces = lower + (faces - lower) % (upper - lower)
+    cuts = np.unique(np.r_[faces, lower, upper].clip(lower, upper))
     lengths = np.diff(cuts)
-    real = lengths > SLIVER * min(axis.spacing, given.spacing)
-    middles, lengths = (cuts[:-1] + lengths / 2)[real], lengths[real]
-    order = np.argsort(_cell_of(axis, middles), kind="stable")
-    middles, lengths = middles[order], lengths[order].reshape(-1, *[1] * (table.ndim - 1))
-    starts = np.searchsorted(_cell_of(axis, middles), np.arange(axis.size))
-    sums = np.add.reduceat(table[_cell_of(given, middles)] * lengths, starts)
-    return sums / np.add.reduceat(lengths, starts)
-
-
-def closed_passages(plan: Array, blocked: Array, mesh: Mesh, what: str) -> list[str]:
-    """A warning if the plan has a way through where the grid's `blocked` cells have none."""
-    given = [_resized(axis, size) for axis, size in zip(mesh.axes, plan.shape, strict=True)]
-    cells = [_cell_of(axis, own.points) for axis, own in zip(mesh.axes, given, strict=True)]
-    reach = DETOUR + math.ceil(max(np.divide(blocked.shape, plan.shape)))
-    pixels = list(_cut_links(plan, blocked, cells, reach))
-    # A door in an outer wall leads to no other cell, so look again with floor all around.
-    around = [np.r_[0, index + 1, size + 1] for index, size in zip(cells, mesh.shape, strict=True)]
-    outer = _cut_links(np.pad(plan, 1), np.pad(blocked, 1), around, reach, to_outside=True)
-    pixels += [np.clip(pixel - 1, 0, np.subtract(plan.shape, 1)) for pixel in outer]
-    if not pixels:
-        return []
-    width, pixel = min(
-        (_width(plan, pixel, given), tuple(pixel)) for pixel in np.unique(pixels, axis=0)
-    )
-    where = ", ".join(f"{axis.points[i]:.4g}" for axis, i in zip(given, pixel, strict=True))
-    needed = ",".join(
-        str(math.ceil(3 * np.ptp(axis.interval) / width - SLIVER)) for axis in mesh.axes
-    )
-    return [
-        f"Resampling the {what} closes a passage about {width:.2g} wide near x = ({where}), since "
-        f"every cell that touches a wall is blocked. It needs about -mfg_n {needed}, or a grid of "
-        "the plan's own size."
-    ]
-
-
-def _cut_links(
-    plan: Array, blocked: Array, cells: list[Array], reach: int, *, to_outside: bool = False
-) -> Iterator[Array]:
-    """The pixels along the plan's ways between open cells that the grid keeps apart.
-
-    Each open pixel of a blocked cell goes to the open cell that is nearest by way of the floor.
-    """
-    from scipy import ndimage, sparse
-    from scipy.sparse import csgraph
-
-    lost = ~plan & blocked[np.ix_(*cells)]
-    links = []
-    for k in range(plan.ndim):
-        here, ahead = ((*[slice(None)] * k, part) for part in (slice(-1), slice(1, None)))
-        found = np.nonzero(~plan[here] & ~plan[ahead] & (lost[here] | lost[ahead]))
-        start = np.ravel_multi_index(found, plan.shape)
-        links.append([start, start + math.prod(plan.shape[k + 1 :])])
-    nodes, ends = np.unique(np.concatenate(links, axis=1), return_inverse=True)
-    ends, kept = ends.reshape(2, -1), np.flatnonzero(~lost.flat[nodes])
-    if not kept.size:
-        return
-    graph = sparse.csr_matrix((np.ones(ends.shape[1]), tuple(ends)), shape=(len(nodes),) * 2)
-    _, towards, nearest = csgraph.dijkstra(
-        graph, False, kept, return_predecessors=True, min_only=True
-    )
-    ends = ends[:, nearest[ends[0]] >= 0]
-    pixels = np.transpose(np.unravel_index(nodes, plan.shape))
-    cell = np.stack([index[pixels[:, k]] for k, index in enumerate(cells)], axis=-1)
-    pairs = cell[nearest[ends]].swapaxes(0, 1)
-    doubtful = np.abs(pairs[:, 0] - pairs[:, 1]).sum(axis=1) > 1
-    if to_outside:
-        outside = ((pairs == 0) | (pairs == np.subtract(blocked.shape, 1))).any(axis=2)
-        doubtful &= outside[:, 0] != outside[:, 1]
-    pairs, first = np.unique(pairs[doubtful], axis=0, return_index=True)
-    for pair, link in zip(pairs, ends.T[doubtful][first], strict=True):
-        low, high = np.maximum(pair.min(axis=0) - reach, 0), pair.max(axis=0) + reach + 1
-        rooms = ndimage.label(~blocked[tuple(map(slice, low, high))])[0]
-        if rooms[tuple(pair[0] - low)] != rooms[tuple(pair[1] - low)]:
-            for node in link:
-                while node >= 0:
-                    yield pixels[node]
-                    node = towards[node]
-
-
-def _width(plan: Array, pixel: Array, axes: list[Axis]) -> float:
-    """The shortest stretch of floor through a pixel, along any axis."""
-    widths = []
-    for k, axis in enumerate(axes):
-        line = plan[(*pixel[:k], slice(None), *pixel[k + 1 :])]
-        walls = np.r_[-1, np.flatnonzero(line), len(line)]
-        after = np.searchsorted(walls, pixel[k])
-        widths.append(max(walls[after] - walls[after - 1] - 1, 1) * axis.spacing)
-    return min(widths)
+    middles = cuts[:-1] + lengths / 2
+    widths = [np.diff(each.faces)[each.index_at(middles)] for each in (given, cells)]
+    is_real = lengths > SLIVER * np.minimum(*widths)
+    return middles[is_real], lengths[is_real]

@@ -5,27 +5,21 @@ from __future__ import annotations
 import inspect
 import numbers
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..base.arrays import Array, filled, largest
 from ..base.errors import InputError
-from ..inputs.array_sources import is_picture, read_array
+from ..inputs.array_objects import is_array_like
 from ..inputs.data import Data
+from ..inputs.request import Kind
 from .box import SpatialData
 from .common_mistakes import explained, require_arguments
+from .grid_data import values_on_grid
 from .mesh import Mesh
-from .resampling import averaged, closed_passages
-
-Kind = Literal["number", "density", "mask"]
-
-
-# A picture whose pixels the box stretches by more than this factor gets a warning.
-STRETCH = 1.05
 
 
 def sampler(source: SpatialData, mesh: Mesh, what: str, kind: Kind) -> Sampler:
@@ -35,7 +29,7 @@ def sampler(source: SpatialData, mesh: Mesh, what: str, kind: Kind) -> Sampler:
             require_arguments(source, "x", what)
         return Formula(source, what, kind)
     assert not isinstance(source, float)
-    if not isinstance(source, Data | str | os.PathLike | Sequence) and not np.ndim(source):
+    if not isinstance(source, Data | str | os.PathLike) and not is_array_like(source):
         raise InputError(
             f"The {what} must be a function, a number, an array or a file, not {source!r}."
         )
@@ -83,19 +77,12 @@ class Table:
 
     def __init__(self, data: Data, mesh: Mesh, what: str, kind: Kind) -> None:
         self.mesh, self.what = mesh, what
-        self.varies_in_time = timed = data.times is not None
+        self.varies_in_time = data.times is not None
         self.is_fixed_table = not data.resample
         self.times = _listed(data.times)
-        if timed:
+        if self.varies_in_time:
             self._require_horizon()
-        shape = (*[len(self.times)] * timed, *([None] * mesh.dim if data.resample else mesh.shape))
-        self.values = given = read_array(data.source, shape, what=what, kind=kind, timed=timed)
-        self.warnings = _stretched(given, mesh, what) if is_picture(data.source) else []
-        if given.shape[timed:] != mesh.shape:
-            self.values = averaged(given, mesh)
-            if kind == "mask":
-                self.values = self.values > 0
-                self.warnings += closed_passages(given, self.values, mesh, what)
+        self.values, self.warnings = values_on_grid(data, mesh, what, kind)
 
     def _require_horizon(self) -> None:
         first, last = self.times[[0, -1]]
@@ -126,17 +113,6 @@ Sampler: TypeAlias = Formula | Table
 
 def _listed(times: Any) -> Array:
     return np.zeros(1) if times is None else np.ravel(times)
-
-
-def _stretched(picture: Array, mesh: Mesh, what: str) -> list[str]:
-    width, height = (np.ptp(axis.interval) for axis in mesh.axes)
-    stretch = width / height * picture.shape[1] / picture.shape[0]
-    if 1 / STRETCH <= stretch <= STRETCH or picture.shape == mesh.shape:
-        return []
-    return [
-        f"The picture of the {what} has {picture.shape[0]} by {picture.shape[1]} pixels, and is "
-        f"stretched to fill a box of {width:g} by {height:g}."
-    ]
 
 
 def sampled(source: Any, x: Array, what: str, kind: Kind, times: Array | None = None) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from ..runtime.parallel import MPI, Comm
 from ..runtime.petsc import PETSc
 
 GB = 1e9
-BYTES_PER_RANK = 0.12 * GB
 # Peak bytes for each unknown, by matrix format, as measured in 2D.
 MULTIGRID_BYTES = {"stencil": 260, "baij": 1100, "aij": 1600}
 SECOND_ORDER_BYTES = 400
@@ -45,7 +45,7 @@ def memory_estimate(mesh: Mesh, settings: Settings, ranks: int, machines: int = 
         per_unknown *= FACTOR_ENTRIES[mesh.dim] / FACTOR_ENTRIES[2]
     if mesh.order == 2 and kind == "stencil":
         per_unknown += SECOND_ORDER_BYTES
-    return per_unknown * mesh.unknowns + BYTES_PER_RANK * ranks
+    return per_unknown * mesh.unknowns + memory.BYTES_PER_RANK * ranks
 
 
 def _copies(given: Mapping[str, str | None], ranks: int, machines: int) -> int:
@@ -62,11 +62,17 @@ def _available(settings: Settings, comm: Comm) -> tuple[float, str, int]:
     """The bytes if each rank gets the smallest share, what sets it, and how many machines."""
     stated = [memory.Limit(settings.memory * GB, "-mfg_memory")] if settings.memory else None
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    of_ranks = machine.gather(stated or memory.limits())
+    of_ranks = machine.gather((stated or memory.limits()) + memory.process_limits())
     machine.Free()
     shares = [s for s in comm.allgather(of_ranks and memory.smallest_share(of_ranks)) if s]
     smallest = min(shares, key=lambda share: share.size)
     return smallest.size * comm.size, smallest.source, len(shares)
+
+
+def data_limit(settings: Settings, comm: Comm) -> AbstractContextManager[None]:
+    """A block in which arrays and files too large for a rank's share are refused. Collective."""
+    available, source, _ = _available(settings, comm)
+    return memory.sharing(memory.Limit(available / comm.size, source))
 
 
 def require_capacity(mesh: Mesh, game: Game, settings: Settings, comm: Comm) -> None:
@@ -82,10 +88,12 @@ def require_capacity(mesh: Mesh, game: Game, settings: Settings, comm: Comm) -> 
             f"at {largest_index:,}. Use a smaller grid, more ranks, or a PETSc with 64-bit indices."
         )
     if needed > available:
+        remedy = "ask for more memory or machines, or state the memory of each with -mfg_memory"
+        if source in memory.PROCESS_LIMITS:
+            remedy = "raise that limit, or use more ranks"
         raise InputError(
             f"{grid}, which needs {estimate} of memory; there are {available / GB:,.1f} GB, "
-            f"according to {source}. Use a smaller grid, ask for more memory or machines, or state "
-            "the memory of each with -mfg_memory."
+            f"according to {source}. Use a smaller grid, {remedy}."
         )
     has_convolutions = any(isinstance(c, Convolution) for c in game.couplings.values())
     if has_convolutions and settings.jacobian == "assembled":

@@ -24,6 +24,7 @@ from ..strategies.start import Start
 from ..strategies.workspace import Workspace
 from . import report
 from .accuracy import MAX_REFINEMENTS, first_cells, next_grid, refined_further
+from .capacity import data_limit
 from .model import Model
 from .outputs import Outputs, cause_at
 from .preflight import check_paths, prepared_run
@@ -97,7 +98,7 @@ class Pipeline:
 
     def _follow_values(self) -> Iterator[Solution]:
         if self.settings.accuracy and not self.settings.restart:
-            with collectively(self.comm):
+            with data_limit(self.settings, self.comm), collectively(self.comm):
                 game = self.model.game(self.parameters, self.settings)
                 self.settings = replace(
                     self.settings, n=first_cells(game, self.settings, self.comm.size)

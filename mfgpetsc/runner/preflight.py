@@ -22,7 +22,7 @@ from ..runtime.petsc import PETSc
 from ..strategies.combinations import require_combination, uses_of
 from ..strategies.journal import Journal
 from ..strategies.workspace import Workspace
-from .capacity import require_capacity
+from .capacity import data_limit, require_capacity
 from .game_checks import check_game
 
 
@@ -72,7 +72,7 @@ def prepared_run(
         )
     ranks = _ranks(mesh, comm)
     require_capacity(mesh, game, settings, comm)
-    with collectively(comm):
+    with data_limit(settings, comm), collectively(comm):
         problem = prepared(
             game,
             mesh.order,

@@ -1,25 +1,40 @@
-"""How much memory a rank may use: its machine's, or less under a scheduler or in a container."""
+"""How much memory a rank may use: its machine's, or less under a scheduler or a `ulimit`."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import re
+import resource
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 PROCESS = Path("/proc/self")
+# What a rank takes besides its data, much of it for libraries that load only when needed.
+BYTES_PER_RANK = 0.12e9
+# The limits that a process has to itself, and the line of its status that each one bounds.
+PROCESS_LIMITS = {
+    "ulimit -v": (resource.RLIMIT_AS, "VmSize"),
+    "ulimit -d": (resource.RLIMIT_DATA, "VmData"),
+}
 
 
 @dataclass(frozen=True)
 class Limit:
-    """All ranks of a machine whose limits have the same `pool` draw on the same bytes."""
+    """All ranks of a machine whose limits have the same `pool` draw on the same bytes.
+
+    A limit with no pool is the rank's alone.
+    """
 
     size: float
     source: str
-    pool: tuple[int, ...] = ()
+    pool: tuple[int, ...] | None = ()
+
+
+_share: ContextVar[Limit | None] = ContextVar("share", default=None)
 
 
 def limits(process: Path = PROCESS) -> list[Limit]:
@@ -33,10 +48,42 @@ def limits(process: Path = PROCESS) -> list[Limit]:
     return found
 
 
+def process_limits(process: Path = PROCESS) -> list[Limit]:
+    """What is left under each of them.
+
+    These limits count address space, of which MPI and BLAS reserve much that they never touch.
+    """
+    status = dict(line.partition(":")[::2] for line in _lines(process / "status"))
+    found = []
+    for source, (kind, line) in PROCESS_LIMITS.items():
+        size = resource.getrlimit(kind)[0]
+        if size != resource.RLIM_INFINITY:
+            taken = 1024 * int(status.get(line, "0").split()[0])
+            found.append(Limit(max(size - taken, 0), source, pool=None))
+    return found
+
+
+@contextlib.contextmanager
+def sharing(share: Limit) -> Iterator[None]:
+    """Hold the data that are read within this block to a rank's share of the memory."""
+    token = _share.set(share)
+    try:
+        yield
+    finally:
+        _share.reset(token)
+
+
+def room_for_data() -> Limit:
+    """The bytes that this rank may spend on reading an array or a file."""
+    share = _share.get() or smallest_share([limits() + process_limits()])
+    return Limit(share.size - BYTES_PER_RANK, share.source)
+
+
 def smallest_share(of_ranks: Sequence[Sequence[Limit]]) -> Limit:
     """The bytes that each rank of a machine can count on, given the limits of each."""
     every = [limit for own in of_ranks for limit in own]
     users = Counter(limit.pool for limit in every)
+    users[None] = 1
     shares = (Limit(limit.size / users[limit.pool], limit.source) for limit in every)
     return min(shares, key=lambda share: share.size)
 

@@ -1,0 +1,88 @@
+"""Read an array or a file, and bring it to the points of a mesh."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..inputs.array_sources import read_array
+from ..inputs.data import Data
+from ..inputs.request import Kind, Request
+from ..runtime import memory
+from .mesh import Mesh
+from .passages import closed_passages
+from .placement import placed, time_doubts
+from .resampling import on_grid
+
+# A picture whose pixels the box stretches by more than this factor gets a warning.
+STRETCH = 1.05
+# For each value on the grid: the result, and the parts from which it is joined.
+GRID_BYTES = 24
+
+
+def values_on_grid(data: Data, mesh: Mesh, what: str, kind: Kind) -> tuple[Array, list[str]]:
+    """A new array of floats, or of truth values for a mask, and the warnings about it."""
+    levels = () if data.times is None else (len(data.times),)
+    room = memory.room_for_data()
+    request = Request(
+        shape=levels + ((None,) * mesh.dim if data.resample else mesh.shape),
+        what=what,
+        kind=kind,
+        timed=bool(levels),
+        names=mesh.names,
+        intervals=tuple(axis.interval for axis in mesh.axes),
+        memory=room.size,
+        memory_source=room.source,
+    )
+    count = math.prod(levels + mesh.shape)
+    request.require_memory(GRID_BYTES * count, f"its {count:,} values on the grid")
+    try:
+        return _read_and_placed(data, mesh, request)
+    except MemoryError as error:  # A compressed struct, for one, does not state its size.
+        raise InputError(
+            f"The {what} does not fit in memory, which is limited by {room.source}. "
+            "Save the data at a lower resolution, or allow more memory."
+        ) from error
+
+
+def _read_and_placed(data: Data, mesh: Mesh, request: Request) -> tuple[Array, list[str]]:
+    table = read_array(data.source, request)
+    warnings = list(table.warnings)
+    if request.timed:
+        warnings += time_doubts(table.axes[0], np.array(data.times), table.source)
+    if table.is_picture:
+        warnings += _stretched(table.values, mesh, request.what)
+    given = []
+    for k, axis in enumerate(mesh.axes, start=request.timed):
+        stretches, doubts = placed(
+            table.axes[k],
+            table.values.shape[k],
+            axis,
+            resample=data.resample,
+            subject=f"The coordinates of the {table.source} along {request.axis_names[k]}",
+        )
+        given.append(stretches)
+        warnings += doubts
+    if request.kind != "mask":
+        numbers = table.values.view(np.uint8) if table.values.dtype == bool else table.values
+        return np.array(on_grid(numbers, given, mesh), float, order="C"), warnings
+    blocked = on_grid(table.values, given, mesh)
+    if blocked is not table.values:
+        warnings += closed_passages(
+            table.values, given, blocked, mesh, request.what, request.memory
+        )
+    return np.array(blocked, order="C"), warnings
+
+
+def _stretched(picture: Array, mesh: Mesh, what: str) -> list[str]:
+    width, height = (np.ptp(axis.interval) for axis in mesh.axes)
+    stretch = width / height * picture.shape[1] / picture.shape[0]
+    if 1 / STRETCH <= stretch <= STRETCH or picture.shape == mesh.shape:
+        return []
+    return [
+        f"The picture of the {what} has {picture.shape[0]} by {picture.shape[1]} pixels, and is "
+        f"stretched to fill a box of {width:g} by {height:g}."
+    ]
