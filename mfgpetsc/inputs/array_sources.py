@@ -44,15 +44,16 @@ def read_array(source: object, request: Request) -> Arranged:
     suffix = path.suffix.lower()
     if not start.startswith(_PNG_START):
         refuse_unread_format(start, suffix, request.source)
+    # HDF5 may begin with a block of the user's own.
+    offsets = (0, *(2**power for power in range(9, 16)))
+    is_hdf5 = any(start.startswith(_HDF5_STARTS, offset) for offset in offsets)
     # Version 4 has no signature, but the zero bytes of its header tell it from text.
     is_matlab_4 = suffix == ".mat" and 0 in start[:4] and start[12:16].count(0) >= 3
-    if start.startswith(b"MATLAB 5") or is_matlab_4:
+    if start.startswith(b"MATLAB 5") or (is_matlab_4 and not is_hdf5):
         return arranged(read_matlab(path, name, request), request)
     if start.startswith(_NETCDF_STARTS):
         return arranged(read_netcdf(path, name, request), request)
-    # HDF5 may begin with a block of the user's own.
-    has_user_block = any(start.startswith(_HDF5_STARTS, 2**power) for power in range(9, 16))
-    if start.startswith(_HDF5_STARTS) or has_user_block or suffix in _HDF5_SUFFIXES:
+    if is_hdf5 or suffix in _HDF5_SUFFIXES:
         from .hdf5_datasets import read_hdf5  # importing h5py slows every start
 
         return read_hdf5(path, name, request)

@@ -164,12 +164,10 @@ def _drop_label_columns(block: Block, shape: Shape) -> None:
     needed = needed or 0
     first = block.columns[0]
     is_ordered = len(block.rows) > 1 and are_in_order(block.cells_in(first))
-    if is_ordered and not _may_hold_values(block, first, shape) and _labels_rows(block, first):
+    if is_ordered and _labels_rows(block, first, shape):
         _drop_labels(block, 0)  # coordinates must never stand in for a missing column of values
     for edge in (0, -1):
-        while len(block.columns) > needed and _labels_rows(block, block.columns[edge]):
-            if _may_hold_values(block, block.columns[edge], shape):
-                break
+        while len(block.columns) > needed and _labels_rows(block, block.columns[edge], shape):
             _drop_labels(block, edge)
     if not block.columns:
         raise InputError(f"{block.source}: the file has labels or coordinates but no values.")
@@ -189,10 +187,12 @@ def _drop_labels(block: Block, edge: int) -> None:
         block.row_labels = column
 
 
-def _labels_rows(block: Block, column: int) -> bool:
+def _labels_rows(block: Block, column: int, shape: Shape) -> bool:
     cells = block.cells_in(column)
     if not any(map(is_value, cells)):
         return True
+    if _may_hold_values(block, column, shape):
+        return False
     headings = block.headings_of(column)
     if not any(map(block.is_axis_heading, headings)):
         others = [other for other in block.columns if other != column]

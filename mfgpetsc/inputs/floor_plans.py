@@ -116,10 +116,29 @@ def _ridges(ink: Array, paper: int) -> Array:
 
 
 def _without_pale_edges(inked: Array, ink: Array) -> Array:
-    """Give back to the floor the paler half of each dark wall's edge, unless that opens a gap."""
-    rows, columns = np.nonzero(inked & (ink < HALF) & _near(ink >= DARK))
+    """Give back to the floor the paler half of each wall's edge, unless that opens a thin line."""
+    is_thin = inked & ~_near(_thick(ink >= HALF), 1)
+    # A pale gap between thick walls is a narrow door.
+    blocked = inked & (_near(is_thin) | (ink >= HALF))
+    return _thinned(blocked, blocked & (ink < HALF) & _near(ink >= DARK))
+
+
+def _thick(pixels: Array) -> Array:
+    """Those that belong to a full square of two by two."""
+    halves = (slice(None, -1), slice(1, None))
+    corners = list(itertools.product(halves, repeat=2))
+    squares = functools.reduce(np.logical_and, (pixels[corner] for corner in corners))
+    thick = np.zeros_like(pixels)
+    for corner in corners:
+        thick[corner] |= squares
+    return thick
+
+
+def _thinned(blocked: Array, doubtful: Array) -> Array:
+    """Without those of the doubtful pixels that keep no two floors apart."""
+    rows, columns = np.nonzero(doubtful)
     # The frame keeps a wall that reaches the side of the picture joined to it.
-    blocked = np.pad(inked, 1, constant_values=True)
+    blocked = np.pad(blocked, 1, constant_values=True)
     flat = blocked.reshape(-1)
     width = blocked.shape[1]
     offsets = [down * width + right for down, right in _NEIGHBOURS]
@@ -128,13 +147,15 @@ def _without_pale_edges(inked: Array, ink: Array) -> Array:
         ((rows + 1) * width + columns + 1)[(rows % 2 == row) & (columns % 2 == column)]
         for row, column in itertools.product((0, 1), repeat=2)
     ]
-    remaining = -1
-    while remaining != (remaining := sum(map(len, groups))):
+    has_changed = True
+    while has_changed:
+        has_changed = False
         for k, group in enumerate(groups):
             pattern = sum(flat[group + offset] * 2**bit for bit, offset in enumerate(offsets))
             is_spare = _spare_patterns()[pattern]
             flat[group[is_spare]] = False
             groups[k] = group[~is_spare]
+            has_changed |= bool(is_spare.any())
     return blocked[1:-1, 1:-1]
 
 

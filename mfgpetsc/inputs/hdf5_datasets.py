@@ -31,9 +31,7 @@ def read_hdf5(path: Path, name: str, request: Request) -> Arranged:
         with open_hdf5(path, written_whole=False) as file:
             if _is_from_matlab(file, name):
                 return arranged(read_matlab_hdf5(file, path, name, request), request)
-            dataset = _choose_dataset(file, path, name, request.source)
-            is_netcdf = "_NCProperties" in file.attrs or path.suffix.lower() in (".nc", ".nc4")
-            return read_dataset(dataset, request, is_netcdf=is_netcdf)
+            return read_dataset(_choose_dataset(file, path, name, request.source), request)
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
@@ -42,10 +40,9 @@ def read_hdf5(path: Path, name: str, request: Request) -> Arranged:
         ) from error
 
 
-def read_dataset(dataset: h5py.Dataset, request: Request, *, is_netcdf: bool = False) -> Arranged:
+def read_dataset(dataset: h5py.Dataset, request: Request) -> Arranged:
     attributes = _attributes(dataset)
-    default_fill = DEFAULT_FILLS.get(dataset.dtype.str[1:])
-    if is_netcdf or (default_fill and dataset.fillvalue == default_fill):
+    if _is_netcdf(dataset):
         attributes = with_default_fill(attributes, dataset.dtype)
     shape = dataset.shape or ()
     axes = tuple(_axis(dataset.dims[k], request.source) for k in range(len(shape)))
@@ -53,6 +50,12 @@ def read_dataset(dataset: h5py.Dataset, request: Request, *, is_netcdf: bool = F
     stored = with_auxiliaries(stored, _auxiliaries(dataset, attributes), request)
     result = arranged(stored, request)
     return replace(result, warnings=(*result.warnings, *_unwritten(dataset, result, request)))
+
+
+def _is_netcdf(dataset: h5py.Dataset) -> bool:
+    file = dataset.file
+    is_marked = "_NCProperties" in file.attrs or file.filename.lower().endswith((".nc", ".nc4"))
+    return is_marked or dataset.fillvalue == DEFAULT_FILLS.get(dataset.dtype.str[1:], np.nan)
 
 
 def _is_from_matlab(file: h5py.File, name: str) -> bool:

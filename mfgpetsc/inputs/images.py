@@ -19,8 +19,9 @@ from .stored import StoredAxis
 
 # Channels that differ by less than this are a grey with a tint, as in a scan.
 TINT = 0.1
-# So many pixels at a time are held as floats.
+# So many pixels at a time are held as floats, with these bytes for each.
 STRIP = 2**18
+STRIP_BYTES = 100
 _ONE_BYTE_MODES = ("1", "L", "P")
 _ORIENTATION = 0x0112
 
@@ -36,15 +37,14 @@ def read_image(path: Path, request: Request) -> Arranged:
         with warnings.catch_warnings(), PngImagePlugin.PngImageFile(str(path)) as file:
             warnings.simplefilter("ignore")  # They are about damaged metadata.
             _check_header(file, request)
-            is_turned = file.getexif().get(_ORIENTATION, 1) != 1
-            ink = _ink(ImageOps.exif_transpose(file) or file if is_turned else file, request)
+            ink = _ink(_upright(file), request)
             file.close()  # This frees the pixels as well.
     except InputError:
         raise
     except (OSError, SyntaxError, ValueError, EOFError) as error:
         raise InputError(f"{request.source}: it is damaged or not a PNG ({error}).") from error
+    require_shape(ink.shape[::-1], request.shape, request.source)
     values, doubts = blocked_pixels(ink, request) if request.kind == "mask" else (ink, ())
-    require_shape(values.shape[::-1], request.shape, request.source)
     return Arranged(values[::-1].T, request.source, (StoredAxis(),) * 2, doubts, is_picture=True)
 
 
@@ -60,7 +60,14 @@ def _check_header(file: PngImagePlugin.PngImageFile, request: Request) -> None:
     else:
         per_pixel = 4 + decoded * copies
     width, height = file.size
-    request.require_memory(width * height * per_pixel, f"its {width:,} by {height:,} pixels")
+    needed = per_pixel * width * height + STRIP_BYTES * min(width * height, max(STRIP, width))
+    request.require_memory(needed, f"its {width:,} by {height:,} pixels")
+
+
+def _upright(image: Image.Image) -> Image.Image:
+    if image.getexif().get(_ORIENTATION, 1) == 1:
+        return image  # Pillow would copy it.
+    return ImageOps.exif_transpose(image) or image
 
 
 def _ink(image: Image.Image, request: Request) -> Array:

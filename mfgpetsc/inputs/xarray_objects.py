@@ -58,7 +58,8 @@ def _attributes(array: Any, source: str) -> dict[str, Any]:
     attributes = dict(array.attrs)
     encoding = array.encoding
     stored_type = np.dtype(encoding.get("dtype", float))
-    has_default_fill = "source" in encoding and "_FillValue" not in encoding
+    # Only an array that came from a file has a stored type.
+    has_default_fill = "dtype" in encoding and "_FillValue" not in encoding
     if not is_packed(encoding):
         return with_default_fill(attributes, stored_type) if has_default_fill else attributes
     if has_default_fill and stored_type.str[1:] in DEFAULT_FILLS:

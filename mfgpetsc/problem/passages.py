@@ -14,9 +14,9 @@ from .resampling import SLIVER
 
 # A passage counts as closed if there is no way round within this many cells.
 DETOUR = 3
-# The search takes these bytes for each pixel of floor in a blocked cell, and a second a million.
-SEARCH_BYTES = 300
-MOST_SEARCHED = 4_000_000
+# The search takes these bytes for each pixel of floor in a blocked cell, and seconds for a million.
+SEARCH_BYTES = 350
+MOST_SEARCHED = 1_000_000
 
 
 def closed_passages(
@@ -125,5 +125,6 @@ def _width(plan: Array, pixel: Array, axes: Sequence[Stretches]) -> float:
         after = np.searchsorted(walls, pixel[k])
         first = min(walls[after - 1] + 1, pixel[k])
         end = max(walls[after], first + 1)
-        widths.append(axis.faces[end] - axis.faces[first])
+        # The pixel on a Dirichlet side is half outside the box, but still a whole pixel.
+        widths.append(np.gradient(axis.points)[first:end].sum() if len(axis) > 1 else np.inf)
     return min(widths)
