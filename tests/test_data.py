@@ -56,6 +56,7 @@ def test_tables_of_other_layouts():
     assert sheet("time,a,b\n0,1,2\n1,3,4", (2, None), timed=True) == [[1, 2], [3, 4]]
     assert sheet("row 1,1,2\nrow 2,3,4\nrow 3,5,6", (None, None)) == [[1, 2], [3, 4], [5, 6]]
     assert sheet("x,y\n0,5\n1,6", (None,)) == [5, 6]
+    assert sheet("x,m\n0.5,5\n\n0.2,6\n0,7", (None,)) == [7, 6, 5]
     for text in ("0.0\n5\n6", "0\n0.5\n1", "0\n1\n0"):
         assert sheet(text, (3,)) == [float(cell) for cell in text.split()]
 
@@ -66,7 +67,7 @@ def test_tables_of_other_layouts():
         ("0\n5\n6\n7\n8\n", (5,), "pandas"),
         ("0\n0.5\n6.0\n", (None,), "pandas"),
         ("0,1\n1.5,2.0\n3.0,4.0", (3, 2), "pandas"),
-        ("y\\x,0,1\n1,1,2\n0,3,4\n2,5,6", (2, 3), "must increase"),
+        ("y\\x,0,1\n1,1,2\n0,3,4\n2,5,6", (2, 3), "line 4, column 1: coordinates must"),
         ("y\\x,0,1\n0,1,-2\n1,3,4", (2, 2), "line 2, column 3"),
         ("a,b,c\n1,2,\n3,4,", (None, None), "column 3 has no values"),
         ("x,density\n,0.5\n0.2,1\n0.3,2", (None,), "line 2"),

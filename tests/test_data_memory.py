@@ -68,8 +68,9 @@ def attempt(cells, obstacle=None):
     except mfg.InputError as error:
         print(error)
 attempt(4)
+import scipy.ndimage
 status = dict(line.split(":", 1) for line in open("/proc/self/status"))
-limit = 1024 * int(status["{line}"].split()[0]) + 400_000_000
+limit = 1024 * int(status["{line}"].split()[0]) + 390_000_000
 resource.setrlimit({kind}, (limit, limit))
 attempt(4), attempt(400), attempt(4, mfg.Data("a.png", resample=True))
 """
@@ -83,7 +84,7 @@ def test_ulimit_is_heeded(source):
     done = execute([sys.executable, "-c", UNDER_A_LIMIT.format(kind=kind, line=line)])
     _, small, grid, picture = done.stdout.splitlines()
     assert small == "True"
-    assert f"0.4 GB, according to {source}" in grid
+    assert f"0.5 GB, according to {source}" in grid
     assert "10,000 by 10,000 pixels" in picture and source in picture
 
 

@@ -151,6 +151,8 @@ def test_shuffled_repeated_and_counting_coordinates():
     assert (
         "not one different" in table_of(as_hdf5(PEOPLE, {"x": 0 * X, "y": Y}), (6, 4)).warnings[0]
     )
+    indexed = as_xarray(PEOPLE, {"x": np.arange(6), "y": np.arange(1, 5)})
+    assert_read_as(PEOPLE, indexed, bounds=[(-1, 1)] * 2, resample=False)
     for unnamed in (pd.DataFrame(PEOPLE), xr.DataArray(PEOPLE)):
         assert_read_as(PEOPLE, unnamed, bounds=[(-1, 1)] * 2)
     pd.DataFrame(PEOPLE).iloc[order].set_axis(list("abcd"), axis=1).to_csv("a.csv")
@@ -203,6 +205,8 @@ def test_time_axes(form):
     assert "times of its own" in table_of(source, (6, 4), times=[0, 0.5, 1]).warnings[0]
     with pytest.raises(mfg.InputError, match="is time"):
         table_of(form(PEOPLE, {"time": X, "x": Y}), (6, 4))
+    assert "is time" in table_of(as_xarray(X, {"time": X}), (6,)).warnings[0]
+    assert_read_as(X, as_xarray(X, {"time": X}), names="time")
 
 
 @pytest.mark.parametrize("form", [as_xarray, as_frame, as_csv, as_csv_of_points])
@@ -258,7 +262,7 @@ def test_lists_of_points():
         ("a,b,people", POINTS[1:], "23 points"),
         ("lon,lat,people", POINTS[[*range(24), 3]], "line 26.*listed twice"),
         ("x,y,a,b", POINTS[:, [0, 1, 2, 2]], r"several columns of values \(a, b\)"),
-        ("x,y,a", POINTS * [1, np.nan, 1], "must be a number"),
+        ("x,y,a", POINTS * [1, np.nan, 1], "line 2, column 2: .nan. is not"),
     ],
 )
 def test_bad_lists(header, rows, message):

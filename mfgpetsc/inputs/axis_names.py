@@ -17,7 +17,7 @@ _USUAL_NAMES = {
 _ENDING = r"([_ ]?(coord(inate)?s?|dim|pos(ition)?)|[_ ](k?m|deg(rees?)?))?"
 _UNIT = re.compile(r" ?[(\[].*")
 # What libraries and people call an axis when they only count along it.
-_NO_NAME = re.compile(r"(phony_)?dim_?\d+|level_\d+|unnamed: \d+|[ijk]|id|index|row|cell|")
+_NO_NAME = re.compile(r"(phony_)?dim_?\d+|level_\d+|unnamed: \d+|[ijk]|id|index|row|cell|position|")
 
 _Rule = Callable[[StoredAxis, str, str], bool]
 

@@ -19,8 +19,13 @@ def axis_order(
     """Where the source keeps each axis of the request, and a warning if that is in doubt."""
     numbers = axis_numbers(axes, request)
     unmatched = [k for k, number in enumerate(numbers) if number is None]
-    _refuse_time([axes[k] for k in unmatched], request)
     as_stored = list(range(len(axes)))
+    lone_time = _misplaced_time(axes, request) if len(axes) == 1 else ""
+    if lone_time and plain_name(axes[0].name) not in map(plain_name, request.names):
+        # The time of day may well be the state of a game.
+        return as_stored, [f"The {request.source} is laid out in space, but {lone_time}"]
+    if problem := _misplaced_time([axes[k] for k in unmatched], request):
+        raise InputError(f"{request.source}: {problem}")
     if len(axes) != len(request.shape):
         return as_stored, []
     spare = iter(unmatched)
@@ -46,16 +51,18 @@ def axis_order(
     return order, [] if is_clear else [_doubt(axes, order, request)]
 
 
-def _refuse_time(unmatched: Sequence[StoredAxis], request: Request) -> None:
+def _misplaced_time(unmatched: Sequence[StoredAxis], request: Request) -> str:
+    """What is wrong, if data that are to be constant in time have an axis of time."""
     for axis in unmatched:
         # A capital T is as often a temperature.
         is_time = usual_letter(axis.name) == "t" and axis.name != "T"
         if not request.timed and (is_time or axis.is_dated or axis.letter == "t"):
-            raise InputError(
-                f"{request.source}: the axis {axis.name or 'of dates'} is time. Select one time, "
-                "or, for one of a Game's `fields`, give mfg.Data(..., times=...). If it is an "
-                "axis of the box, say so with Box(names=...)."
+            return (
+                f"the axis {axis.name or 'of dates'} is time. Select one time, or, for one of a "
+                "Game's `fields`, give mfg.Data(..., times=...). If it is an axis of the box, say "
+                "so with Box(names=...)."
             )
+    return ""
 
 
 def _is_decisive(

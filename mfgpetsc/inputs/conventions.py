@@ -139,8 +139,8 @@ def _with_sign(values: Array, attributes: Mapping[str, Any]) -> Array:
 def _numbers(attributes: Mapping[str, Any], name: str, dtype: np.dtype, source: str) -> Array:
     """An attribute's numbers, rounded as they would be among values of this type."""
     given = attributes.get(name)
-    numbers = np.ravel([] if given is None else given)
     try:
+        numbers = np.ravel([] if given is None else given)
         if numbers.dtype.kind not in "biuf":
             numbers = numbers.astype(float)
     except (ValueError, TypeError):

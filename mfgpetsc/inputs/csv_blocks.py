@@ -76,7 +76,10 @@ class Block:
 
     def place_of(self, position: int) -> str:
         row, column = divmod(position, len(self.columns))
-        return f"{self.source}, line {self.rows[row].line}, column {self.columns[column] + 1}"
+        return self.place_at(row, self.columns[column])
+
+    def place_at(self, row: int, column: int) -> str:
+        return f"{self.source}, line {self.rows[row].line}, column {column + 1}"
 
     def cells(self) -> list[str]:
         return [row.cell(column) for row in self.rows for column in self.columns]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections import Counter
+from collections.abc import Callable
 
 from ..base.errors import InputError
 from .axis_names import plain_name
 from .csv_blocks import Block
-from .csv_cells import is_number
+from .csv_cells import are_in_order, is_number
 from .shapes import Shape, fits, shape_problem
 
 
@@ -25,12 +27,25 @@ def refuse_column_numbers(block: Block) -> None:
         )
 
 
-def refuse_gaps(block: Block) -> None:
+def refuse_disorder(coordinates: list[str], place_of: Callable[[int], str]) -> None:
+    if are_in_order(coordinates):
+        return
+    first = bisect_left(
+        range(len(coordinates)), True, key=lambda k: not are_in_order(coordinates[: k + 1])
+    )
+    raise InputError(
+        f"{place_of(first)}: coordinates must be increasing or decreasing numbers, but here is "
+        f"'{coordinates[first][:40]}'. Put them in order, or give one row for each point, with all "
+        "its coordinates and its value."
+    )
+
+
+def refuse_gaps(block: Block, *, rows_are_placed: bool) -> None:
     """Any size is accepted for resampling, so a lost or a spare row would pass unnoticed."""
     lines = {row.line for row in block.rows}
     gaps = set(range(min(lines), max(lines))) - lines
     # Some writers put an empty line after every row.
-    if gaps and len(gaps) < len(lines) - 1:
+    if gaps and len(gaps) < len(lines) - 1 and not rows_are_placed:
         raise InputError(f"{block.source}: line {min(gaps)} is empty. Fill it in or delete it.")
     for row in block.headers[-1:]:
         if (

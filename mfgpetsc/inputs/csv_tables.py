@@ -9,10 +9,10 @@ import numpy as np
 
 from ..base.errors import InputError
 from .axis_names import plain_name
-from .coordinates import is_even, is_numbering, spans
+from .coordinates import is_even, is_numbering, positions_of, spans
 from .csv_blocks import Block
 from .csv_cells import are_in_order, as_numbers, is_label, is_value
-from .csv_refusals import refuse_column_numbers, refuse_gaps, require_block_shape
+from .csv_refusals import refuse_column_numbers, refuse_disorder, refuse_gaps, require_block_shape
 from .csv_rows import split_rows
 from .edge_labels import unheaded_coordinates
 from .point_lists import find_point_list, from_point_list, quantity_names
@@ -52,9 +52,16 @@ def _as_list(block: Block) -> Stored | None:
     if found is None:
         return None
     block.columns = [columns[found.values]]
-    axes = [block.axis_from(headings[k], block.cells_in(columns[k])) for k in found.coordinates]
+    axes = [_listed_axis(block, columns[k]) for k in found.coordinates]
     stored = from_point_list(axes, np.array(block.numbers()), block.place_of, request)
     return replace(stored, warnings=found.warnings)
+
+
+def _listed_axis(block: Block, column: int) -> StoredAxis:
+    axis = block.axis_from(_heading(block, column), block.cells_in(column))
+    if axis.points is None:  # Reading them as values names the cell that is at fault.
+        replace(block, columns=[column]).numbers()
+    return axis
 
 
 def _heading(block: Block, column: int) -> str:
@@ -81,10 +88,10 @@ def _as_grid(block: Block) -> Stored:
     warnings = _choose_named_column(block) if is_column else ()
     require_block_shape(block, shape)
     refuse_column_numbers(block)
-    if None in shape:
-        refuse_gaps(block)
-    values = np.reshape(block.numbers(), _size(block))
     axes = _axes(block)
+    if None in shape:
+        refuse_gaps(block, rows_are_placed=positions_of(axes[0]) is not None)
+    values = np.reshape(block.numbers(), _size(block))
     if len(shape) == 1:
         values = values.ravel()
         axes = axes[:1] if is_column else axes[1:]
@@ -138,18 +145,16 @@ def _drop_numeric_header(block: Block, shape: Shape) -> None:
         return
     corner, *top = (block.rows[0].cell(column) for column in block.columns)
     left = block.cells_in(block.columns[0])[1:]
-    if len(shape) == 2 and block.axis_of_rows(corner) is not None and all(map(is_value, top)):
-        rows_are_numbered = any(map(is_value, left))
-        if not are_in_order(top) or (rows_are_numbered and not are_in_order(left)):
-            raise InputError(
-                f"{block.place_of(0)}: the coordinates along both edges must increase or "
-                "decrease, and be plain numbers."
-            )
+    if len(shape) == 2 and block.axis_of_rows(corner) is not None and any(map(is_value, top)):
+        refuse_disorder(top, lambda k: block.place_of(k + 1))
+        if any(map(is_value, left)):
+            refuse_disorder(left, lambda k: block.place_of((k + 1) * len(block.columns)))
     if None in shape:
         # With no shape to go by, a row of values that lacks its coordinate could pass for this.
         is_headed = any(len(row.cells) >= len(block.rows[0].cells) for row in block.headers)
         is_blank = not corner and not is_headed and (len(shape) == 2 or top == ["0"])
-        heads_numbers = len(shape) == 2 and is_label(corner) and are_in_order(left)
+        is_name = is_label(corner) and not any(map(is_value, corner.split()))
+        heads_numbers = len(shape) == 2 and is_name and are_in_order(left)
         if not (is_blank or heads_numbers or block.is_axis_heading(corner)):
             return
     rows_are_labelled = are_in_order(left) or all(map(is_label, left))
@@ -198,13 +203,7 @@ def _labels_rows(block: Block, column: int, shape: Shape) -> bool:
         others = [other for other in block.columns if other != column]
         only_unnamed = bool(others) and not headings and all(map(block.headings_of, others))
         return only_unnamed and column < others[0] and (are_in_order(cells) or _count_rows(cells))
-    if not are_in_order(cells):
-        end = next(n for n in range(1, len(cells) + 1) if not are_in_order(cells[:n]))
-        raise InputError(
-            f"{block.source}, line {block.rows[end - 1].line}, column {column + 1}: coordinates "
-            f"must be increasing or decreasing numbers, but here is '{cells[end - 1]}'. Give one "
-            "row for each coordinate, in order, or one for each point with all its coordinates."
-        )
+    refuse_disorder(cells, lambda k: block.place_at(k, column))
     return True
 
 

@@ -8,13 +8,17 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ..base.arrays import Array
-from .coordinates import is_monotonic, positions_of
+from .coordinates import ROUNDING, is_monotonic, positions_of, spans
 from .csv_cells import as_numbers
-from .request import Request
+from .request import Interval, Request
 from .stored import StoredAxis
 
 # A first column stands apart if the step from it is this many times any other between columns.
 APART = 2
+# It is compared with the columns up to this one.
+NEIGHBOURS = 16
+# Over so many rows, values are not monotonic by chance.
+MANY_ROWS = 8
 
 
 def axis_from_labels(name: str, labels: Sequence[str], decimal_mark: str = ".") -> StoredAxis:
@@ -39,28 +43,38 @@ def unheaded_coordinates(
     """With no shape to go by, coordinates under an unknown heading would pass for values."""
     if None not in request.shape or values.ndim != 2 or values.dtype.kind not in "iuf":
         return ()
+    if len(request.shape) != 2 or not np.isfinite(values).all():
+        return ()
+    corner = "\\".join(request.axis_names)
     # The corner may hold anything if both edges are coordinates.
-    edges = {"column": (values[1:], axes[0]), "row": (values.T[1:], axes[1])}
+    edges = {"column": values[1:], "row": values.T[1:]}
     return tuple(
         f"The first {edge} of the {request.source} rises or falls like coordinates, unlike the "
-        f"others, but is taken for values. If it holds coordinates, delete it, or write "
-        f"{request.axis_names[0]}\\{request.axis_names[1]} in the corner."
-        for edge, (lines, axis) in edges.items()
-        if len(request.shape) == 2 and positions_of(axis) is None and _stands_apart(lines)
+        f"others, but is taken for values. If it holds coordinates, delete it, or write {corner} "
+        "in the corner."
+        for k, (edge, lines) in enumerate(edges.items())
+        if positions_of(axes[k]) is None and _stands_apart(lines, request.interval(k))
     )
 
 
-def _stands_apart(lines: Array) -> bool:
-    if len(lines) < 3 or lines.shape[1] < 2 or not np.isfinite(lines).all():
+def _stands_apart(lines: Array, interval: Interval | None) -> bool:
+    """Whether the first column is monotonic, and does not continue those beside it."""
+    columns = lines.T[:NEIGHBOURS].astype(float)
+    if len(lines) < 3 or len(columns) < 2:
         return False
     with np.errstate(over="ignore", invalid="ignore"):
-        if not is_monotonic(lines[:, 0].astype(float)):
+        if not is_monotonic(columns[0]):
             return False
-        # Far-flung coordinates differ much from the values, and small ones lack their shape.
-        steps = np.abs(np.diff(lines.astype(float), axis=1)).max(axis=0)
-        return bool(steps[0] > APART * steps[1:].max(initial=0) or _others_wander(lines))
+        if len(lines) >= MANY_ROWS and not any(map(is_monotonic, columns[1:])):
+            return True
+        # The corner was left out, so its coordinate is guessed.
+        first = np.r_[2 * columns[0, 0] - columns[0, 1], columns[0]]
+        is_across = interval is not None and spans(first, interval)
+        orders = (1, 2) if is_across and len(columns) > 3 else (1,)
+        return any(_first_is_largest(np.diff(columns, order, axis=0), columns) for order in orders)
 
 
-def _others_wander(lines: Array) -> bool:
-    """Whether the first column alone is monotonic, over more rows than chance allows."""
-    return len(lines) >= 8 and not any(is_monotonic(1.0 * column) for column in lines.T[1:])
+def _first_is_largest(differences: Array, columns: Array) -> bool:
+    sizes = np.abs(differences).max(axis=1)
+    rounding = ROUNDING * np.ptp(columns[0]) / columns.shape[1]
+    return bool(sizes[0] > APART * sizes[1:].max(initial=0) + rounding)

@@ -15,6 +15,9 @@ from .axis_names import axis_numbers, is_named, plain_name
 from .request import Request
 from .stored import Stored, StoredAxis
 
+# So few rows of small whole numbers may fill half a grid by chance.
+FEW_ROWS = 16
+
 
 class PointList(NamedTuple):
     """The columns of the coordinates and of the values."""
@@ -57,20 +60,25 @@ def quantity_names(what: str) -> set[str]:
 def _columns_of_a_lattice(
     count: int, column: Callable[[int], Sequence[Hashable]], dimensions: int
 ) -> list[int]:
-    """Neighbouring columns whose rows all differ, and are most of their values' combinations."""
+    """Neighbouring columns that run through the points of a grid, if there are any."""
     if dimensions == 1:
         return []
     # They may follow a row number, or the values.
     for start in range(min(2, count - dimensions + 1)):
         numbers = list(range(start, start + dimensions))
-        columns = [column(k) for k in numbers]
-        sizes = [len(set(cells)) for cells in columns]
-        rows = len(columns[0])
-        # The few rows of a small mask may differ by chance.
-        is_filled = rows > max(math.prod(sizes) / 2, 2**dimensions) and min(sizes) > 1
-        if is_filled and len(set(zip(*columns, strict=True))) == rows:
+        if _is_lattice([column(k) for k in numbers]):
             return numbers
     return []
+
+
+def _is_lattice(columns: Sequence[Sequence[Hashable]]) -> bool:
+    """Whether all rows differ, and are too many of their values' combinations for chance."""
+    rows = len(columns[0])
+    sizes = [len(set(cells)) for cells in columns]
+    if min(sizes) < 2 or rows <= 2 ** len(columns) or len(set(zip(*columns, strict=True))) < rows:
+        return False
+    combinations = math.prod(sizes)
+    return rows == combinations or rows > max(combinations / 2, FEW_ROWS)
 
 
 def _value_column(others: list[int], headings: Sequence[str], request: Request) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 
 import numpy as np
@@ -25,9 +26,31 @@ GRID_BYTES = 24
 
 def values_on_grid(data: Data, mesh: Mesh, what: str, kind: Kind) -> tuple[Array, list[str]]:
     """A new array of floats, or of truth values for a mask, and the warnings about it."""
+    try:
+        if kind == "mask" and data.resample:
+            _load_libraries()
+        return _read_and_placed(data, mesh, _request(data, mesh, what, kind))
+    except (MemoryError, ImportError) as error:
+        # A compressed struct does not state its size, nor a library what it will reserve.
+        if isinstance(error, ImportError) and "failed to map" not in str(error):
+            raise
+        raise InputError(
+            f"Reading the {what} takes more memory than {memory.room_for_data().source} allows. "
+            "Save the data at a lower resolution, or allow more memory."
+        ) from error
+
+
+def _load_libraries() -> None:
+    """Those for plans reserve much address space, which must be taken before the rest is judged."""
+    if memory.process_limits():
+        for name in ("scipy.ndimage", "scipy.sparse.csgraph"):
+            importlib.import_module(name)
+
+
+def _request(data: Data, mesh: Mesh, what: str, kind: Kind) -> Request:
     levels = () if data.times is None else (len(data.times),)
     room = memory.room_for_data()
-    request = Request(
+    return Request(
         shape=levels + ((None,) * mesh.dim if data.resample else mesh.shape),
         what=what,
         kind=kind,
@@ -37,18 +60,11 @@ def values_on_grid(data: Data, mesh: Mesh, what: str, kind: Kind) -> tuple[Array
         memory=room.size,
         memory_source=room.source,
     )
-    count = math.prod(levels + mesh.shape)
-    request.require_memory(GRID_BYTES * count, f"its {count:,} values on the grid")
-    try:
-        return _read_and_placed(data, mesh, request)
-    except MemoryError as error:  # A compressed struct, for one, does not state its size.
-        raise InputError(
-            f"The {what} does not fit in memory, which is limited by {room.source}. "
-            "Save the data at a lower resolution, or allow more memory."
-        ) from error
 
 
 def _read_and_placed(data: Data, mesh: Mesh, request: Request) -> tuple[Array, list[str]]:
+    count = math.prod(mesh.shape) * (1 if data.times is None else len(data.times))
+    request.require_memory(GRID_BYTES * count, f"its {count:,} values on the grid")
     table = read_array(data.source, request)
     warnings = list(table.warnings)
     if request.timed:

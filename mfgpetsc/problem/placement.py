@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..inputs.coordinates import ROUNDING, is_even, lie_at, spans
+from ..inputs.coordinates import ROUNDING, is_even, is_numbering, lie_at, spans
 from ..inputs.stored import StoredAxis
 from .mesh import Axis
 
@@ -62,6 +62,8 @@ def placed(
     usual = _resized(axis, size).points
     evenly = Stretches.around(usual, axis)
     if points is None or lie_at(points, usual, IN_CELL if size == axis.size else ROUNDING):
+        return evenly, []
+    if not resample and is_numbering(points):  # They are the indices of the grid's points.
         return evenly, []
     if not spans(points, axis.interval):
         lower, upper = axis.interval

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 PROCESS = Path("/proc/self")
-# What a rank takes besides its data, much of it for libraries that load only when needed.
+# What a rank takes before it holds any data.
 BYTES_PER_RANK = 0.12e9
 # The limits that a process has to itself, and the line of its status that each one bounds.
 PROCESS_LIMITS = {
@@ -54,12 +54,17 @@ def process_limits(process: Path = PROCESS) -> list[Limit]:
     These limits count address space, of which MPI and BLAS reserve much that they never touch.
     """
     status = dict(line.partition(":")[::2] for line in _lines(process / "status"))
+
+    def taken(line: str) -> int:
+        return 1024 * int(status.get(line, "0").split()[0])
+
+    # Every estimate includes the rank itself, so that must not be counted twice.
+    counted = min(taken("VmRSS"), BYTES_PER_RANK)
     found = []
     for source, (kind, line) in PROCESS_LIMITS.items():
         size = resource.getrlimit(kind)[0]
         if size != resource.RLIM_INFINITY:
-            taken = 1024 * int(status.get(line, "0").split()[0])
-            found.append(Limit(max(size - taken, 0), source, pool=None))
+            found.append(Limit(max(size - taken(line), 0) + counted, source, pool=None))
     return found
 
 
@@ -75,7 +80,8 @@ def sharing(share: Limit) -> Iterator[None]:
 
 def room_for_data() -> Limit:
     """The bytes that this rank may spend on reading an array or a file."""
-    share = _share.get() or smallest_share([limits() + process_limits()])
+    shared = _share.get()
+    share = smallest_share([([shared] if shared else limits()) + process_limits()])
     return Limit(share.size - BYTES_PER_RANK, share.source)
 
 
