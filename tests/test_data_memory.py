@@ -70,7 +70,7 @@ def attempt(cells, obstacle=None):
 attempt(4)
 import scipy.ndimage
 status = dict(line.split(":", 1) for line in open("/proc/self/status"))
-limit = 1024 * int(status["{line}"].split()[0]) + 390_000_000
+limit = 1024 * int(status["{line}"].split()[0]) + 420_000_000
 resource.setrlimit({kind}, (limit, limit))
 attempt(4), attempt(400), attempt(4, mfg.Data("a.png", resample=True))
 """

@@ -31,7 +31,7 @@ _PNG_START = b"\x89PNG"
 _SAMPLE_BYTES = 65536
 # Text is held in several forms at once, and each cell as a Python string and a float.
 BYTES_PER_CHARACTER = 5
-BYTES_PER_CELL = 110
+BYTES_PER_CELL = 130
 
 
 def read_array(source: object, request: Request) -> Arranged:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import math
+import sys
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from .resampling import on_grid
 STRETCH = 1.05
 # For each value on the grid: the result, and the parts from which it is joined.
 GRID_BYTES = 24
+# The address space that SciPy takes as it loads.
+SCIPY_BYTES = 0.12e9
 
 
 def values_on_grid(data: Data, mesh: Mesh, what: str, kind: Kind) -> tuple[Array, list[str]]:
@@ -42,9 +45,13 @@ def values_on_grid(data: Data, mesh: Mesh, what: str, kind: Kind) -> tuple[Array
 
 def _load_libraries() -> None:
     """Those for plans reserve much address space, which must be taken before the rest is judged."""
-    if memory.process_limits():
-        for name in ("scipy.ndimage", "scipy.sparse.csgraph"):
-            importlib.import_module(name)
+    limits = memory.process_limits()
+    if not limits or "scipy.ndimage" in sys.modules:
+        return
+    if min(limit.size for limit in limits) < memory.BYTES_PER_RANK + SCIPY_BYTES:
+        raise MemoryError  # SciPy's own BLAS would wait for memory for ever.
+    for name in ("scipy.ndimage", "scipy.sparse.csgraph"):
+        importlib.import_module(name)
 
 
 def _request(data: Data, mesh: Mesh, what: str, kind: Kind) -> Request:

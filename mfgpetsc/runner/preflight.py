@@ -80,6 +80,7 @@ def prepared_run(
             planner=settings.planner,
             lax_friedrichs_speed=settings.lax_friedrichs_speed,
         )
+    require_capacity(mesh, game, settings, comm)  # Reading data may have used up address space.
     require_combination(problem, uses_of(settings), planner=settings.planner)
     run = Workspace(problem, settings, ranks, journal)
     try:

@@ -15,6 +15,8 @@ from pathlib import Path, PurePosixPath
 PROCESS = Path("/proc/self")
 # What a rank takes before it holds any data.
 BYTES_PER_RANK = 0.12e9
+# Of those, OpenBLAS maps these on first use. If it cannot, it tries again for ever.
+BLAS_BYTES = 0.04e9
 # The limits that a process has to itself, and the line of its status that each one bounds.
 PROCESS_LIMITS = {
     "ulimit -v": (resource.RLIMIT_AS, "VmSize"),
@@ -59,7 +61,7 @@ def process_limits(process: Path = PROCESS) -> list[Limit]:
         return 1024 * int(status.get(line, "0").split()[0])
 
     # Every estimate includes the rank itself, so that must not be counted twice.
-    counted = min(taken("VmRSS"), BYTES_PER_RANK)
+    counted = min(taken("VmRSS"), BYTES_PER_RANK - BLAS_BYTES)
     found = []
     for source, (kind, line) in PROCESS_LIMITS.items():
         size = resource.getrlimit(kind)[0]
