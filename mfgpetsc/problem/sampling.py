@@ -5,27 +5,21 @@ from __future__ import annotations
 import inspect
 import numbers
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..base.arrays import Array, filled, largest
 from ..base.errors import InputError
-from ..inputs.array_sources import is_picture, read_array
+from ..inputs.array_objects import is_array_like
 from ..inputs.data import Data
+from ..inputs.request import Kind
 from .box import SpatialData
 from .common_mistakes import explained, require_arguments
+from .grid_data import values_on_grid
 from .mesh import Mesh
-from .resampling import averaged, closed_passages
-
-Kind = Literal["number", "density", "mask"]
-
-
-# A picture whose pixels the box stretches by more than this factor gets a warning.
-STRETCH = 1.05
 
 
 def sampler(source: SpatialData, mesh: Mesh, what: str, kind: Kind) -> Sampler:
@@ -35,7 +29,7 @@ def sampler(source: SpatialData, mesh: Mesh, what: str, kind: Kind) -> Sampler:
             require_arguments(source, "x", what)
         return Formula(source, what, kind)
     assert not isinstance(source, float)
-    if not isinstance(source, Data | str | os.PathLike | Sequence) and not np.ndim(source):
+    if not isinstance(source, Data | str | os.PathLike) and not is_array_like(source):
         raise InputError(
             f"The {what} must be a function, a number, an array or a file, not {source!r}."
         )
@@ -53,7 +47,6 @@ class Formula:
     what: str
     kind: Kind
     is_fixed_table = False
-    is_on_grid = False
     warnings = ()
 
     @cached_property
@@ -84,20 +77,12 @@ class Table:
 
     def __init__(self, data: Data, mesh: Mesh, what: str, kind: Kind) -> None:
         self.mesh, self.what = mesh, what
-        self.varies_in_time = timed = data.times is not None
+        self.varies_in_time = data.times is not None
         self.is_fixed_table = not data.resample
         self.times = _listed(data.times)
-        if timed:
+        if self.varies_in_time:
             self._require_horizon()
-        shape = (*[len(self.times)] * timed, *([None] * mesh.dim if data.resample else mesh.shape))
-        self.values = given = read_array(data.source, shape, what=what, kind=kind, timed=timed)
-        self.warnings = _stretched(given, mesh, what) if is_picture(data.source) else []
-        self.is_on_grid = given.shape[timed:] == mesh.shape
-        if not self.is_on_grid:
-            self.values = averaged(given, mesh)
-            if kind == "mask":
-                self.values = self.values > 0
-                self.warnings += closed_passages(given, self.values, mesh, what)
+        self.values, self.warnings, self.is_on_grid = values_on_grid(data, mesh, what, kind)
 
     def _require_horizon(self) -> None:
         first, last = self.times[[0, -1]]
@@ -111,6 +96,22 @@ class Table:
     def __call__(self, x: Array, times: Array | None = None) -> Array:
         t = _listed(times).reshape(-1, *[1] * (x.ndim - 1))
         return np.asfortranarray(self.at(t[0] if times is None else t, x))
+
+    def deposited_on(self, mesh: Mesh) -> Array:
+        """On another mesh, with each point's mass shared between the nearest ones there.
+
+        That keeps the mass and the mean, which a market for a stock may have to clear.
+        """
+        values = self.values
+        for k, (own, other) in enumerate(zip(self.mesh.axes, mesh.axes, strict=True)):
+            below, share = np.divmod(other.locate(own.points), 1.0)
+            masses = np.moveaxis(values, k, -1) * (own.spacing / other.spacing)
+            deposit = np.zeros((other.size, *masses.shape[:-1]))
+            for step, part in ((0, 1 - share), (1, share)):
+                index = other.inside(below.astype(int) + step)
+                np.add.at(deposit, index, np.moveaxis(masses * part, -1, 0))
+            values = np.moveaxis(deposit, 0, k)
+        return values
 
     def at(self, t: Array, x: Array) -> Array:
         places = zip(self.mesh.axes, x, strict=True)
@@ -128,17 +129,6 @@ Sampler: TypeAlias = Formula | Table
 
 def _listed(times: Any) -> Array:
     return np.zeros(1) if times is None else np.ravel(times)
-
-
-def _stretched(picture: Array, mesh: Mesh, what: str) -> list[str]:
-    width, height = (np.ptp(axis.interval) for axis in mesh.axes)
-    stretch = width / height * picture.shape[1] / picture.shape[0]
-    if 1 / STRETCH <= stretch <= STRETCH or picture.shape == mesh.shape:
-        return []
-    return [
-        f"The picture of the {what} has {picture.shape[0]} by {picture.shape[1]} pixels, and is "
-        f"stretched to fill a box of {width:g} by {height:g}."
-    ]
 
 
 def sampled(source: Any, x: Array, what: str, kind: Kind, times: Array | None = None) -> Array:

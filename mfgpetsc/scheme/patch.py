@@ -15,7 +15,7 @@ from ..problem.cell_means import cell_means, means
 from ..problem.expressions import Expression
 from ..problem.mesh import Mesh
 from ..problem.problem import Agents, Problem
-from ..problem.sampling import Kind, Sampler, sampled
+from ..problem.sampling import Kind, Sampler, Table, sampled
 from .stencil import M, Offset, U, centre, inner, neighbours
 
 ALL_NODES = slice(None)
@@ -170,8 +170,13 @@ class Patch:
 
     def density(self, data: Sampler) -> Array:
         """M on the ring, for a given density. One value a grid point is M, as in a solution."""
-        values = self.averaged(data)
-        return values if data.is_on_grid else values * self.trim(self.cell_shares)
+        if not (isinstance(data, Table) and data.is_on_grid):
+            return self.averaged(data) * self.trim(self.cell_shares)
+        if self.mesh.shape == data.mesh.shape:
+            return data(self.x)
+        pairs = zip(self.mesh.axes, self._indices, strict=True)
+        index = np.ix_(*(axis.inside(indices) for axis, indices in pairs))
+        return np.asfortranarray(self.trim(data.deposited_on(self.mesh)[index]))
 
     def given(self, data: Expression, what: str, kind: Kind = "number") -> Any:
         """An expression of t and x alone on the ring, with one node only if it ignores t."""

@@ -86,7 +86,7 @@ def planner_cannot_steer(answer: Answer, solver: Solver) -> None:
         return abs(_excess(_planned(finer, solver), finer)) - TOLERANCE
 
     what = "a planner who cannot steer changes the cost"
-    # At order 2 the steps and the limiter follow u, which differs, and λ is exact only in the limit.
+    # At order 2 the steps and the limiter follow u, which differs. λ is exact only in the limit.
     is_same_scheme = has_same_steps(equilibrium, planned) and not has_drift(recipe)
     if recipe.order == 2 and (is_undiscounted or not is_same_scheme):
         require_vanishing(recipe, gap_at, what)
