@@ -9,7 +9,7 @@ give the same speed where the decision changes.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,29 +22,36 @@ SMALLEST_GAP = 1e-5
 ROUNDING = 1e-12
 
 
+class Measure(NamedTuple):
+    """Something that grows with the agents' speed, and the size of the numbers that make it up."""
+
+    value: Any
+    size: Any
+
+
 def densities_ahead(
-    at: Point, j: int, names: Sequence[str], speed_change: Callable[[Mapping], Sequence[Any]]
+    at: Point, j: int, names: Sequence[str], measures: Callable[[Mapping], Sequence[Measure]]
 ) -> dict[Hashable, Hashable]:
     """For each density that slows some jump in direction j, the variable that stands for it.
 
-    `speed_change` takes the variables with one density changed. It returns measures of how much
-    faster agents would then go. A density slows them if any of those falls as it rises.
+    A density slows a jump if one of the `measures` falls when that density makes up the whole
+    difference between the emptier and the fuller end. So it does not matter into how many
+    populations a crowd is split.
     """
-    gap = SMALLEST_GAP * at.agents.traits.density_scale
+    if not names:
+        return {}
+    there = {name: at.density_at_destination(name, j) for name in names}
+    rise = sum({at.columns[name]: there[name] - at[name] for name in names}.values())
+    emptier = {**at, **{name: np.where(rise < 0, there[name], at[name]) for name in names}}
+    gap = np.maximum(np.abs(rise), SMALLEST_GAP * at.agents.traits.density_scale)
+    before = measures(emptier)
     found: dict[Hashable, Hashable] = {}
     for name in names:
-        there = at.density_at_destination(name, j)
-        other = np.where(np.abs(there - at[name]) > gap, there, at[name] + gap)
-        rise = np.sign(other - at[name])
-        is_slowed = np.zeros(other.shape, bool, order="F")
-        for change in speed_change({**at, name: other}):
-            is_slowed |= change * rise < 0
+        after = measures({**emptier, name: emptier[name] + gap})
+        is_slowed = np.zeros(gap.shape, bool, order="F")
+        for old, new in zip(before, after, strict=True):
+            is_slowed |= new.value < old.value - ROUNDING * old.size
         if is_slowed.any():
             at.looks_ahead[name, j] = is_slowed
             found[name] = Variable(Role.AHEAD, (name, j))
     return found
-
-
-def beyond_rounding(change: Any, size: Any) -> Any:
-    """The change, or zero where it is only rounding in numbers of this size."""
-    return np.where(np.abs(change) > ROUNDING * size, change, 0.0)

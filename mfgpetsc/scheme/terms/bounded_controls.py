@@ -18,7 +18,7 @@ indifferent may have to mix. A tiny εv²/2 is then added to L, which gives ever
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -29,7 +29,7 @@ from ...base.arrays import Array
 from ...problem.expressions import Expression
 from ...problem.functions import Differentiable
 from ...problem.legendre import SLOPE, BestSpeed, Choice, best_speed
-from ..look_ahead import beyond_rounding, densities_ahead
+from ..look_ahead import Measure, densities_ahead
 from ..point import Point
 from ..scalars import multiplier_of
 from ..variables import Expansion, Need, Role, Variable, summed, symmetric
@@ -90,8 +90,8 @@ class _Axis:
             if self.densities:
                 flat = np.zeros_like(at[jump])
                 best = best_at((j, "resting here"), flat, at)
-                change = self._speed_change(j, at, best.speed)
-                names = densities_ahead(at, j, self.densities, change)
+                measures = partial(self._measures, j, best.speed)
+                names = densities_ahead(at, j, self.densities, measures)
             if names:
                 there = {**at, **{name: at[key] for name, key in names.items()}}
                 moving = best_at((j, "there"), slope, there)
@@ -108,27 +108,14 @@ class _Axis:
             parts.append({k: _times(open_sides - 1, v) for k, v in rest.items()})
         return symmetric(summed(parts))
 
-    def _speed_change(self, j: int, at: Point, speed: Array) -> Callable[[Mapping], list[Any]]:
-        """How other variables would change the bounds, and the wish to go faster than `speed`."""
+    def _measures(self, j: int, speed: Array, variables: Mapping) -> list[Measure]:
+        """The wish to go faster than `speed` in direction j, and the bounds."""
         choice, sign = self.choice, 2 * (j % 2) - 1
-        bounds = [bound.value for bound in (choice.lower, choice.upper)]
-        bounds = [bound for bound in bounds if bound.constant is None]  # type: ignore[union-attr]
-
-        def measures(variables: Mapping) -> list[tuple[Any, Any]]:
-            """Each with the size of the numbers from which it is formed."""
-            cost = choice.cost.derivatives({**variables, "v": sign * speed}, [("v",), ("v", "v")])
-            slope, curvature = cost.get(("v",), 0.0), cost.get(("v", "v"), 0.0)
-            wish = -sign * slope, np.abs(slope) + curvature * (speed + choice.typical_speed)
-            limits = [sign * bound(variables) for bound in bounds]
-            return [wish, *((limit, np.abs(limit)) for limit in limits)]
-
-        here = measures(at)
-
-        def change(variables: Mapping) -> list[Any]:
-            pairs = zip(here, measures(variables), strict=True)
-            return [beyond_rounding(new - old, size) for (old, size), (new, _) in pairs]
-
-        return change
+        cost = choice.cost.derivatives({**variables, "v": sign * speed}, [("v",), ("v", "v")])
+        slope, curvature = cost.get(("v",), 0.0), cost.get(("v", "v"), 0.0)
+        wish = Measure(-sign * slope, np.abs(slope) + curvature * (speed + choice.typical_speed))
+        limits = [sign * bound.value(variables) for bound in (choice.lower, choice.upper)]
+        return [wish, *(Measure(limit, np.abs(limit)) for limit in limits)]
 
     def _best(
         self, key: tuple[int, str], slope: Array, at: Mapping, *, need: Need, smoothing: float

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...problem.box import Exit
 from ...problem.legendre import Choice
+from ...problem.sampling import Table
 from ..stencil import inner
 from .term import Setting
 
@@ -25,7 +26,9 @@ def slope_shift(setting: Setting, choice: Choice, j: int) -> Any:
     axis, end = divmod(j, 2)
     if not isinstance(agents.sides[axis][end], Exit) or patch.mesh.order == 2:
         return 0.0
-    if patch.mesh.stationary or agents.target:
+    # An array may be a stationary solution's u, which belongs to the scheme without the shift.
+    is_array = isinstance(getattr(agents.terminal.value, "function", None), Table)
+    if patch.mesh.stationary or agents.target or is_array:
         return 0.0
     beyond = np.full(patch.present.shape, np.nan)
     for where, cost in patch.edges[setting.population].exits:

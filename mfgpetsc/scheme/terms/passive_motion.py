@@ -21,7 +21,7 @@ import numpy as np
 
 from ...problem.expressions import Expression
 from ...problem.functions import Differentiable
-from ..look_ahead import beyond_rounding, densities_ahead
+from ..look_ahead import Measure, densities_ahead
 from ..point import Point
 from ..stencil import accumulate
 from ..variables import LEAVE, Expansion, Need, Role, Variable, symmetric
@@ -78,13 +78,13 @@ def _drift_of_crowd(
     jump: Variable, sign: int, drift: Expression, at: Point, need: Need
 ) -> Expansion:
     """The part of a drift that points one way, if it depends on what agents see."""
+
+    def measures(variables: Mapping[Any, Any]) -> list[Measure]:
+        along = sign * drift(variables)
+        return [Measure(along, np.abs(along))]
+
     names = at.agents.traits.densities_in_speed[jump.which // 2]
-    own = drift(at) if names else 0.0
-
-    def speed_change(variables: Mapping[Any, Any]) -> list[Any]:
-        return [beyond_rounding(sign * (drift(variables) - own), np.abs(own))]
-
-    ahead = densities_ahead(at, jump.which, names, speed_change)
+    ahead = densities_ahead(at, jump.which, names, measures)
     speed = replace(drift, evaluate=lambda variables: np.maximum(sign * drift(variables), 0.0))
     return _at_rate(jump, speed, None, at, need, ahead)
 
