@@ -1,6 +1,5 @@
 """Problems of the kinds that need a fallback, small enough to be quick."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -76,10 +75,10 @@ def test_the_start_of_the_sweep(model, options):
 
 
 @pytest.mark.parametrize(
-    ("power", "dim", "cells", "nu", "allowed"),
-    [(1.3, 1, 200, 0.01, {"stronger smoothing", "damped updates"}), (1.5, 2, 30, 0, set())],
+    ("power", "dim", "cells", "nu"),
+    [(1.3, 1, 200, 0.01), (1.3, 1, 197, 0.01), (1.4, 1, 196, 0.01), (1.5, 2, 30, 0)],
 )
-def test_powers_below_two_need_few_updates(power, dim, cells, nu, allowed, capsys):
+def test_powers_below_two_need_few_updates(power, dim, cells, nu, capsys):
     game = mfg.Game(
         mfg.Box([(0, 1)] * dim, cells),
         hamiltonian=lambda t, x, m, p: p**power / power - m,
@@ -89,11 +88,16 @@ def test_powers_below_two_need_few_updates(power, dim, cells, nu, allowed, capsy
         nu=nu,
         steps=8,
     )
-    assert mfg.solve(game).history["iterations"].sum() < 60
-    assert set(re.findall("falling back to (.*)", capsys.readouterr().out)) <= allowed
+    solution = mfg.solve(game)
+    assert solution.history["iterations"].sum() < 60
+    assert solution.residual < 1e-6
+    assert "falling back" not in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(("power", "dim", "cells", "nu"), [(1.5, 1, 100, 0.05), (1.4, 2, 30, 0.01)])
+@pytest.mark.parametrize(
+    ("power", "dim", "cells", "nu"),
+    [(1.3, 1, 100, 0.05), (1.5, 1, 100, 0.05), (1.6, 1, 100, 0.05), (1.4, 2, 30, 0.01)],
+)
 def test_neighbours_that_symmetry_makes_equal(power, dim, cells, nu):
     def distance(x):
         return ((x - 0.5) ** 2).sum(axis=0)
@@ -108,9 +112,48 @@ def test_neighbours_that_symmetry_makes_equal(power, dim, cells, nu):
         horizon=2,
     )
     solution = solve(game)
-    # Two neighbours that differ in the last digit of U already leave a residual near 1e-3.
-    assert solution.residual < 1e-6 or solution.history["rule"][-1] == b"rounding"
-    assert solution.m == pytest.approx(solution.m[:, ::-1], abs=1e-7 + solution.residual)
+    assert solution.residual < 1e-6
+    assert solution.history["rule"][-1] == b"residual"
+    assert solution.m == pytest.approx(solution.m[:, ::-1], abs=1e-7)
+
+
+def indifferent_crowd(power, **changes):
+    parts = {"hamiltonian": lambda t, x, m, p: p**power / power, "initial": 1, "nu": 0, "steps": 2}
+    return mfg.Game(mfg.Box((0, 1), 100), **(parts | changes))
+
+
+@pytest.mark.parametrize("power", [1.3, 1.5])
+def test_the_last_digit_of_a_flat_value_moves_no_one(power):
+    with prepared(indifferent_crowd(power, terminal=1)) as run:
+        m = np.ones((1, 2, 100))
+        u = 1 + np.spacing(1.0) * np.random.default_rng(0).integers(0, 2, m.shape)
+        assert run.target.residual_norm(run.target.state(run.regime, u, m)) < 1e-7
+
+
+@pytest.mark.parametrize(("constant", "horizon"), [(0, 1), (1e4, 1), (0, 1e-3)])
+def test_a_gentle_slope_keeps_its_speed(constant, horizon):
+    """Neither a large constant in u nor a short horizon makes a true slope count as rounding."""
+    slope = 1e-4
+    game = indifferent_crowd(1.5, terminal=lambda x: constant + slope * x[0], horizon=horizon)
+    assert solve(game).drift[:, 0, 50] == pytest.approx(-np.sqrt(slope), rel=1e-4)
+
+
+def test_the_speed_is_the_slope_of_the_hamiltonian_however_flat_the_value():
+    """Otherwise the crowd would not follow the control whose cost HJB counts."""
+    with prepared(indifferent_crowd(1.3, terminal=1)) as run:
+        system, m = run.target, np.ones((1, 2, 100))
+
+        def rows(slope):
+            u = m + slope * (system.x[0] - system.x[0, 0])
+            return system.residual(system.state(run.regime, u, m)).rows
+
+        for slope in (1e-7, 1e-6, 1e-5):
+            change = rows(1.01 * slope) - rows(0.99 * slope)
+            slope_of_hamiltonian = change[0, 0, 50] / (0.02 * slope)
+            # Agents walk away from the upper wall, and no one takes their place.
+            speed = rows(slope)[1, 1, -1] * system.mesh.cell_volume
+            assert speed > 0
+            assert slope_of_hamiltonian == pytest.approx(speed, rel=1e-2)
 
 
 @pytest.mark.parametrize("cost", [np.log, np.sqrt, lambda m: m**0.2])

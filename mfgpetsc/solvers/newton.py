@@ -97,7 +97,8 @@ class Newton:
             Outcome(guess), goal, interrupt, PseudoTransient.at(guess) if is_damped else None, held
         )
         if not self.system.problem.quadratic:
-            self.progress.secant = 0.01 * self._steepest_slope(guess.u) or self._usual_slope()
+            # Until an update has shown otherwise, any slope may change by its own size.
+            self.progress.secant = self._steepest_slope(guess.u) or self._usual_slope()
         self.jacobian.fields(self.x.array)[...] = guess.values
         self.jacobian.put_scalars(self.x.array, guess.scalars)
         if self.chooses_limit:

@@ -7,14 +7,19 @@ qₖ = ½ ∂p²/∂dₖ and the mobility μ = H_p / p,
     ∂H̃/∂dₖ = μ qₖ        ∂²H̃/∂dₖ∂dⱼ = μ ∂qₖ/∂dⱼ + (H_pp − μ) qₖ qⱼ / p²
 
 The last part vanishes for a quadratic H.
+
+Below a very small slope p₀, any other H continues as the parabola H(p₀) − μ(p₀)(p₀² − p²)/2. The
+speed then falls linearly to zero, whereas that of p**1.3 is still 1e-4 at a slope of 1e-13, which
+may be no more than the last digit of U.
 """
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Iterator
 from functools import partial
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 
@@ -25,9 +30,10 @@ from ..variables import VALUE, Expansion, Need, Role, Variable, symmetric
 from .term import Part, Setting, Term
 
 # Keeps qₖ/p and H_p/p finite where the gradient vanishes; H does not notice it.
-SMALLEST_SQUARE = 1e-60
-# The Jacobian's floor on p, as a share of the secant. Below it p**1.3 is too stiff for multigrid.
+SMALLEST_SLOPE = 1e-30
+# The Jacobian's floor on p, as a share of the secant. A flat U of zero has no other.
 LEAST_SLOPE = 1e-7
+HALF_THE_DIGITS = math.sqrt(sys.float_info.epsilon)
 
 
 def terms(setting: Setting) -> Iterator[Term]:
@@ -41,12 +47,15 @@ def _expand(setting: Setting, at: Point, need: Need) -> Expansion:
     is_central = setting.patch.problem.lax_friedrichs_speed is not None
     keys = [Variable(Role.UPWIND, k) for k in range(len(setting.patch.directions))]
     slopes = [at[key] for key in keys]
-    parts = _central(slopes) if is_central else _upwind(setting, at, slopes, need)
+    parts = _central(slopes) if is_central else _upwind(slopes)
     square = parts[0] * parts[0]
     for part in parts[1:]:
         square += part * part
-    smallest = max(SMALLEST_SQUARE, (LEAST_SLOPE * need.secant) ** 2)
-    p = np.sqrt(np.maximum(2 * square if is_central else square, smallest))
+    if is_central:
+        square *= 2
+    floor = SMALLEST_SLOPE if is_quadratic else _parabola_end(setting, at, need)
+    floor_square = floor**2
+    p = np.sqrt(np.maximum(square, floor_square))
     wanted = [key for key in need.derivatives(["p"]) if key != ("p", "p") or not is_quadratic]
     # The Jacobian does not need H's own value.
     found = hamiltonian.derivatives({**at, "p": p}, wanted[need.curvature :])
@@ -54,6 +63,8 @@ def _expand(setting: Setting, at: Point, need: Need) -> Expansion:
     result = {key: values for key, values in found.items() if "p" not in key}
     result |= {(key,): mobility * part for key, part in zip(keys, parts, strict=True)}
     if not need.curvature:
+        if not is_quadratic:
+            result[()] = result[()] - mobility * np.maximum(floor_square - square, 0.0) / 2
         return result
     for name in need.seen:
         if np.any(mixed := found.get(("p", name), 0.0)):
@@ -66,7 +77,7 @@ def _expand(setting: Setting, at: Point, need: Need) -> Expansion:
             # One of two equal neighbours counts as the higher, so that a flat u keeps its links.
             result[key, key] = mobility * (slopes[k] > 0 if k % 2 else slopes[k] >= 0)
     if not is_quadratic:
-        excess = found.get(("p", "p"), 0.0) - mobility
+        excess = np.where(square > floor_square, found.get(("p", "p"), 0.0) - mobility, 0.0)
         bending = excess / (p**2 + (excess < 0) * need.secant**2)
         bent = [bending * part for part in parts]
         for k, j in combinations_with_replacement(range(len(keys)), 2):
@@ -78,13 +89,18 @@ def _central(slopes: list[Array]) -> list[Array]:
     return [(slope - slopes[k ^ 1]) / 4 for k, slope in enumerate(slopes)]
 
 
-def _upwind(setting: Setting, at: Point, slopes: list[Array], need: Need) -> list[Any]:
-    parts = [np.maximum(slope, 0.0) for slope in slopes]
-    if need.secant:
-        # Symmetry makes neighbours exactly equal. Their link would drop out of the Jacobian just
-        # where p**1.5 makes it stiffest, so count the tie as a difference in the last digit.
-        last_digit = np.spacing(np.abs(at[VALUE]))
-        for k in range(0, len(parts), 2):
-            tie = last_digit * setting.differences.links[k].slope
-            np.copyto(parts[k], tie, where=slopes[k] == 0)
-    return parts
+def _upwind(slopes: list[Array]) -> list[Array]:
+    return [np.maximum(slope, 0.0) for slope in slopes]
+
+
+def _parabola_end(setting: Setting, at: Point, need: Need) -> Array:
+    """p₀: the slope between neighbours whose values share the first half of their digits.
+
+    The parabola changes HJB by μ p₀² / U, relatively, and rounding U changes Fokker-Planck by
+    μ ε U / h². The two are equal at p₀ = √ε U / h, whatever H is.
+    """
+    # A large constant in U moves no one, so it must not widen the parabola.
+    value = np.minimum(np.abs(at[VALUE]), setting.agents.traits.value_scale)
+    spacing = min(axis.spacing for axis in setting.patch.mesh.axes)
+    lowest = max(SMALLEST_SLOPE, LEAST_SLOPE * need.secant)
+    return np.maximum(value * (HALF_THE_DIGITS / spacing), lowest)
