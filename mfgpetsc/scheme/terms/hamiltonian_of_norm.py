@@ -48,7 +48,7 @@ def _expand(setting: Setting, at: Point, need: Need) -> Expansion:
     keys = [Variable(Role.UPWIND, k) for k in range(len(setting.patch.directions))]
     slopes = [at[key] for key in keys]
     parts = _central(slopes) if is_central else _upwind(slopes)
-    square = parts[0] * parts[0]
+    square: Array = parts[0] * parts[0]
     for part in parts[1:]:
         square += part * part
     if is_central:
