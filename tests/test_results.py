@@ -48,6 +48,27 @@ def test_a_stationary_file_has_no_time():
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(("order", "steps", "error"), [(1, 100, 1e-2), (2, 10, 1e-4)])
+def test_the_file_counts_those_who_entered_and_died(order, steps, error):
+    source, death = 0.3, 0.8
+    game = mfg.Game(
+        mfg.Box((0, 2), 8),
+        hamiltonian=lambda t, x, m, p: p**2 / 2 - x[0],
+        initial=1,
+        source=source,
+        death=death,
+        nu=0.1,
+        steps=steps,
+    )
+    t = solve(game, mfg_order=order, mfg_output="r.h5").t
+    # The mass relaxes from 2 to the level at which deaths equal entries.
+    level = 2 * source / death
+    died = death * level * t + (2 - level) * (1 - np.exp(-death * t))
+    with h5py.File("r.h5") as file:
+        assert file["entered"][()] == pytest.approx(2 * source * t, abs=1e-9)
+        assert file["died"][()] == pytest.approx(died, abs=error)
+
+
 def test_save_and_load_lose_nothing():
     game = small_game("room", "congested", "moment")
     solution = solve(game)

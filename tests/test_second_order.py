@@ -6,6 +6,7 @@ from games import solve
 from launch import run
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.trafficlight import trafficlight
+from scipy.optimize import brentq
 
 import mfgpetsc as mfg
 
@@ -81,6 +82,103 @@ def test_the_order_of_a_stationary_game_is_two():
         exact = np.exp(-np.cos(K * solution.x[0]))
         errors.append(np.abs(solution.m - exact / exact.mean()).mean())
     assert order_of(errors) > 1.8
+
+
+def through_a_door(t, x):
+    """As `hopf_cole`, with a wall at 0 and a free exit at 1, where φ = 1 and ψ = 0."""
+    wave, rate = np.cos(np.pi * x[0] / 2), NU * np.pi**2 / 4
+    phi = 1 - 0.5 * wave * np.exp(-rate * (1 - t))
+    return {"u": -2 * NU * np.log(phi), "m": phi * wave * np.exp(-rate * t)}
+
+
+def emptied_room(cells):
+    game = mfg.Game(
+        mfg.Box((0, 1), cells, {"x+": mfg.Exit()}),
+        hamiltonian=lambda t, x, m, p: p**2 / 2,
+        initial=lambda x: through_a_door(0, x)["m"],
+        terminal=lambda x: through_a_door(1, x)["u"],
+        nu=NU,
+        steps=8,
+    )
+    return solve(game, mfg_order=2, mfg_tol=1e-9)
+
+
+def test_the_order_at_an_exit_is_two():
+    errors = []
+    for solution in map(emptied_room, (32, 64)):
+        error_of_u = solution.u[0] - through_a_door(0, solution.x)["u"]
+        error_of_m = solution.m[-1] - through_a_door(1, solution.x)["m"]
+        errors.append(np.abs([error_of_u, error_of_m]).mean(axis=1))
+    assert order_of(errors).min() > 1.8
+    assert errors[-1].max() < 1e-4
+
+
+def test_the_outflow_is_the_exact_loss_of_mass_at_every_level():
+    solution = emptied_room(64)
+    # ∫φψ is (2/π) exp(−νπ²t/4), less a constant.
+    lost = 2 / np.pi * (1 - np.exp(-NU * np.pi**2 / 4 * solution.t))
+    assert solution.outflow == pytest.approx(lost, abs=1e-4)
+    assert solution.mass + solution.outflow == pytest.approx(solution.mass[0], abs=1e-8)
+
+
+@pytest.mark.parametrize("statement", ["hamiltonian", "controls"])
+@pytest.mark.parametrize("edge", [0.405, 0.42])
+def test_a_toll_counts_by_its_share_of_a_cell(statement, edge):
+    """With u = −2ν ln φ, the ergodic constant is the lowest eigenvalue of −2ν²φ″ + toll·φ."""
+    nu, height = 0.3, 0.5
+
+    def toll(x):
+        return height * (x[0] > edge)
+
+    def kink_at_the_edge(eigenvalue):
+        left, right = np.sqrt([eigenvalue, height - eigenvalue]) / (np.sqrt(2) * nu)
+        return left * np.tan(left * edge) - right * np.tanh(right * (1 - edge))
+
+    costs = {
+        "hamiltonian": lambda t, x, m, p: p**2 / 2 - toll(x),
+        "controls": [mfg.Control(lambda t, x, m, v: v**2 / 2 + toll(x))],
+    }
+    stated = {statement: costs[statement]}
+    game = mfg.Game(mfg.Box((0, 1), 40), initial=1, nu=nu, horizon=None, **stated)
+    exact = brentq(kink_at_the_edge, 0, height)
+    assert solve(game, mfg_order=2).ergodic_constant == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_step_ends_where_a_toll_begins():
+    start = 0.37
+    game = mfg.Game(
+        mfg.Box((0, 1), 16),
+        hamiltonian=lambda t, x, m, p: p**2 / 2 - 2.0 * (t > start),
+        initial=1,
+        nu=NU,
+        steps=6,
+    )
+    solution = solve(game, mfg_order=2)
+    assert solution.cost == pytest.approx(2 * (1 - np.maximum(solution.t, start)), abs=1e-6)
+    assert np.abs(solution.t - start).min() < 1e-9
+
+
+@pytest.mark.parametrize(("initial", "mass"), [(1.5, 3), (lambda x: 1 + x[0], 4)])
+def test_the_mass_between_state_constraints_is_the_exact_integral(initial, mass):
+    game = mfg.Game(
+        mfg.Box((0, 2), 16, "constraint"),
+        controls=[mfg.Control(lambda t, x, m, v: v**2 / 2 + x[0] / 4)],
+        initial=initial,
+        nu=0,
+        steps=4,
+    )
+    assert solve(game, mfg_order=2).mass == pytest.approx(mass, abs=1e-6)
+
+
+@pytest.mark.parametrize(("order", "cells", "steps"), [(1, 64, 200), (1, 400, 8), (2, 48, 12)])
+def test_the_estimates_are_near_the_true_errors(order, cells, steps):
+    solution = solve(GAMES["periodic"], mfg_order=order, mfg_n=cells, mfg_nt=steps)
+    first = hopf_cole(0, [np.arange(1000) / 1000])
+    cost_error = abs(solution.social_cost - np.mean(first["u"] * first["m"]))
+    last = hopf_cole(0.5, solution.x)["m"]
+    density_error = np.abs(solution.m[-1] - last).sum() / last.sum()
+    assert 1 < solution.estimated_cost_error / cost_error < 4
+    assert 1 < solution.estimated_density_error / density_error < 4
 
 
 def test_the_headline_keeps_its_mass_and_sign_at_order_two():
