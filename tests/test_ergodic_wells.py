@@ -11,7 +11,6 @@ import pytest
 from games import solve
 
 import mfgpetsc as mfg
-from mfgpetsc.linear.step_solver import SweepFailure
 
 NU = 0.1
 
@@ -42,19 +41,7 @@ def test_a_search_finds_two_prices_from_far_away(first_a, first_b, capsys):
     assert tried[0] == pytest.approx([first_a, first_b])
 
 
-STALE_CONSTANT = pytest.mark.xfail(
-    raises=SweepFailure, strict=True, reason="the best response does not see its own changes of λ"
-)
-
-
-@pytest.mark.parametrize(
-    ("mass", "true_rate"),
-    [
-        pytest.param(1, 2.0, marks=STALE_CONSTANT),
-        pytest.param(3, 0.5, marks=STALE_CONSTANT),
-        (3, 1.0),
-    ],
-)
+@pytest.mark.parametrize(("mass", "true_rate"), [(1, 2.0), (3, 0.5), (3, 1.0)])
 def test_the_exploitability_of_a_control_that_suits_another_well(mass, true_rate):
     """The control −x costs ν(1 + a)/2 in a unit of time, and the best one costs ν√a."""
 

@@ -34,15 +34,15 @@ class Smoothing:
     softest: float = 1.0
 
 
-def smoothing_of(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -> Smoothing:
+def linear_axes(agents: Agents, variables: Mapping[str, Any]) -> list[int]:
+    return [k for k, c in enumerate(agents.choices) if c and _is_linear(c, variables)]
+
+
+def smoothing_of(
+    problem: Problem, agents: Agents, axes: list[int], variables: Mapping[str, Any]
+) -> Smoothing:
     widths = [upper - lower for lower, upper in problem.game.box.intervals]
-    speeds = {
-        axis: _top_speed(choice, variables)
-        for axis, choice in enumerate(agents.choices)
-        if choice and _is_linear(choice, variables)
-    }
-    if not speeds:
-        return Smoothing((0.0,) * len(widths))
+    speeds = {k: _top_speed(c, variables) for k, c in enumerate(agents.choices) if c and k in axes}
     crossing = max(widths[axis] / speed for axis, speed in speeds.items())
     duration = min(crossing, 1 / own_rate(problem.game, agents.discount))
     gains = [duration * _range_of_running_costs(agents, variables)]

@@ -21,7 +21,7 @@ from .examine import SLOPES, require_pointwise
 from .expressions import Expression
 from .functions import Differentiable
 from .game import Game
-from .linear_costs import smoothing_of
+from .linear_costs import Smoothing, linear_axes, smoothing_of
 from .mesh import stacked_grid
 from .poles import changes_sign
 from .problem import Agents, Problem, Traits, bound, own_rate
@@ -170,7 +170,11 @@ def _traits(problem: Problem, agents: Agents, variables: dict[Any, Any]) -> Trai
     density = agents.mass / volume if agents.mass else crowd or 1 / volume
     scale, others = _value_scale(problem, agents, near), crowds[1:]
     widths = [upper - lower for lower, upper in problem.game.box.intervals]
-    smoothing = smoothing_of(problem, agents, near)
+    smoothing = Smoothing((0.0,) * problem.mesh.dim)
+    if axes := linear_axes(agents, near):
+        # On a few points, the range of the costs would depend on which way the axes run.
+        everywhere = sample_variables(problem, problem.mesh.lattice(4096), USUAL_DENSITIES)
+        smoothing = smoothing_of(problem, agents, axes, everywhere)
     scale = smoothing.value_scale or scale
     slope = agents.terminal.derivatives(near, [("m",)]).get(("m",), 0.0) * near["m"]
     stiffness = 0.0 if problem.mesh.stationary else np.nanmax(np.abs(slope), initial=0) / scale

@@ -117,7 +117,7 @@ def is_at_rounding_floor(state: State, tolerance: float) -> bool:
         for row, values in enumerate(sums):
             sensitivity[row] = max(sensitivity[row], largest(np.asarray(values)))
 
-    system.each_slab(state, measure, Need(system.responses, True, system.problem.planner, 1e-300))
+    system.each_slab(state, measure, Need(system.responses, True, system.problem.planner))
     floors = 8 * sys.float_info.epsilon * global_largest(system.comm, sensitivity, each=True)
     shares = system.mesh.time.shares
     floors = np.minimum(floors / (1.0 if shares is None else shares.min()), HIGHEST_FLOOR * scale)

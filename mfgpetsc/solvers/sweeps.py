@@ -167,6 +167,8 @@ class Sweeps:
             accuracy = min(max(0.1 * tolerance / size, 1e-6), 1e-2)
             update = self._update(state, U, stencil, rows, accuracy if self.link else 1e-10)
             self._take_ergodic_part(state, update)
+            if self.system.mesh.stationary:
+                seen = self.system.seen(state)  # It holds λ, which has just changed.
             u -= update
             change, self.hjb_solves = global_largest(comm, update), self.hjb_solves + 1
         raise SweepFailure("Newton's method for HJB did not converge")

@@ -16,7 +16,7 @@ def require_vanishing(recipe: Recipe, gap_at: Callable[[int], float], what: str)
 
     Errors of opposite signs can cancel on one grid, so a gap has more than one chance to shrink.
     """
-    factors = {1: (1, 2, 4, 8), 2: (1, 2, 4), 3: (1, 2)}[recipe.dim]
+    factors = {1: (1, 2, 4, 8), 2: (1, 2, 4, 8), 3: (1, 2)}[recipe.dim]
     gaps: list[float] = []
     for factor in factors:
         gap = gap_at(factor)

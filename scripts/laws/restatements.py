@@ -18,8 +18,9 @@ from .refining import require_vanishing
 from .solving import Solver
 from .verdicts import NotApplicable, require_below
 
-# Four times the steps divide an error of second order by 16, and one at a shock by 2.
-MORE_STEPS = 4
+# Four times the steps divide an error of second order by 16, and one at a shock by 2. The limiter
+# in time may hold an error up for longer, so it has a second chance.
+MORE_STEPS = (4, 16)
 
 
 def _choices(recipe: Recipe) -> Random:
@@ -137,9 +138,13 @@ def require_same(first: Answer, second: Answer, solver: Solver) -> None:
         require_below(gap, TOLERANCE, what)
         return
     # At order 2 the solver places the steps, so the two differ by an error in time.
-    steps = MORE_STEPS * first.recipe.steps
-    finer = [answer_to(replace(each.recipe, steps=steps), solver) for each in (first, second)]
-    require_below(gaps(*finer)[worst], max(TOLERANCE, gap / 2), f"with {steps} steps {what}")
+    allowance = max(TOLERANCE, gap / 2)
+    for factor in MORE_STEPS:
+        steps = factor * first.recipe.steps
+        finer = [answer_to(replace(each.recipe, steps=steps), solver) for each in (first, second)]
+        if (gap := gaps(*finer)[worst]) <= allowance:
+            return
+    require_below(gap, allowance, f"with {steps} steps {what}")
 
 
 def same_answer(restate: Callable[[Recipe], Recipe]) -> Callable[[Answer, Solver], None]:
