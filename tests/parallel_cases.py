@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from games import crowded_controls, market, small_game, solve, two_crowds
+from laws import Recipe
+from laws.building import build
 from mfgpetsc.apps.congestion import congestion
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.ergodic import ergodic
@@ -18,6 +20,18 @@ TINY = {"mfg_n": "11,9", "mfg_nt": 3}
 DIRECT = {"ksp_type": "preonly", "pc_type": "lu"}
 STRONG_KERNEL = {"mfg_n": 133, "mfg_nt": 12, "mfg_nu": 1e-3, "mfg_horizon": 4, "model_zeta": 8}
 STRONG_KERNEL |= {"model_radius": 0.16, "model_beta": 0.3}
+STREET = Recipe((17,), (("wall", "wall"),), (0.02,), (0.3,), (0.7,), by_controls=True)
+PLANE = Recipe((11, 13), STREET.sides * 2, (0.05, 0), (0.3, 0.4), (0.7, 0.6), by_controls=True)
+FOR_EVER = {"horizon": None, "discount": 0.5}
+MIXTURES = {
+    "types_and_rooms": replace(PLANE, last_axis="type", obstacle="partition", **FOR_EVER),
+    "births": replace(STREET, source="newborns", death=0.5, **FOR_EVER),
+    "barrier": replace(STREET, crowding="jam", crowding_weight=0.01, attraction=9, drift="humped"),
+    "speed_limit": replace(STREET, motion="absolute", crowding="linear", terminal="fixed"),
+    "half_cells": replace(
+        STREET, sides=(("constraint", "dirichlet"),), edge_density=0.3, moment="velocity", order=2
+    ),
+}
 CASES = {
     "auto": (doublewell, WELL),
     "newton": (doublewell, WELL | {"mfg_method": "newton"}),
@@ -58,6 +72,10 @@ CASES = {
     "prices": (market("wall", (13, 11)), {}),
     "populations": (two_crowds("room", (13, 11)), {}),
     "planner": (small_game("wall", "congested", "convolution", (13, 11)), {"mfg_planner": True}),
+    **{
+        name: (build(recipe), {"mfg_order": recipe.order, "mfg_planner": recipe.order == 2})
+        for name, recipe in MIXTURES.items()
+    },
     "continued": (
         doublewell,
         TINY | {"mfg_continue_in": "tilt", "mfg_continue_values": "0.1,-0.5"},

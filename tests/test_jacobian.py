@@ -18,6 +18,7 @@ from games import (
     two_crowds,
 )
 
+import mfgpetsc as mfg
 from mfgpetsc import kernels
 from mfgpetsc.grid import system as system_module
 from mfgpetsc.linear.jacobian import Jacobian
@@ -97,6 +98,30 @@ def test_every_feature_when_stationary_and_in_3d(feature, order):
     make = partial(FEATURES[feature], boundary="wall")
     assert_exact(make(cells=(7, 6), horizon=None, discount=0), mfg_order=order)
     assert_exact(make(cells=(5, 4, 5), steps=2), mfg_order=order)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("planner", [False, True])
+def test_half_cells_and_speeds_that_rise_and_fall_with_the_crowd(planner, order):
+    def cost(t, x, m, v, near, pace):
+        return (v - np.sin(3 * m)) ** 2 * (1 + near) + m**2 + pace * x[0]
+
+    game = mfg.Game(
+        mfg.Box([(0, 1), (0, 1)], (7, 6), {"x": "constraint", "y-": "constraint"}),
+        controls=[mfg.Control(cost, lambda t, x, m: -1 / (1 + m**2)), None],
+        drift=lambda t, x, m: (0, x[1] * m * (2 - m)),
+        couplings={"near": COUPLINGS["convolution"], "pace": mfg.Moment(lambda x, v: v[0] ** 3)},
+        death=lambda t, x, m: m,
+        initial=1,
+        nu=0.05,
+        steps=3,
+    )
+    assert_exact(game, ("aij", "stencil"), mfg_order=order, mfg_planner=planner)
+
+
+def test_a_moment_that_names_a_price():
+    takings = mfg.Moment(lambda x, v, rent: rent**2 * (x[0] + v[0]))
+    assert_exact(market("wall", couplings={"demand": takings}), ("aij", "stencil"))
 
 
 @pytest.mark.parametrize("scheme", [{}, LAX_FRIEDRICHS], ids=["godunov", "lax_friedrichs"])

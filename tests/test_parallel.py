@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from games import solve
-from launch import ROOT, run
+from launch import ENVIRONMENT, ROOT, run
 from mfgpetsc.apps.doublewell import doublewell
 from parallel_cases import CASES
 
@@ -21,7 +21,8 @@ def on_one_rank():
 @pytest.mark.alone
 @pytest.mark.parametrize("ranks", [2, 3, 4])
 def test_ranks_agree(ranks, on_one_rank, tmp_path):
-    run(ROOT / "tests" / "parallel_cases.py", tmp_path, ranks=ranks)
+    with_scripts = ENVIRONMENT | {"PYTHONPATH": str(ROOT / "scripts")}
+    run(ROOT / "tests" / "parallel_cases.py", tmp_path, ranks=ranks, env=with_scripts)
     for rank in range(ranks):
         assert np.array_equal(np.load(f"m_on_rank_{rank}.npy"), mfg.load("continued.h5").m)
     for name, expected in on_one_rank.items():
@@ -31,6 +32,7 @@ def test_ranks_agree(ranks, on_one_rank, tmp_path):
             other = found.populations.get(population, found)
             for field in ("u", "m", "mass", "cost", "outflow"):
                 assert getattr(other, field) == pytest.approx(getattr(own, field), abs=1e-7), name
+            assert other.social_cost == pytest.approx(own.social_cost, abs=1e-7), name
             assert other.drift == pytest.approx(own.drift, abs=1e-6), name
     handed_over = [
         s.history["method"].tolist() for s in (mfg.load("hybrid.h5"), on_one_rank["hybrid"])
