@@ -170,3 +170,40 @@ def test_an_epidemic_that_ends_is_solved_only_in_time():
     with pytest.raises(mfg.ConvergenceError, match="solve it in time"):
         solve(game)
     assert solve(replace(game, horizon=5)).populations["well"].mass[-1] > 0.5
+
+
+def test_a_crowd_may_find_its_balance_far_from_m0():
+    def death(t, x, m):
+        return 0.1 + np.maximum(m - 100, 0) / 500
+
+    game = valley(hamiltonian=lambda t, x, m, p: p**2 / 2, source=lambda t, x, m: m, death=death)
+    assert solve(game).mass == pytest.approx(550)
+
+
+def two_wells(**changes):
+    return valley(
+        40, hamiltonian=lambda t, x, m, p: p**2 / 2 - np.cos(4 * np.pi * x[0]), nu=0, **changes
+    )
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_well_that_no_one_would_leave_is_not_emptied_in_silence(order):
+    try:
+        solution = solve(two_wells(), mfg_order=order)
+    except mfg.ConvergenceError as error:
+        assert "depends on their way" in str(error)
+    else:
+        assert any("falls into groups" in warning for warning in solution.warnings)
+
+
+def test_one_well_without_noise_gathers_everyone():
+    solution = solve(valley(nu=0))
+    assert solution.m @ solution.x[0] * solution.cell_volume == pytest.approx(0.7, abs=0.011)
+    assert not solution.warnings
+
+
+def test_a_source_in_an_obstacle_is_named():
+    box = mfg.Box((0, 1), 32, obstacle=lambda x: x[0] > 0.75)
+    game = replace(valley(death=1, source=lambda t, x: 1.0 * (x[0] > 0.8)), box=box)
+    with pytest.raises(mfg.InputError, match="zero at every grid point outside the obstacles"):
+        solve(game)

@@ -105,3 +105,41 @@ def test_a_crowd_that_piles_up_on_the_top_of_the_grid_is_warned_of():
     widened = solve(aiyagari(technology=3, top=200), **options)
     assert widened.prices["rate"] < 0.05 and not widened.warnings
     assert not solve(aiyagari(), **options).warnings
+
+
+def slope_to_a_constraint():
+    return mfg.Game(
+        mfg.Box((0, 1), 40, "constraint"),
+        controls=mfg.Control(lambda t, x, m, v: v**2 / 2 + 2 * x[0] + 0.1 * m),
+        initial=1,
+        nu=0.05,
+        discount=0.3,
+        horizon=None,
+    )
+
+
+@pytest.mark.parametrize("planner", [False, True])
+def test_a_crowd_that_is_on_its_target_stands_still_between_constraints(planner):
+    effort = mfg.Control(lambda t, x, m, v: v**2 / 2)
+    game = replace(slope_to_a_constraint(), controls=effort, target=1, horizon=1, steps=8)
+    solution = solve(game, mfg_order=2, mfg_planner=planner)
+    assert solution.social_cost == pytest.approx(0, abs=1e-6)
+    assert solution.m[-1] == pytest.approx(solution.m[0], abs=1e-5)
+
+
+def test_a_solution_is_a_valid_target():
+    game = slope_to_a_constraint()
+    m = solve(game, mfg_order=2).m
+    solution = solve(replace(game, initial=m, target=m, horizon=2, steps=8), mfg_order=2)
+    assert solution.m[-1] == pytest.approx(m, abs=1e-4)
+
+
+def test_resampling_warns_of_a_solutions_half_cells_and_not_of_a_smooth_density():
+    game = slope_to_a_constraint()
+
+    def warnings_for(density):
+        initial = mfg.Data(density, resample=True)
+        return solve(replace(game, initial=initial, horizon=1, steps=4), mfg_n=60).warnings
+
+    assert any("double them" in text for text in warnings_for(solve(game, mfg_order=2).m))
+    assert not warnings_for(np.exp(-np.linspace(0, 3, 41)))

@@ -159,3 +159,37 @@ def test_a_crowd_that_cannot_fit_below_the_pole_is_no_equilibrium():
     game = corridor(lambda m: 0.05 * m / (1.5 - m), initial=lambda x: 4 * x[0], steps=4)
     with pytest.raises(mfg.ConvergenceError):
         solve(game, mfg_n=12)
+
+
+def test_a_neck_that_m0_overfills_is_emptied_to_below_its_pole():
+    def cap(x):
+        return 1.5 - 1.1 * np.exp(-((x[0] - 0.5) ** 2) / 0.01)
+
+    def hamiltonian(t, x, m, p):
+        return p**2 / 2 - 0.05 * m / (cap(x) - m)
+
+    game = mfg.Game(
+        mfg.Box((0, 1), 40), hamiltonian=hamiltonian, initial=0.6, nu=0.05, horizon=None
+    )
+    solution = solve(game)
+    assert (solution.m / cap(solution.x)).max() == pytest.approx(0.87156, abs=1e-4)
+    assert solution.social_cost == pytest.approx(0.0338496, abs=1e-6)
+
+
+def test_a_pole_that_falls_below_m0_drives_the_crowd_out():
+    def cap(t, x):
+        return 1.5 - 0.97 * t * (x[0] < 0.3)
+
+    def hamiltonian(t, x, m, p):
+        return p**2 / 2 - 0.05 * m / (cap(t, x) - m)
+
+    game = mfg.Game(mfg.Box((0, 1), 40), hamiltonian=hamiltonian, initial=1, nu=0.02, steps=20)
+    solution = solve(game)
+    assert (solution.m[-1] < cap(0.95, solution.x)).all()
+
+
+def test_a_pole_below_all_of_m0_is_a_floor_and_is_warned_of():
+    game = corridor(lambda m: m + 0.01 / (m - 0.5), initial=1, terminal=lambda x: 0.2 * x[0])
+    solution = solve(game, mfg_n=20)
+    assert 0.5 < solution.m.min() < 0.95
+    assert any("everywhere above a pole" in warning for warning in solution.warnings)

@@ -105,3 +105,28 @@ def test_a_gain_without_end_is_named():
     )
     with pytest.raises(mfg.ConvergenceError, match="ever faster"):
         solve(game)
+
+
+def test_the_estimate_sees_the_cells_though_speeds_leap():
+    """The density is a Laplace law of the scale ν, whose mean distance is all but ν."""
+    hurry = mfg.Control(lambda t, x, m, v: abs(x[0] - 0.5) + 0 * v, -1, 1)
+    solution = solve(
+        mfg.Game(mfg.Box((0, 1), 40), controls=hurry, initial=1, nu=0.05, horizon=None)
+    )
+    assert solution.estimated_cost_error == pytest.approx(solution.social_cost - 0.05, rel=0.3)
+
+
+def test_linear_tails_that_no_one_reaches_keep_the_second_order():
+    def cost_with(effort):
+        game = mfg.Game(
+            mfg.Box((0, 1), 40),
+            controls=mfg.Control(lambda t, x, m, v: effort(v), -10, 10),
+            initial=lambda x: np.exp(-((x[0] - 0.3) ** 2) / 0.02),
+            terminal=lambda x: (x[0] - 0.8) ** 2,
+            nu=0.03,
+            steps=20,
+        )
+        return solve(game, mfg_order=2).social_cost
+
+    huber = cost_with(lambda v: np.where(abs(v) < 3, v**2 / 2, 3 * abs(v) - 4.5))
+    assert huber == pytest.approx(cost_with(lambda v: v**2 / 2), rel=1e-4)

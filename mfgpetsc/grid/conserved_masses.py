@@ -27,6 +27,8 @@ ROUNDING = 1e-9
 MOST_ROOMS_COMBINED = 12
 # A jump counts as possible if it is so amid any of these multiples of a usual crowd.
 SIZES = (1e-3, 1.0, 1e3)
+# A crowd may find its balance far from m₀, so no game is refused before these multiples are tried.
+EXTREMES = (1e-9, 1e9)
 
 _FOUND: weakref.WeakKeyDictionary[System, dict[bool, ConservedMasses]] = weakref.WeakKeyDictionary()
 
@@ -59,7 +61,8 @@ class ConservedMasses:
         """Whether some weighted sum of the other rooms' masses is conserved too."""
         if not (1 < self.gains.shape[1] <= MOST_ROOMS_COMBINED and np.isfinite(self.gains).all()):
             return False
-        sizes = np.linalg.svd(self.gains / np.abs(self.gains).max(axis=0), compute_uv=False)
+        gains = self.gains / np.abs(self.gains).max(axis=1, keepdims=True)
+        sizes = np.linalg.svd(gains / np.abs(gains).max(axis=0), compute_uv=False)
         return bool(sizes[-1] < ROUNDING * sizes[0])
 
     def imposed_on(self, state: State) -> State:
@@ -132,6 +135,7 @@ def _find(system: System, nu: float) -> ConservedMasses:
     if any(source.takes(name) for source in sources for name in problem.crowd_variables):
         births, deaths, masses = _trials(system, found)
         gains = births - deaths
+        births, deaths = births[len(EXTREMES) :], deaths[len(EXTREMES) :]
         is_conserved |= is_renewed & _are_equal(births, deaths)
         is_renewed &= ~is_conserved
         is_joined = _are_equal(births[:, is_renewed].sum(axis=1), deaths[:, is_renewed].sum(axis=1))
@@ -148,11 +152,12 @@ def _are_equal(births: Array, deaths: Array) -> Array:
 
 
 def _trials(system: System, found: Rooms) -> Array:
-    """The births, the deaths and the mass of each room, in crowds of random sizes and shapes."""
+    """The births, deaths and mass of each room, in random crowds. The extreme ones come first."""
     count, trials = len(found.is_left), []
-    for number in range(min(count, MOST_ROOMS_COMBINED) + 3):
+    usual = [1.0] * (min(count, MOST_ROOMS_COMBINED) + 3)
+    for number, size in enumerate([*EXTREMES, *usual]):
         random = np.random.default_rng(number)
-        sizes = 10 ** random.uniform(-1, 1, (count + 1, len(system.masses)))
+        sizes = size * 10 ** random.uniform(-1, 1, (count + 1, len(system.masses)))
         populations = system.per_population(range(len(system.masses)))[:, 0]
         phases = zip(random.uniform(0, 3, system.mesh.dim), np.ix_(*system.indices), strict=True)
         waves = np.sin(sum(frequency * index for frequency, index in phases))

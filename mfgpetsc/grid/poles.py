@@ -20,18 +20,36 @@ APPROACH = 0.9
 THIN = 1e-9
 
 
-def thinnest(state: State) -> State:
-    """The state with a crowd as thin as m₀ is anywhere, which says which side is the near one."""
+def on_near_side(state: State) -> State:
+    """The state with a crowd that is on the near side of every pole.
+
+    That is the side of an empty place, unless all of m₀ is beyond it: a pole may be a floor too.
+    """
+    return _with_crowd(state, _least_initial(state) if starts_beyond_pole(state) else 0.0)
+
+
+def starts_beyond_pole(state: State) -> bool:
+    """Whether at every place and time a pole lies between no crowd and the least value of m₀."""
+    system = state.system
+    shares = _shares(_with_crowd(state, 0.0), _with_crowd(state, _least_initial(state)))
+    return not system.comm.allreduce(bool((system.free & (shares == 1)).any()))
+
+
+def _least_initial(state: State) -> Array:
     system = state.system
     lowest = [m.min(initial=np.inf, where=system.free) for m in system.initial]
-    lowest = np.min(system.comm.allgather(lowest), axis=0)
-    m = np.maximum(system.per_population(lowest), THIN * system.uniform)
+    return system.per_population(np.min(system.comm.allgather(lowest), axis=0))
+
+
+def _with_crowd(state: State, density: Array | float) -> State:
+    system = state.system
+    m = np.maximum(density, THIN * system.uniform)
     moments = system.state(state.regime, 0.0, system.initial[:, None], state.named)
     return replace(system.state(state.regime, state.u, m), scalars=moments.scalars)
 
 
 def is_beyond_pole(state: State) -> bool:
-    return bool(global_largest(state.system.comm, 1 - _shares(thinnest(state), state)))
+    return bool(global_largest(state.system.comm, 1 - _shares(on_near_side(state), state)))
 
 
 def before_poles(start: State, end: State) -> State:

@@ -62,8 +62,28 @@ class _Jumps:
 
 def find_rooms(states: Sequence[State], slowest_rate: float = 0.0) -> Rooms:
     """Those amid any of these crowds, whatever u is. Slower switching and death do not count."""
-    system = states[0].system
-    jumps = _any_of([_possible_jumps(state, slowest_rate) for state in states])
+    jumps = _any_of([_possible_jumps(state, slowest_rate, STEEP) for state in states])
+    return _rooms(states[0].system, jumps)
+
+
+def chosen_traps(state: State, places: Array, tolerance: float) -> tuple[Array, int]:
+    """The traps of the jumps that agents make under the state's u, or would within the tolerance.
+
+    Returns their numbers by population and point, and their count. It may leave out those that do
+    not lie within `places`.
+    """
+    system = state.system
+    jumps = _possible_jumps(state, 0.0, tolerance)
+    # A trap has an end in each direction along a bounded axis, which spares most games the search.
+    for j in range(jumps.moves.shape[1]):
+        has_end = (places & jumps.is_free & ~jumps.moves[:, j]).any()
+        if not (system.mesh.axes[j // 2].periodic or system.comm.allreduce(bool(has_end))):
+            return np.full(places.shape, -1), 0
+    found = _rooms(system, jumps)
+    return found.trap, len(found.room_of_trap)
+
+
+def _rooms(system: System, jumps: _Jumps) -> Rooms:
     has_barriers = (jumps.has_way & ~jumps.moves).any() or system.obstacle.any()
     is_one_place = not system.comm.allreduce(bool(has_barriers))
     jumps = _as_one_place(system, jumps) if is_one_place else _whole(system, jumps)
@@ -76,7 +96,8 @@ def find_rooms(states: Sequence[State], slowest_rate: float = 0.0) -> Rooms:
     return replace(found, room=room, trap=trap)
 
 
-def _possible_jumps(state: State, slowest_rate: float) -> _Jumps:
+def _possible_jumps(state: State, slowest_rate: float, tilt: float) -> _Jumps:
+    """tilt: what is added to the slope of u in every direction, in usual slopes."""
     system, shape = state.system, state.m[:, 0].shape
     count, directions = shape[0], system.patch.directions
     moves, has_way = np.zeros((2, count, len(directions), *shape[1:]), bool)
@@ -86,8 +107,8 @@ def _possible_jumps(state: State, slowest_rate: float) -> _Jumps:
     def collect(slab: Slab, equations: Equations) -> None:
         patch, halo = slab.patch, system.mesh.halo
         for at in equations.points:
-            steep = np.full_like(at["m"], STEEP * at.agents.traits.slope_scale)
-            at.update({Variable(Role.UPWIND, j): steep for j in range(len(directions))})
+            for jump in (Variable(Role.UPWIND, j) for j in range(len(directions))):
+                at[jump] = at[jump] + tilt * at.agents.traits.slope_scale
 
         def owned(values: Array) -> Array:
             return np.broadcast_to(patch.trim(values), equations.shape)[0] & patch.free

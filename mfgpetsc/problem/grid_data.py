@@ -17,11 +17,15 @@ from ..inputs.request import Kind, Request
 from ..runtime import memory
 from .mesh import Mesh
 from .passages import closed_passages
-from .placement import placed, time_doubts
+from .placement import Stretches, placed, time_doubts
 from .resampling import on_grid
 
 # A picture whose pixels the box stretches by more than this factor gets a warning.
 STRETCH = 1.05
+# A density's value on a side stands apart if the density bends this much more there than beside it.
+STANDS_OUT = 4.0
+# A share of the mass that is worth a word.
+NOTABLE = 1e-3
 # For each value on the grid: the result, and the parts from which it is joined.
 GRID_BYTES = 24
 # The address space that SciPy takes as it loads.
@@ -103,6 +107,8 @@ def _read_and_placed(data: Data, mesh: Mesh, request: Request) -> GridValues:
     if request.kind != "mask":
         numbers = table.values.view(np.uint8) if table.values.dtype == bool else table.values
         values = on_grid(numbers, given, mesh)
+        if request.kind == "density" and values is not numbers:
+            warnings += _point_masses(numbers, given, mesh, request.what)
         return GridValues(np.array(values, float, order="C"), warnings, values is numbers)
     blocked = on_grid(table.values, given, mesh)
     if blocked is not table.values:
@@ -110,6 +116,26 @@ def _read_and_placed(data: Data, mesh: Mesh, request: Request) -> GridValues:
             table.values, given, blocked, mesh, request.what, request.memory
         )
     return GridValues(np.array(blocked, order="C"), warnings, blocked is table.values)
+
+
+def _point_masses(density: Array, given: list[Stretches], mesh: Mesh, what: str) -> list[str]:
+    """On a side, a solution's m is a mass over a whole cell. Resampling reads it as a density."""
+    apart = 0.0
+    for k, (own, axis) in enumerate(zip(given, mesh.axes, strict=True)):
+        for end, inward in ((0, 1), (-1, -1)):
+            if axis.periodic or len(own) < 4 or own.points[end] != axis.interval[end]:
+                continue
+            layers = [density.take(end + n * inward, axis=k).sum(dtype=float) for n in range(4)]
+            own_bend, next_bend = np.abs(np.diff(layers, 2))
+            apart += layers[0] / 2 * (own_bend > STANDS_OUT * next_bend + 1e-9 * layers[0])
+    share = apart / (density.sum(dtype=float) or 1.0)
+    if share <= NOTABLE:
+        return []
+    return [
+        f"The values of the {what} on a side stand apart from their neighbours, and resampling "
+        f"counts them for half a cell. If they are a solution's `m`, that loses {share:.1%} of the "
+        "mass: double them first."
+    ]
 
 
 def _stretched(picture: Array, mesh: Mesh, what: str) -> list[str]:

@@ -67,6 +67,18 @@ def _is_linear(choice: Choice, variables: Mapping[str, Any]) -> bool:
     return any(np.any(here & there) for here, there in itertools.pairwise(is_flat))
 
 
+def is_linear_when_slow(choice: Choice | None, variables: Mapping[str, Any]) -> bool:
+    """Whether the running cost has no curvature at the slowest velocities allowed."""
+    assert choice
+    lower, upper = choice.lower.value(variables), choice.upper.value(variables)
+    slow = SHARES[1] * _top_speed(choice, variables)
+    for v in (-slow, slow):
+        at = {**variables, "v": filled(np.clip(v, lower, upper), variables["m"].shape)}
+        if np.any(choice.cost.derivatives(at, [("v", "v")]).get(("v", "v"), 0.0) == 0):
+            return True
+    return False
+
+
 def _top_speed(choice: Choice, variables: Mapping[str, Any]) -> float:
     """That of the bounds; without any, the speed that crosses the box in good time."""
     limit = max(np.max(np.abs(bound.value(variables))) for bound in (choice.lower, choice.upper))

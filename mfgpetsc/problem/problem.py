@@ -43,6 +43,7 @@ class Traits:
     slope_scale: the value scale over the width of the box.
     smoothing: for each axis, the ε of the εv²/2 that makes its running cost strictly convex, or 0.
     softest: the multiple of those ε at which the game is as easy as a quadratic one.
+    leaping_axes: those along which even slow motion has a linear cost, so that speeds leap.
     has_poles: a function passes a pole between an empty place and a very full one.
     speeds_see_others: a speed depends on another population's density, or on a convolution.
     end_stiffness: how much faster g changes with m than values usually do, if it all but
@@ -59,6 +60,7 @@ class Traits:
     slope_scale: float = 1.0
     smoothing: tuple[float, ...] = ()
     softest: float = 1.0
+    leaping_axes: tuple[int, ...] = ()
     has_poles: bool = False
 
 
@@ -244,6 +246,10 @@ class Problem:
     @property
     def has_poles(self) -> bool:
         return any(agents.traits.has_poles for agents in self.populations)
+
+    @property
+    def has_leaping_speeds(self) -> bool:
+        return any(agents.traits.leaping_axes for agents in self.populations)
 
     @property
     def has_linear_costs(self) -> bool:

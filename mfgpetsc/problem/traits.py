@@ -21,7 +21,7 @@ from .examine import SLOPES, require_pointwise
 from .expressions import Expression
 from .functions import Differentiable
 from .game import Game
-from .linear_costs import Smoothing, linear_axes, smoothing_of
+from .linear_costs import Smoothing, is_linear_when_slow, linear_axes, smoothing_of
 from .mesh import stacked_grid
 from .poles import changes_sign
 from .problem import Agents, Problem, Traits, bound, own_rate
@@ -190,6 +190,7 @@ def _traits(problem: Problem, agents: Agents, variables: dict[Any, Any]) -> Trai
         scale / min(widths),
         smoothing.weights,
         smoothing.softest,
+        tuple(axis for axis in axes if is_linear_when_slow(agents.choices[axis], near)),
     )
     return replace(traits, has_poles=_has_poles(problem, replace(agents, traits=traits), near))
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
 from ..grid.conserved_masses import births_and_deaths, trial_state
+from ..grid.poles import starts_beyond_pole
 from ..grid.system import Slab, State, System
 from ..problem import resolution
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit, has_side
@@ -35,8 +36,15 @@ def check_game(system: System, journal: Journal) -> None:
         _require_finite(system.problem, system.x[:, system.free])
         _require_separable_moments(system.problem)
     m = np.maximum(system.initial[:, None], 0.1 * system.uniform)
-    for warning in examine_at(system.state(Regime(system.problem.nu), 0.0, m), is_solution=False):
+    state = system.state(Regime(system.problem.nu), 0.0, m)
+    for warning in examine_at(state, is_solution=False):
         journal.warn(warning)
+    if system.problem.has_poles and starts_beyond_pole(state):
+        journal.warn(
+            "The initial density is everywhere above a pole of the costs, and the solver keeps the "
+            "crowd above it. If that pole is a jam density, the crowd does not fit below it, and "
+            "the answer means nothing."
+        )
     _check_obstacles(system, journal)
     _warn_of_argument_u(system.problem, journal)
     _check_resolution(system.problem, journal)
@@ -71,9 +79,13 @@ def _check_crowds(system: System) -> None:
                 "outside the obstacles."
             )
         start, end = system.sampled_masses[k], system.target_masses[k]
-        if agents.target and (
-            not end or problem.keeps_mass(k) and not agents.mass and abs(end - start) > 1e-6 * start
-        ):
+        if agents.target and not end:
+            raise InputError(
+                f"The {agents.label('target density')} is zero at every grid point "
+                "outside the obstacles."
+            )
+        is_kept = problem.keeps_mass(k) and not agents.mass
+        if agents.target and is_kept and abs(end - start) > 1e-6 * start:
             raise InputError(
                 f"The {agents.label('target density')} has the mass {end:.7g} on this grid, and "
                 f"the initial density has {start:.7g}. They must be equal; "

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..grid.conserved_masses import ConservedMasses, conserved_masses, totals
-from ..grid.rooms import find_rooms
+from ..grid.rooms import chosen_traps, find_rooms
 from ..grid.system import State, System
 from ..problem.box import AXIS_NAMES, CONSTRAINT, Dirichlet, has_side
 from ..problem.mesh import Mesh
@@ -58,9 +58,11 @@ def _check_flows(
         )
     has_window = has_side(system.problem.game.box.sides, Dirichlet)
     if not (has_window or is_entered.any() or traps.any()):
+        advice = "Give it a `source`."
+        if any(system.problem.populations[k].has_source for k in group):
+            advice = "Its `source` is zero at every grid point outside the obstacles."
         raise InputError(
-            "A stationary game with exits or death has no inflow, so no agent is left. "
-            "Give it a `source`."
+            f"A stationary game with exits or death has no inflow, so no agent is left. {advice}"
         )
     if (traps + is_left > 1).any():
         raise InputError(PATH_DEPENDENT)
@@ -130,18 +132,37 @@ def _check_births(conserved: ConservedMasses) -> None:
 
 
 def undetermined_masses(state: State, tolerance: float) -> str:
-    """Why the masses are arbitrary, if rates that depend on the crowd have vanished at this one."""
+    """Why the masses of this solution are arbitrary, or nothing."""
+    if not state.system.mesh.stationary:
+        return ""
+    is_arbitrary = _switching_has_stopped(state, tolerance) or _misses_a_trap(state, tolerance)
+    return PATH_DEPENDENT if is_arbitrary else ""
+
+
+def _misses_a_trap(state: State, tolerance: float) -> bool:
+    """Whether some of m₀ starts in a place that no one chooses to leave, and it is empty."""
+    system = state.system
+    is_empty = state.m[:, 0] < EMPTY * global_largest(system.comm, state.m)
+    if not system.comm.allreduce(bool((is_empty & (system.initial > 0)).any())):
+        return False
+    trap, count = chosen_traps(state, is_empty, tolerance)
+    occupied, at_first = (totals(system, m, trap, count) for m in (~is_empty, system.initial))
+    return bool(((occupied == 0) & (at_first > 0)).any())
+
+
+def _switching_has_stopped(state: State, tolerance: float) -> bool:
+    """Whether rates that depend on the crowd have vanished at this one, away from m₀."""
     system, crowd = state.system, {*state.system.problem.densities, *state.system.numbers}
     crowd |= system.convolutions.keys()
     switching = [rate for a in system.problem.populations for rate in a.switching.values()]
-    if not (system.mesh.stationary and any(rate.arguments & crowd for rate in switching)):
-        return ""
+    if not any(rate.arguments & crowd for rate in switching):
+        return False
     found = find_rooms([state], tolerance * rates(state, spreads(state)).max())
     count, before = len(found.room_of_trap), conserved_masses(system).rooms
     if count <= len(before.room_of_trap):
-        return ""
+        return False
     now, at_first = (totals(system, m, found.trap, count) for m in (state.m[:, 0], system.initial))
-    return "" if np.allclose(now, at_first, atol=NOTABLE * system.mass) else PATH_DEPENDENT
+    return not np.allclose(now, at_first, atol=NOTABLE * system.mass)
 
 
 def warn_of_stationary_state(state: State, journal: Journal) -> None:

@@ -94,7 +94,7 @@ class Differences:
             behind=1.0 * has_behind,
             extra_way=(thinness * (1 + has_behind / 2 - passes_on / 2) - 1) * moves_inside,
         )
-        if self.agents.traits.smoothing[j // 2]:
+        if j // 2 in self.agents.traits.leaping_axes:
             # Speeds that leap between their bounds leave nothing smooth to extrapolate.
             parts = Link(parts.is_open, parts.slope, parts.flux / thinness, parts.diffusion)
         return Link(*map(_compact, parts))

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..base.arrays import Array, largest
 from ..grid.conserved_masses import with_conserved_masses
-from ..grid.poles import before_poles, thinnest
+from ..grid.poles import before_poles, on_near_side
 from ..grid.system import Residual, State, System
 from ..linear.jacobian import Damping
 from ..linear.methods import Linear
@@ -98,7 +98,7 @@ class Newton:
         if self.system.mesh.stationary:
             guess = with_conserved_masses(guess)
         if self.system.problem.has_poles:
-            guess = before_poles(thinnest(guess), guess)
+            guess = before_poles(on_near_side(guess), guess)
         is_damped = self.variant.safeguard == Safeguard.PSEUDO_TRANSIENT
         held = [
             self.system.numbers[name] for name in self.system.problem.excess if goal.holds_prices

@@ -6,6 +6,7 @@ hand turns each defect into the change that it would cause. That change is what 
 if it were already proportional to the mesh width, which on usual grids it is not yet; hence SAFETY.
 
 At order 2, by Richardson's rule from the solutions with half the cells and with half the steps.
+That serves at order 1 too if speeds leap, for which no equations of second order exist.
 """
 
 from __future__ import annotations
@@ -68,9 +69,10 @@ class Estimate:
 
 def estimated(run: Workspace, state: State) -> Estimate:
     """It never raises for what the user's functions do at points that the solve did not need."""
+    has_defects = state.system.mesh.order == 1 and not run.problem.has_leaping_speeds
     try:
         with run.phase("Estimate"), np.errstate(all="ignore"):
-            estimate = (_by_defects if state.system.mesh.order == 1 else _by_comparison)(run, state)
+            estimate = (_by_defects if has_defects else _by_comparison)(run, state)
     except Exception as error:
         if state.system.comm.size > 1 and not hasattr(error, "raised_on_all_ranks"):
             raise

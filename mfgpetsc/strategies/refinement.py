@@ -56,10 +56,11 @@ def ladder(run: Workspace, top: Mesh) -> list[Mesh]:
 
 
 def compared_meshes(run: Workspace) -> list[Mesh]:
-    """The second-order meshes below the target, with equal steps; none if it cannot be halved."""
+    """The meshes of its order below the target, with equal steps; none if it cannot be halved."""
     target = run.target.mesh
     cells = [_halved(n, MIN_CELLS) for n in target.cells]
-    meshes = [_mesh(run, cells, steps, 2) for steps in (_halved(target.steps, 1), target.steps)]
+    counts = (_halved(target.steps, 1), target.steps)
+    meshes = [_mesh(run, cells, steps, target.order) for steps in counts]
     is_possible = all(a < b for a, b in zip(cells, target.cells, strict=True)) and _fits(
         run, meshes[0]
     )

@@ -63,8 +63,10 @@ class TerminalCost:
         stiffness = self.agents.target_stiffness / at.regime.slack
         # The penalty is a multiplier and no agent's cost, so a planner must not price it.
         density = MASS if at.patch.problem.planner else "m"
-        slope = {(density,): stiffness} if "m" in need.seen else {}
-        return {(): stiffness * (at[density][-1] - self.target), **slope}
+        shares = at.patch.trim(at.patch.cell_shares)
+        rise = stiffness / shares if density == MASS else stiffness
+        slope = {(density,): rise} if "m" in need.seen else {}
+        return {(): stiffness * (at[MASS][-1] - self.target) / shares, **slope}
 
     def expand(self, at: Point, need: Need) -> Expansion:
         result: Expansion = {}
