@@ -207,3 +207,19 @@ def test_a_source_in_an_obstacle_is_named():
     game = replace(valley(death=1, source=lambda t, x: 1.0 * (x[0] > 0.8)), box=box)
     with pytest.raises(mfg.InputError, match="zero at every grid point outside the obstacles"):
         solve(game)
+
+
+def test_each_room_keeps_its_mass_if_heirs_may_be_of_either_population():
+    def heirs(share):
+        return mfg.Population(
+            initial=lambda x: 1 - x[0], source=lambda t, x, a, b: share * 0.2 * (a + b)
+        )
+
+    box = mfg.Box((0, 1), 20, obstacle=lambda x: abs(x[0] - 0.5) < 0.05)
+    game = valley(death=0.2, populations={"a": heirs(0.3), "b": heirs(0.7)})
+    solution = solve(replace(game, box=box))
+    left = solution.x[0] < 0.45
+    due = 2 * (1 - solution.x[0][left]).sum()
+    assert solution.populations["a"].m[left].sum() == pytest.approx(0.3 * due, rel=1e-5)
+    assert solution.populations["b"].m[left].sum() == pytest.approx(0.7 * due, rel=1e-5)
+    assert not any("source" in warning for warning in solution.warnings)

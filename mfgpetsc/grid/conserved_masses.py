@@ -7,6 +7,7 @@ too. All functions are collective.
 
 from __future__ import annotations
 
+import sys
 import weakref
 from dataclasses import dataclass, replace
 
@@ -61,9 +62,7 @@ class ConservedMasses:
         """Whether some weighted sum of the other rooms' masses is conserved too."""
         if not (1 < self.gains.shape[1] <= MOST_ROOMS_COMBINED and np.isfinite(self.gains).all()):
             return False
-        gains = self.gains / np.abs(self.gains).max(axis=1, keepdims=True)
-        sizes = np.linalg.svd(gains / np.abs(gains).max(axis=0), compute_uv=False)
-        return bool(sizes[-1] < ROUNDING * sizes[0])
+        return len(_null_space(self.gains)) > 0
 
     def imposed_on(self, state: State) -> State:
         """The state with each of these masses scaled to what it is due."""
@@ -131,19 +130,43 @@ def _find(system: System, nu: float) -> ConservedMasses:
     is_renewed = ~(is_conserved | found.has_door)
     gains = masses = np.zeros((1, len(is_renewed)))
     sources = [agents.source for agents in problem.populations if agents.source]
-    is_joined = np.array(False)
+    joined: list[Array] = []
     if any(source.takes(name) for source in sources for name in problem.crowd_variables):
         births, deaths, masses = _trials(system, found)
         gains = births - deaths
         births, deaths = births[len(EXTREMES) :], deaths[len(EXTREMES) :]
         is_conserved |= is_renewed & _are_equal(births, deaths)
         is_renewed &= ~is_conserved
-        is_joined = _are_equal(births[:, is_renewed].sum(axis=1), deaths[:, is_renewed].sum(axis=1))
+        joined = [
+            rooms
+            for rooms in _balancing_sets(births - deaths, np.flatnonzero(is_renewed))
+            if _are_equal(births[:, rooms].sum(axis=1), deaths[:, rooms].sum(axis=1))
+        ]
     share = np.where(is_conserved, np.cumsum(is_conserved) - 1, -1)
-    share[is_renewed & is_joined] = is_conserved.sum()
+    for rooms in joined:
+        share[rooms] = share.max() + 1
     due = totals(system, system.initial, np.append(share, -1)[found.room], share.max() + 1)
     is_other = is_renewed & (share < 0) & masses.any()
     return ConservedMasses(found, share, due, gains[:, is_other], masses[:, is_other])
+
+
+def _balancing_sets(gains: Array, rooms: Array) -> list[Array]:
+    """Disjoint sets of these rooms, in each of which one weighted sum of gains always vanishes."""
+    gains = gains[:, rooms]
+    if not (1 < len(rooms) <= MOST_ROOMS_COMBINED and np.isfinite(gains).all()):
+        return [rooms]
+    laws = _null_space(gains)
+    # The projector on the laws joins two rooms only if a law cannot do without both.
+    projector = laws.T @ laws
+    sets = np.unique(np.abs(projector) > np.sqrt(ROUNDING), axis=0)
+    return [rooms[own] for own in sets if round(projector.diagonal()[own].sum()) == 1]
+
+
+def _null_space(gains: Array) -> Array:
+    """Orthonormal rows, for gains that are scaled by trial and by room."""
+    gains = gains / (np.abs(gains).max(axis=1, keepdims=True) + sys.float_info.min)
+    _, sizes, rows = np.linalg.svd(gains / np.abs(gains).max(axis=0), full_matrices=False)
+    return rows[sizes < ROUNDING * sizes[0]]
 
 
 def _are_equal(births: Array, deaths: Array) -> Array:

@@ -106,7 +106,14 @@ def _warn_of_buried(system: System, journal: Journal) -> None:
     patch, populations = system.patch, system.problem.populations
     given = {}
     if any(agents.has_source for agents in populations):
-        given["source"] = births_and_deaths(trial_state(system))[0].sum(axis=1)
+        # Births that follow the local crowd have none to follow inside an obstacle.
+        is_local = [
+            any(a.source and a.source.takes(name) for name in system.problem.densities)
+            for a in populations
+        ]
+        births = births_and_deaths(trial_state(system))[0].sum(axis=1)
+        births[is_local] = 0.0
+        given["source"] = births
     with collectively(system.comm):
         for name in ("initial", "target"):
             data = [getattr(agents, name) for agents in populations]

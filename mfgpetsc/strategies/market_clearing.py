@@ -112,6 +112,9 @@ def cleared(run: Workspace, guess: State) -> State | None:
             prices = np.array([_next_price(trials, failed, caps[0])])
         else:
             prices = last.prices + last.proposal / max(np.abs(last.proposal / caps).max(), 1.0)
+    # A price that balances births and deaths cannot be varied alone, since the mass moves with it.
+    if failed and (outcome := run.newton(trials[0].state)).converged:
+        return outcome.state
     run.diagnosis = _diagnosis(names, trials)
     return None
 

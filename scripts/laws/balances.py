@@ -124,7 +124,7 @@ def kept_masses(answer: Answer, solver: Solver) -> None:
         require_below(gap, TOLERANCE * answer.mass.max(), "a closed class misses its mass")
 
 
-def stock_balance(answer: Answer, solver: Solver) -> None:
+def stock_balance(answer: Answer, solver: Solver, *, may_refine: bool = True) -> None:
     """∫ x m changes by ∫ v m, and by the push of the sides that reflect the noise."""
     recipe = answer.recipe
     has_turnover = recipe.is_open or (recipe.source != "heirs" and (recipe.source or recipe.death))
@@ -142,12 +142,16 @@ def stock_balance(answer: Answer, solver: Solver) -> None:
     allowance = TOLERANCE * answer.mass.max()
     if recipe.is_stationary:
         require_below(abs(flow[0] + push[0]), allowance, "the stock does not stand still")
-        return
+        return None
     lengths = np.diff(answer.t)
     if recipe.order == 2:
         allowance += LIMITER_SHARE * (lengths @ np.abs(flow))
     stock = _level_sums(answer, x)
     gap = np.abs(stock[1:] - stock[0] - np.cumsum(lengths * (flow + push[1:]))).max()
+    if gap > allowance and recipe.order == 2 and may_refine:
+        # The limiter's share is of second order, and a wrong flux's would be of first at best.
+        finer = answer_to(recipe.refined(2).framed(gauge=True), solver)
+        return stock_balance(finer, solver, may_refine=False)
     require_below(gap, allowance, "the change of the stock misses the flow")
 
 

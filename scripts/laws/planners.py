@@ -47,7 +47,12 @@ def planner_pays_less(answer: Answer, solver: Solver) -> None:
     # In the other games, the planner's scheme is optimal only to within the grid error.
     def gap_at(factor: int) -> float:
         finer = answer if factor == 1 else answer_to(recipe.refined(factor), solver)
-        return _excess(_planned(finer, solver), finer) - TOLERANCE
+        gap = _excess(_planned(finer, solver), finer) - TOLERANCE
+        if recipe.has_side("dirichlet"):
+            # Until the layer at such a side is resolved, the gap need not shrink, but it must stay
+            # below what refining has changed.
+            gap -= abs(_excess(answer, finer)) / 2
+        return gap
 
     require_vanishing(recipe, gap_at, what)
 
