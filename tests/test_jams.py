@@ -193,3 +193,12 @@ def test_a_pole_below_all_of_m0_is_a_floor_and_is_warned_of():
     solution = solve(game, mfg_n=20)
     assert 0.5 < solution.m.min() < 0.95
     assert any("everywhere above a pole" in warning for warning in solution.warnings)
+
+
+def test_the_flux_does_not_jump_when_a_wind_changes_sign_under_congestion():
+    def cost_in(wind):
+        effort = mfg.Control(lambda t, x, m, v: (v - wind) ** 2 / 2 * (1 + m))
+        game = corridor(None, hamiltonian=None, controls=effort, steps=8)
+        return solve(game, mfg_n=20).social_cost
+
+    assert [cost_in(-1e-6), cost_in(1e-6)] == pytest.approx([cost_in(0)] * 2, rel=1e-4)

@@ -142,7 +142,7 @@ def stock_balance(answer: Answer, solver: Solver, *, may_refine: bool = True) ->
     allowance = TOLERANCE * answer.mass.max()
     if recipe.is_stationary:
         require_below(abs(flow[0] + push[0]), allowance, "the stock does not stand still")
-        return None
+        return
     lengths = np.diff(answer.t)
     if recipe.order == 2:
         allowance += LIMITER_SHARE * (lengths @ np.abs(flow))
@@ -151,8 +151,9 @@ def stock_balance(answer: Answer, solver: Solver, *, may_refine: bool = True) ->
     if gap > allowance and recipe.order == 2 and may_refine:
         # The limiter's share is of second order, and a wrong flux's would be of first at best.
         finer = answer_to(recipe.refined(2).framed(gauge=True), solver)
-        return stock_balance(finer, solver, may_refine=False)
-    require_below(gap, allowance, "the change of the stock misses the flow")
+        stock_balance(finer, solver, may_refine=False)
+    else:
+        require_below(gap, allowance, "the change of the stock misses the flow")
 
 
 def _cost_of_those_present(answer: Answer) -> float:

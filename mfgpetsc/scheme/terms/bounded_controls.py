@@ -10,7 +10,7 @@ L(0). So is one that a state constraint or a wall closes: no one is paid for pus
 Where a crowd slows agents down, a jump sees the density m₊ at its destination; see look_ahead.py.
 With h(d, m) the first maximum, it then takes h(d₊, m₊) − h(0, m₊) + h(0, m), so that a cost that
 does not depend on v stays at its point. A crowd slows agents down if it lowers their bounds, or
-raises the marginal cost of the speed that they would choose on a flat u.
+the velocity that they would choose on a flat u.
 
 If L is linear in v over some range, the best speed jumps with the slope, and agents who are
 indifferent may have to mix. A tiny εv²/2 is then added to L, which gives every slope one speed.
@@ -82,17 +82,18 @@ class _Axis:
 
     def expand(self, at: Point, need: Need) -> Expansion:
         parts, open_sides = [], 0
+        preferred = self._preferred_velocity(at) if self.densities else None
         for j in self.directions:
             jump, shift = Variable(Role.UPWIND, j), self.shifts[j]
             slope = at[jump] + shift if np.ndim(shift) else at[jump]
             best_at = partial(self._best, need=need, smoothing=self.smoothing * at.regime.softness)
             names: Mapping[Hashable, Hashable] = {}
-            if self.densities:
-                flat = np.zeros_like(at[jump])
-                best = best_at((j, "resting here"), flat, at)
-                measures = partial(self._measures, j, best.speed)
+            if preferred is not None:
+                measures = partial(self._measures, j, preferred)
                 names = densities_ahead(at, j, self.densities, measures)
             if names:
+                flat = np.zeros_like(at[jump])
+                best = best_at((j, "resting here"), flat, at)
                 there = {**at, **{name: at[key] for name, key in names.items()}}
                 moving = best_at((j, "there"), slope, there)
                 resting = best_at((j, "resting there"), flat, there)
@@ -108,12 +109,22 @@ class _Axis:
             parts.append({k: _times(open_sides - 1, v) for k, v in rest.items()})
         return symmetric(summed(parts))
 
-    def _measures(self, j: int, speed: Array, variables: Mapping) -> list[Measure]:
-        """The wish to go faster than `speed` in direction j, and the bounds."""
+    def _preferred_velocity(self, at: Point) -> Array:
+        """That which agents choose on a flat u, away from walls."""
+        flat, smoothing = np.zeros_like(at["m"]), self.smoothing * at.regime.softness
+        down, up = (
+            best_speed(self.choice, sign, flat, at, smoothing=smoothing).expansion[SLOPE,]
+            for sign in (-1, 1)
+        )
+        return up - down
+
+    def _measures(self, j: int, velocity: Array, variables: Mapping) -> list[Measure]:
+        """The wish to change this velocity towards direction j, and the bounds."""
         choice, sign = self.choice, 2 * (j % 2) - 1
-        cost = choice.cost.derivatives({**variables, "v": sign * speed}, [("v",), ("v", "v")])
+        cost = choice.cost.derivatives({**variables, "v": velocity}, [("v",), ("v", "v")])
         slope, curvature = cost.get(("v",), 0.0), cost.get(("v", "v"), 0.0)
-        wish = Measure(-sign * slope, np.abs(slope) + curvature * (speed + choice.typical_speed))
+        speed = np.abs(velocity) + choice.typical_speed
+        wish = Measure(-sign * slope, np.abs(slope) + curvature * speed)
         limits = [sign * bound.value(variables) for bound in (choice.lower, choice.upper)]
         return [wish, *(Measure(limit, np.abs(limit)) for limit in limits)]
 
