@@ -186,10 +186,12 @@ def two_wells(**changes):
     )
 
 
+@pytest.mark.parametrize("cells", [38, 40, 44, 52, 61, 80])
 @pytest.mark.parametrize("order", [1, 2])
-def test_a_well_that_no_one_would_leave_is_not_emptied_in_silence(order):
+def test_a_well_that_no_one_would_leave_is_not_emptied_in_silence(order, cells):
+    """Rounding decides how much each well gets, so several grids stand for several processors."""
     try:
-        solution = solve(two_wells(), mfg_order=order)
+        solution = solve(two_wells(), mfg_order=order, mfg_n=cells)
     except mfg.ConvergenceError as error:
         assert "depends on their way" in str(error)
     else:

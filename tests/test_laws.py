@@ -14,7 +14,8 @@ from laws.solving import Solver
 from laws.trial import Finding, Trial, try_game
 from laws.verdicts import Failed, Wrong
 
-SOLVER = Solver()
+# No test may depend on the speed of the machine.
+SOLVER = Solver(limit=600)
 STREET = Recipe(
     cells=(16,),
     sides=(("wall", "wall"),),
@@ -31,7 +32,7 @@ TOWN = replace(STREET, horizon=None, discount=0.5, crowding="linear", terminal="
 
 @pytest.mark.parametrize("number", range(24))
 def test_a_seeded_game_obeys_the_laws(number):
-    trial = try_game(1, number)
+    trial = try_game(1, number, solver=SOLVER)
     assert not trial.faults, "\n".join(map(trial.report, trial.faults))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
 from ..grid.conserved_masses import births_and_deaths, trial_state
-from ..grid.poles import starts_beyond_pole
+from ..grid.pole_guard import starts_beyond_pole
 from ..grid.system import Slab, State, System
 from ..problem import resolution
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit, has_side

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.errors import InputError, OutputError
 from ..files.format import PAPER_RULES, UNFINISHED
 from ..files.record import Record
-from ..grid.poles import is_beyond_pole
+from ..grid.pole_guard import is_beyond_pole
 from ..grid.system import State
 from ..options.settings import Settings
 from ..results.contents import add_measures, checkpoint_record, state_record

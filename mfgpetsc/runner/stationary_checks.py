@@ -140,13 +140,18 @@ def undetermined_masses(state: State, tolerance: float) -> str:
 
 
 def _misses_a_trap(state: State, tolerance: float) -> bool:
-    """Whether some of m₀ starts in a place that no one chooses to leave, and it is empty."""
+    """Whether some of m₀ starts in a place that no one chooses to leave, and it is all but empty.
+
+    One that holds more draws the warning of separate groups.
+    """
     system = state.system
-    is_empty = state.m[:, 0] < EMPTY * global_largest(system.comm, state.m)
-    if not system.comm.allreduce(bool((is_empty & (system.initial > 0)).any())):
+    m = state.m[:, 0]
+    is_thin = m * system.quadrature < NOTABLE * system.mass
+    is_thin &= m < global_largest(system.comm, m) / 100
+    if not system.comm.allreduce(bool((is_thin & (system.initial > 0)).any())):
         return False
-    trap, count = chosen_traps(state, is_empty, tolerance)
-    occupied, at_first = (totals(system, m, trap, count) for m in (~is_empty, system.initial))
+    trap, count = chosen_traps(state, is_thin, tolerance)
+    occupied, at_first = (totals(system, each, trap, count) for each in (~is_thin, system.initial))
     return bool(((occupied == 0) & (at_first > 0)).any())
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..base.arrays import Array, largest
 from ..grid.conserved_masses import with_conserved_masses
-from ..grid.poles import before_poles, on_near_side
+from ..grid.pole_guard import before_poles, on_near_side
 from ..grid.system import Residual, State, System
 from ..linear.jacobian import Damping
 from ..linear.methods import Linear
