@@ -225,3 +225,32 @@ def test_each_room_keeps_its_mass_if_heirs_may_be_of_either_population():
     assert solution.populations["a"].m[left].sum() == pytest.approx(0.3 * due, rel=1e-5)
     assert solution.populations["b"].m[left].sum() == pytest.approx(0.7 * due, rel=1e-5)
     assert not any("source" in warning for warning in solution.warnings)
+
+
+def dynasties(types):
+    """Two populations of permanent types along y. Each type's heirs may join either population."""
+
+    def heirs(share):
+        return mfg.Population(
+            initial=lambda x: 1 + x[1], source=lambda t, x, a, b: share * 0.2 * (a + b)
+        )
+
+    return mfg.Game(
+        mfg.Box([(0, 1), (0, 1)], (4, types)),
+        populations={"a": heirs(0.3), "b": heirs(0.7)},
+        controls=[mfg.Control(lambda t, x, m, v: v**2 / 2 + x[0] + m), None],
+        nu=(0.05, 0),
+        death=0.2,
+        discount=1,
+        horizon=None,
+    )
+
+
+def test_each_of_many_types_keeps_its_mass():
+    solution = solve(dynasties(20))
+    assert solution.m.mean(axis=0) == pytest.approx(2 * (1 + solution.x[1]))
+
+
+def test_more_types_than_can_be_told_apart_are_refused():
+    with pytest.raises(mfg.InputError, match="do not fix those masses"):
+        solve(dynasties(101))

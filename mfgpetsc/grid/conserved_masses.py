@@ -24,8 +24,8 @@ from .system import Slab, State, System
 
 # Births and deaths that differ by less than this share are equal.
 ROUNDING = 1e-9
-# Among more rooms than this, only the mass of each and that of all are tested.
-MOST_ROOMS_COMBINED = 12
+# Each room takes a trial. Among more than this, only the mass of each and that of all are tested.
+MOST_ROOMS_COMBINED = 200
 # A jump counts as possible if it is so amid any of these multiples of a usual crowd.
 SIZES = (1e-3, 1.0, 1e3)
 # A crowd may find its balance far from m₀, so no game is refused before these multiples are tried.
@@ -60,9 +60,12 @@ class ConservedMasses:
     @property
     def has_hidden_law(self) -> bool:
         """Whether some weighted sum of the other rooms' masses is conserved too."""
-        if not (1 < self.gains.shape[1] <= MOST_ROOMS_COMBINED and np.isfinite(self.gains).all()):
+        gains = self.gains
+        if gains.shape[1] < 2 or not np.isfinite(gains).all():
             return False
-        return len(_null_space(self.gains)) > 0
+        if gains.shape[1] > MOST_ROOMS_COMBINED:
+            return bool((np.abs(gains.sum(axis=1)) <= ROUNDING * np.abs(gains).sum(axis=1)).all())
+        return len(_null_space(gains)) > 0
 
     def imposed_on(self, state: State) -> State:
         """The state with each of these masses scaled to what it is due."""
@@ -153,7 +156,9 @@ def _find(system: System, nu: float) -> ConservedMasses:
 def _balancing_sets(gains: Array, rooms: Array) -> list[Array]:
     """Disjoint sets of these rooms, in each of which one weighted sum of gains always vanishes."""
     gains = gains[:, rooms]
-    if not (1 < len(rooms) <= MOST_ROOMS_COMBINED and np.isfinite(gains).all()):
+    if len(rooms) > MOST_ROOMS_COMBINED:
+        return []
+    if len(rooms) < 2 or not np.isfinite(gains).all():
         return [rooms]
     laws = _null_space(gains)
     # The projector on the laws joins two rooms only if a law cannot do without both.
