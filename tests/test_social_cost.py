@@ -70,3 +70,22 @@ def test_a_planner_who_cannot_steer_leaves_each_population_its_cost(horizon):
     for name, own in played.populations.items():
         assert planned.populations[name].social_cost == pytest.approx(own.social_cost, rel=1e-6)
         assert planned.populations[name].cost[0] > own.cost[0] + 0.1
+
+
+def test_a_tax_on_speed_leaves_the_planner_with_the_scheme_of_the_game():
+    """The crowd slows no one in the game, but it would slow those who are paid to move."""
+
+    def cost(t, x, m, v, flow):
+        return np.sqrt(1 + m) * (v + 0.3 * flow) ** 2 / 2 + 2 * (x[0] - 0.38) ** 2
+
+    game = mfg.Game(
+        mfg.Box((0, 1), 11),
+        controls=mfg.Control(cost),
+        couplings={"flow": mfg.Moment(lambda x, v: v[0])},
+        initial=lambda x: 0.2 + np.exp(-((x[0] - 0.23) ** 2) / 0.05),
+        terminal=lambda x: (x[0] - 0.38) ** 2,
+        nu=0.05,
+        horizon=1.5,
+        steps=5,
+    )
+    assert solve(game, mfg_planner=True).social_cost < solve(game).social_cost

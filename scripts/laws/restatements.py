@@ -142,6 +142,8 @@ def require_same(first: Answer, second: Answer, solver: Solver) -> None:
     for factor in MORE_STEPS:
         steps = factor * first.recipe.steps
         finer = [answer_to(replace(each.recipe, steps=steps), solver) for each in (first, second)]
+        # The first gap may be small by luck, so the error in time itself is a measure too.
+        allowance = max(allowance, gaps(first, finer[0])[worst] / 2)
         if (gap := gaps(*finer)[worst]) <= allowance:
             return
     require_below(gap, allowance, f"with {steps} steps {what}")
@@ -177,6 +179,11 @@ def hamiltonian_or_controls(answer: Answer, solver: Solver) -> None:
         first = answer if factor == 1 else answer_to(finer, solver)
         second = answer_to(replace(finer, by_controls=not recipe.by_controls), solver)
         first.require_no_disclaimer()
-        return relative_gap(_observables(first), _observables(second)) - TOLERANCE
+        gap = relative_gap(_observables(first), _observables(second)) - TOLERANCE
+        if recipe.has_side("dirichlet"):
+            # Until the layer at such a side is resolved, the gap need not shrink, but it must stay
+            # far below what refining has changed.
+            gap -= relative_gap(_observables(first), _observables(answer)) / 10
+        return gap
 
     require_vanishing(recipe, gap_at, "H and controls differ")

@@ -74,6 +74,8 @@ class _Axis:
         self.blocked = {j: setting.differences.links[j].is_open == 0 for j in self.directions}
         own = setting.agents.choices[axis]
         assert own
+        # A planner's taxes must not choose the flux, or it would optimise another scheme.
+        self.untaxed = own
         self.shifts = {j: slope_shift(setting, own, j) for j in self.directions}
         self.densities = setting.agents.traits.densities_in_speed[axis]
         self.smoothing = setting.agents.traits.smoothing[axis]
@@ -113,14 +115,14 @@ class _Axis:
         """That which agents choose on a flat u, away from walls."""
         flat, smoothing = np.zeros_like(at["m"]), self.smoothing * at.regime.softness
         down, up = (
-            best_speed(self.choice, sign, flat, at, smoothing=smoothing).expansion[SLOPE,]
+            best_speed(self.untaxed, sign, flat, at, smoothing=smoothing).expansion[SLOPE,]
             for sign in (-1, 1)
         )
         return up - down
 
     def _measures(self, j: int, velocity: Array, variables: Mapping) -> list[Measure]:
         """The wish to change this velocity towards direction j, and the bounds."""
-        choice, sign = self.choice, 2 * (j % 2) - 1
+        choice, sign = self.untaxed, 2 * (j % 2) - 1
         cost = choice.cost.derivatives({**variables, "v": velocity}, [("v",), ("v", "v")])
         slope, curvature = cost.get(("v",), 0.0), cost.get(("v", "v"), 0.0)
         speed = np.abs(velocity) + choice.typical_speed
