@@ -107,7 +107,7 @@ def gaps(first: Answer, second: Answer) -> dict[str, float]:
     if second.recipe.frame.idle_axis:
         m = m[..., None]
         u = u[..., None]
-    levels = slice(None) if has_same_steps(first, second) else slice(None, None, len(first.t) - 1)
+    levels = np.arange(len(first.t)) if has_same_steps(first, second) else np.array([0, -1])
     found = {
         "m": relative_gap(m[:, levels], second.m[:, levels]),
         "the social cost": abs(first.social_cost - second.social_cost) / first.cost_scale,
@@ -124,6 +124,8 @@ def gaps(first: Answer, second: Answer) -> dict[str, float]:
 
 
 def has_same_steps(first: Answer, second: Answer) -> bool:
+    if len(first.t) != len(second.t):
+        return False
     return bool(np.abs(first.t - second.t).max() <= 0.01 * TOLERANCE)
 
 
