@@ -8,7 +8,7 @@ from . import formulas
 from .answers import TOLERANCE, Answer, answer_to
 from .coordinates import Coordinates
 from .recipe import BIRTHS, Recipe
-from .refining import require_vanishing
+from .refining import SHRINKAGE, require_vanishing
 from .solving import Solver
 from .verdicts import NotApplicable, Wrong, require_below
 
@@ -124,7 +124,7 @@ def kept_masses(answer: Answer, solver: Solver) -> None:
         require_below(gap, TOLERANCE * answer.mass.max(), "a closed class misses its mass")
 
 
-def stock_balance(answer: Answer, solver: Solver, *, may_refine: bool = True) -> None:
+def stock_balance(answer: Answer, solver: Solver, coarse_gap: float = 0.0) -> None:
     """∫ x m changes by ∫ v m, and by the push of the sides that reflect the noise."""
     recipe = answer.recipe
     has_turnover = recipe.is_open or (recipe.source != "heirs" and (recipe.source or recipe.death))
@@ -148,10 +148,13 @@ def stock_balance(answer: Answer, solver: Solver, *, may_refine: bool = True) ->
         allowance += LIMITER_SHARE * (lengths @ np.abs(flow))
     stock = _level_sums(answer, x)
     gap = np.abs(stock[1:] - stock[0] - np.cumsum(lengths * (flow + push[1:]))).max()
-    if gap > allowance and recipe.order == 2 and may_refine:
-        # The limiter's share is of second order, and a wrong flux's would be of first at best.
+    if not any(recipe.nu) and not recipe.has_side("constraint"):
+        # Without noise a place may empty, and at that front the limiter's share is of first order.
+        allowance = max(allowance, SHRINKAGE * coarse_gap)
+    if gap > allowance and recipe.order == 2 and not coarse_gap:
+        # Otherwise it is of second order, and a wrong flux's would be of first at best.
         finer = answer_to(recipe.refined(2).framed(gauge=True), solver)
-        stock_balance(finer, solver, may_refine=False)
+        stock_balance(finer, solver, gap)
     else:
         require_below(gap, allowance, "the change of the stock misses the flow")
 
