@@ -5,21 +5,31 @@ import json
 import pytest
 from games import solve
 from launch import ROOT
-from released_cases import CASES, answers, named, signatures
+from released_cases import CASES, SAVED, answers, named, numbers_of, saved_files, signatures
 
 import mfgpetsc as mfg
 
-RELEASE = json.loads((ROOT / "tests/data/release-0.1.json").read_text())
+DATA = ROOT / "tests/data"
+RELEASES = {
+    version: json.loads((DATA / f"release-{version}.json").read_text()) for version in CASES
+}
 
 
-def test_every_public_name_is_still_there():
-    assert set(RELEASE["names"]) <= set(mfg.__all__)
-    assert set(RELEASE["solution"]) <= set(dir(mfg.Solution))
+def each(table):
+    return [(version, name) for version, names in table.items() for name in names]
 
 
-@pytest.mark.parametrize("name", RELEASE["signatures"])
-def test_every_call_still_binds(name):
-    then, now = RELEASE["signatures"][name], signatures()[name]
+@pytest.mark.parametrize("version", RELEASES)
+def test_every_public_name_is_still_there(version):
+    assert set(RELEASES[version]["names"]) <= set(mfg.__all__)
+    assert set(RELEASES[version]["solution"]) <= set(dir(mfg.Solution))
+
+
+@pytest.mark.parametrize(
+    ("version", "name"), each({version: own["signatures"] for version, own in RELEASES.items()})
+)
+def test_every_call_still_binds(version, name):
+    then, now = RELEASES[version]["signatures"][name], signatures()[name]
     by_position = [p[0] for p in then if p[1] != "KEYWORD_ONLY"]
     assert [p[0] for p in now][: len(by_position)] == by_position
     defaults = {p[0]: p[2] for p in now}
@@ -28,16 +38,34 @@ def test_every_call_still_binds(name):
     assert None not in defaults.values(), "a new argument needs a default"
 
 
-def test_every_option_keeps_its_default():
+@pytest.mark.parametrize("version", RELEASES)
+def test_every_option_keeps_its_default(version):
     options = json.loads(solve(named("u", "field")).attributes["options"])
-    assert {name: options[name] for name in RELEASE["options"]} == RELEASE["options"]
+    then = RELEASES[version]["options"]
+    assert {name: options[name] for name in then} == then
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_the_answers_are_those_of_the_release(name):
-    then, now = RELEASE["answers"][name], answers(name)
-    for key, values in then["numbers"].items():
-        assert now["numbers"][key] == pytest.approx(values, rel=1e-6, abs=1e-7), key
+def assert_same_numbers(now, then, tolerance):
+    for key, values in (then | {"errors": sorted(then["errors"])}).items():
+        assert now[key] == pytest.approx(values, rel=10 * tolerance, abs=tolerance), key
+
+
+@pytest.mark.parametrize(("version", "name"), each(CASES))
+def test_the_answers_are_those_of_the_release(version, name):
+    then, now = RELEASES[version]["answers"][name], answers(*CASES[version][name])
+    assert_same_numbers(now["numbers"], then["numbers"], 1e-7)
     assert (now["shapes"], now["last attempt"]) == (then["shapes"], then["last attempt"])
     assert set(then["attributes"]) <= set(now["attributes"])
     assert now["columns"][: len(then["columns"])] == then["columns"]
+
+
+@pytest.mark.parametrize(("version", "name"), each(SAVED))
+def test_the_files_of_a_release_open_whole_and_restart(version, name):
+    result, checkpoint = saved_files(DATA, version, name)
+    then = RELEASES[version]["answers"][name]["numbers"]
+    assert_same_numbers(numbers_of(mfg.load(result)), then, 1e-12)
+    model, options = CASES[version][name]
+    # At order 2 a run keeps the steps of its checkpoint, which moves the answer a little.
+    for path, tolerance in ((result, 1e-7), (checkpoint, 1e-4)):
+        resumed = solve(model, **options, mfg_tol=1e-9, mfg_restart=path)
+        assert_same_numbers(numbers_of(resumed), then, tolerance)
