@@ -16,7 +16,8 @@ from scipy.special import erf
 
 import mfgpetsc as mfg
 from mfgpetsc.app import exit_code
-from mfgpetsc.problem.functions import Differentiable, NamedCall
+from mfgpetsc.problem.binding import Binder, Offer
+from mfgpetsc.problem.functions import Differentiable
 
 FUNCTIONS = {
     "powers": (lambda m, p: p**1.5 * m**3, lambda m, p: 4.5 * p**0.5 * m**2),
@@ -34,7 +35,7 @@ FUNCTIONS = {
 def test_automatic_derivatives_are_exact(name):
     function, mixed = FUNCTIONS[name]
     m, p = np.random.default_rng(0).uniform(0.1, 2, (2, 4, 5))
-    automatic = Differentiable(NamedCall(function, "H", "mp", []), None)
+    automatic = Differentiable(Binder().bind(function, "H", Offer("mp")), None)
     found = automatic.derivatives({"m": m, "p": p}, [("p", "m")]).get(("p", "m"), 0 * m)
     assert found.dtype == float and found == pytest.approx(1.0 * mixed(m, p), rel=1e-14, abs=1e-15)
 

@@ -8,8 +8,9 @@ import pytest
 from scipy import special
 
 from mfgpetsc.problem.autodiff import NotDifferentiable, derivatives
+from mfgpetsc.problem.binding import Binder, Offer
 from mfgpetsc.problem.derivative_rules import PARTIALS, STEPS, UNARY
-from mfgpetsc.problem.functions import Differentiable, NamedCall
+from mfgpetsc.problem.functions import Differentiable
 from mfgpetsc.problem.ufuncs import ARITHMETIC
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -280,7 +281,7 @@ def test_derivatives_by_hand_gain_the_value_and_second_derivatives_in_densities(
     def by_hand(m, p, mean):
         return {"p": m, "pm": 1.0, "m": p + 2 * m * mean + 1, "mean": m * m + np.log(mean) + 1}
 
-    value, by_hand = (NamedCall(f, "H", "mp", ["mean"]) for f in (value, by_hand))
+    value, by_hand = (Binder().bind(f, "H", Offer("mp", ["mean"])) for f in (value, by_hand))
     variables = {"m": np.array([0, 1e-20, 1e-4, 3]), "p": 0.5, "mean": np.array([2, 1, 1e-9, 1])}
     wanted = [*ALL, ("mean", "m"), ("mean", "mean"), ("mean", "p")]
     given, automatic = (

@@ -32,6 +32,8 @@ class Control:
     def __post_init__(self) -> None:
         if not callable(self.cost):
             raise InputError(f"The cost of a Control must be a function, not {self.cost!r}.")
+        if self.lower is None or self.upper is None:
+            raise InputError("A Control's bound cannot be None. Leave it out, or give ±np.inf.")
 
 
 Controls: TypeAlias = Control | Sequence[Control | None]

@@ -50,8 +50,9 @@ class Box:
     bounds: (lower, upper), or one such pair for each axis.
     cells: the number of cells, one for all axes or one for each.
     boundary: "periodic", "wall", "constraint", a `Dirichlet` or an `Exit` for all sides, or a dict
-        of them with keys such as "x" (both sides), "x-" and "y+". A side that the dict leaves out
-        is a wall. A wall reflects agents for free; at a state constraint they must stop themselves.
+        of them with keys such as "x" (both sides), "x-" and "y+". A key may use an axis's name
+        too, as in "wealth-". A side that the dict leaves out is a wall. A wall reflects agents for
+        free; at a state constraint they must stop themselves.
     obstacle: true where agents cannot go: a function of x, an array or a file.
     names: what the axes are called in pictures and files, such as ("wealth", "productivity").
     """
@@ -103,28 +104,57 @@ class Box:
     @property
     def sides(self) -> Sides:
         """The lower and the upper side of each axis."""
-        return changed_sides(((WALL, WALL),) * self.dim, self.boundary)
+        return changed_sides(((WALL, WALL),) * self.dim, self.boundary, self.axis_names)
 
 
-def changed_sides(sides: Sides, given: Side | Mapping[str, Side]) -> Sides:
-    names = AXIS_NAMES[: len(sides)]
-    if not isinstance(given, Mapping):
-        given = dict.fromkeys(names, given)
-    known = [name + end for name in names for end in ("", "-", "+")]
-    for key, side in given.items():
-        if key not in known:
-            raise InputError(f"The box has no side {key!r}. Choose from: {', '.join(known)}.")
+def changed_sides(sides: Sides, given: Side | Mapping[str, Side], names: Sequence[str]) -> Sides:
+    """`names` are those of the axes."""
+    letters = AXIS_NAMES[: len(sides)]
+    given = (
+        _by_letter(given, names) if isinstance(given, Mapping) else dict.fromkeys(letters, given)
+    )
+    for side in given.values():
         if not isinstance(side, Dirichlet | Exit) and side not in (PERIODIC, WALL, CONSTRAINT):
             kinds = [PERIODIC, WALL, CONSTRAINT, "Dirichlet(u, m)", "Exit(where, cost)"]
             raise InputError(f"{side!r} is no kind of boundary. {suggestion(str(side), kinds)}")
     changed = []
-    for axis, (low, high) in zip(names, sides, strict=True):
+    for axis, (low, high) in zip(letters, sides, strict=True):
         low = given.get(axis + "-", given.get(axis, low))
         high = given.get(axis + "+", given.get(axis, high))
         if (low == PERIODIC) != (high == PERIODIC):
             raise InputError(f"The {axis} axis must be periodic on both sides or on neither.")
         changed.append((low, high))
     return tuple(changed)
+
+
+def _by_letter(given: Mapping[str, Side], names: Sequence[str]) -> dict[str, Side]:
+    """The same sides under keys with x, y and z, which always mean the axes in their order."""
+    letters = AXIS_NAMES[: len(names)]
+    words = dict(zip(names, letters, strict=True)) | dict(zip(letters, letters, strict=True))
+    known = {word + end: letter + end for word, letter in words.items() for end in ("", "-", "+")}
+    found: dict[str, Side] = {}
+    for key, side in given.items():
+        if key not in known:
+            raise InputError(f"The box has no side {key!r}. Choose from: {', '.join(known)}.")
+        if known[key] in found:
+            raise InputError(f"The side {key!r} is given twice, by its name and as {known[key]!r}.")
+        found[known[key]] = side
+    return found
+
+
+def misleading_keys(given: Any, names: Sequence[str]) -> list[str]:
+    """Warnings of keys in a boundary whose letter is the name of another axis."""
+    warnings = []
+    for key in given if isinstance(given, Mapping) else ():
+        word = key.rstrip("-+")
+        if word in list(AXIS_NAMES[: len(names)]) and word in names:
+            meant = names[AXIS_NAMES.index(word)]
+            if meant != word:
+                warnings.append(
+                    f"The side {key!r} belongs to the axis {meant!r}, and not to the one named "
+                    f"{word!r}: x, y and z always mean the first, second and third axis."
+                )
+    return warnings
 
 
 def kind_of(side: Side) -> str:

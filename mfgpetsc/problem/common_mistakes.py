@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import inspect
 import re
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 from ..base.errors import InputError
 
@@ -33,24 +31,3 @@ def explained(what: str) -> Iterator[None]:
             if re.search(words, str(error)) and not isinstance(error, InputError):
                 raise InputError(f"The {what} failed: {str(error).strip()}. {advice}") from error
         raise
-
-
-def require_order(names: list[str], expected: str, what: str) -> None:
-    """Arguments go by position, so one of our names in another's place would get wrong values."""
-    for name, meant in zip(names, expected, strict=False):
-        if name != meant and name in [*"txmp", *expected]:
-            raise InputError(
-                f"The {what} must take the arguments ({', '.join(expected)}), in that order."
-            )
-
-
-def require_arguments(function: Callable[..., Any], expected: str, what: str) -> None:
-    try:
-        signature = inspect.signature(function)
-    except ValueError:  # NumPy's own functions have none.
-        return
-    require_order(list(signature.parameters), expected, what)
-    try:
-        signature.bind(*expected)
-    except TypeError:
-        raise InputError(f"The {what} must take the arguments ({', '.join(expected)}).") from None

@@ -63,8 +63,9 @@ class Game:
     name: labels the results.
 
     H, g, the controls, the drift, the source and the rates receive the couplings, prices, fields
-    and populations that they have an argument for. The last three are numbers or functions of
-    (t, x), and they and the drift may have an argument m as well.
+    and populations that they have an argument for, with a default or without. The source and the
+    rates are numbers or functions of (t, x), and they and the drift may have an argument m as well.
+    The viscosity, the densities, the sides and the obstacle may name fields.
     """
 
     box: Box
@@ -131,7 +132,7 @@ def populations_of(game: Game) -> dict[str, Population]:
 
 
 def sides_of(game: Game, population: Population) -> Sides:
-    return changed_sides(game.box.sides, population.boundary or {})
+    return changed_sides(game.box.sides, population.boundary or {}, game.box.axis_names)
 
 
 def controls_of(population: Population) -> tuple[Control | None, ...]:

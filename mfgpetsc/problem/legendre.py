@@ -49,7 +49,7 @@ class Choice:
 
     @property
     def is_bounded(self) -> bool:
-        constants = [getattr(bound.value, "constant", None) for bound in (self.lower, self.upper)]
+        constants = [bound.value.constant for bound in (self.lower, self.upper)]
         return not any(constant is not None and np.isinf(constant) for constant in constants)
 
     def ordinary_velocity(self, variables: Mapping[Any, Any]) -> Any:

@@ -3,32 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
 from ..base.arrays import Array
-from ..base.errors import InputError
-from .agents import Control, Population
 from .box import AXIS_NAMES, Dirichlet, Exit, Sides, has_side
 from .couplings import Convolution, Moment
-from .expressions import Expression, component, expression, varying_weight
-from .functions import Differentiable, NamedCall
+from .expressions import Expression
+from .functions import Differentiable
 from .game import (
     Game,
-    controls_of,
     linked_groups,
-    populations_of,
-    sides_of,
-    target_mesh,
-    viscosities_of,
 )
 from .legendre import Choice
 from .mesh import Mesh
-from .sampling import Sampler, sampled, sampler
+from .sampling import Sampler, sampled
 
 
 @dataclass(frozen=True)
@@ -120,10 +111,6 @@ class Agents:
                 own = {"v": choice.ordinary_velocity(variables)}
         return function({**variables, **own})
 
-    def takes(self, name: Hashable) -> bool:
-        running = any(function.takes(name) for _, function in self.running_functions())
-        return running or self.terminal.value.takes(name)
-
     def has_opening(self, direction: int) -> bool:
         return isinstance(self.sides[direction // 2][direction % 2], Dirichlet | Exit)
 
@@ -148,6 +135,8 @@ class Agents:
 class Problem:
     """Everything about a game that does not depend on the grid in use.
 
+    weights, excess: those of the moments, and of the prices.
+    doubts: warnings of what may be slips in the statement.
     parameters: the values from which a model made the game, for the record.
     planner: minimise the social cost, in place of finding an equilibrium.
     lax_friedrichs_speed: None selects Godunov's numerical Hamiltonian.
@@ -159,7 +148,9 @@ class Problem:
     populations: tuple[Agents, ...]
     fields: Mapping[str, Any]
     obstacle: Callable[[Array], Array] | None
+    weights: Mapping[str, Expression]
     excess: Mapping[str, Expression]
+    doubts: tuple[str, ...] = ()
     parameters: Mapping[str, object] = field(default_factory=dict)
     planner: bool = False
     lax_friedrichs_speed: float | None = None
@@ -207,15 +198,20 @@ class Problem:
     @cached_property
     def varying_weights(self) -> dict[str, Expression]:
         """Those of the moments whose weight reads the velocity or a price."""
-        found = {
-            name: varying_weight(moment.weight, f"weight of {name!r}", self.game.prices)
-            for name, moment in self.moments.items()
-        }
-        return {name: weight for name, weight in found.items() if weight}
+        return {name: weight for name, weight in self.weights.items() if weight.arguments - {"x"}}
 
     @cached_property
-    def velocity_moments(self) -> dict[str, Moment]:
-        return {k: self.moments[k] for k, w in self.varying_weights.items() if w.takes("v")}
+    def velocity_moments(self) -> list[str]:
+        return [name for name, weight in self.weights.items() if weight.takes("v")]
+
+    @cached_property
+    def fixed_weights(self) -> dict[str, Callable[[Array], Any]]:
+        """Those of the other moments, as functions of x."""
+        return {
+            name: lambda x, weight=weight: weight({"x": x})  # type: ignore[misc]
+            for name, weight in self.weights.items()
+            if name not in self.varying_weights
+        }
 
     @cached_property
     def groups(self) -> list[list[int]]:
@@ -269,11 +265,7 @@ class Problem:
     def samplers(self) -> list[Sampler]:
         data = [self.obstacle, *self.fields.values()]
         for agents in self.populations:
-            data += [
-                agents.initial,
-                agents.target,
-                getattr(agents.terminal.value, "function", None),
-            ]
+            data += [agents.initial, agents.target, agents.terminal.value.function]
         return [item for item in data if isinstance(item, Sampler)]
 
     @property
@@ -281,127 +273,6 @@ class Problem:
         return any(agents.target is not None for agents in self.populations)
 
 
-def bound(game: Game, order: int = 1, **more: Any) -> Problem:
-    """The problem, before its traits are known. `more` sets further fields."""
-    mesh, stated = target_mesh(game, order), populations_of(game)
-    obstacle = game.box.obstacle
-    scalars = [*game.prices, *(k for k, c in game.couplings.items() if isinstance(c, Moment))]
-    problem = Problem(
-        game,
-        mesh,
-        tuple(_agents(game, mesh, name, population) for name, population in stated.items()),
-        {k: sampler(data, mesh, f"field {k!r}", "number") for k, data in game.fields.items()},
-        None if obstacle is None else sampler(obstacle, mesh, "obstacle mask", "mask"),
-        {
-            name: expression(price.excess, f"excess of the price {name!r}", "", ["t", *scalars])
-            for name, price in game.prices.items()
-        },
-        **more,
-    )
-    _require_use(problem)
-    return problem
-
-
 def own_rate(game: Game, discount: float) -> float:
     """One over the time that an agent looks ahead; 1 if the game names no such time."""
     return max(1 / (game.horizon or math.inf), discount) or 1.0
-
-
-def _require_use(problem: Problem) -> None:
-    game = problem.game
-    for name in (*game.couplings, *game.fields, *game.prices):
-        is_felt = any(agents.takes(name) for agents in problem.populations)
-        is_read = any(e.takes(name) for price, e in problem.excess.items() if price != name)
-        is_read |= any(weight.takes(name) for weight in problem.varying_weights.values())
-        if name in game.prices and not (is_felt or is_read):
-            raise InputError(
-                f"Nothing depends on the price {name!r}, so it cannot clear a market. Name it as "
-                "an argument of a cost, a bound, the drift or the Hamiltonian."
-            )
-        if not (is_felt or is_read):
-            raise InputError(
-                f"Neither H nor g has an argument {name!r}, which the Game offers, and no other "
-                "function has either."
-            )
-    for name, excess in problem.excess.items():
-        if not excess.arguments - {"t"}:
-            raise InputError(f"The excess of the price {name!r} must take a moment or a price.")
-
-
-def _agents(game: Game, mesh: Mesh, name: str, stated: Population) -> Agents:
-    names, dim = [*game.couplings, *game.fields, *game.prices, *game.populations], mesh.dim
-    of = f" of {name!r}" if name else ""
-
-    def formula(source: Any, what: str) -> Any:
-        return None if source is None else expression(source, what + of, "tx", ["m", *names])
-
-    def call(function: Any, by_hand: Any, what: str, leading: str) -> Differentiable:
-        given = by_hand and NamedCall(by_hand, f"derivative of the {what}", leading, names)
-        return Differentiable(NamedCall(function, what + of, leading, names), given)
-
-    def choice(axis: int, control: Control | None) -> Choice | None:
-        if control is None:
-            return None
-        lower, upper = game.box.intervals[axis]
-        return Choice(
-            call(control.cost, None, "running cost", "txmv"),
-            Differentiable(formula(control.lower, "lower bound"), None),
-            Differentiable(formula(control.upper, "upper bound"), None),
-            (upper - lower) * own_rate(game, stated.discount or 0.0),
-        )
-
-    data = partial(_data, mesh=mesh, of=of)
-    terminal = stated.terminal if callable(stated.terminal) else None
-    terminal = terminal or data(stated.terminal, "terminal cost", "number")
-    hamiltonian = None
-    if stated.hamiltonian:
-        by_hand = game.derivatives if stated.hamiltonian is game.hamiltonian else None
-        hamiltonian = call(stated.hamiltonian, by_hand, "Hamiltonian", "txmp")
-    by_hand = game.terminal_derivatives if stated.terminal is game.terminal else None
-    drift = formula(stated.drift, "drift")
-    order = list(populations_of(game))
-    return Agents(
-        name=name,
-        sides=sides_of(game, stated),
-        hamiltonian=hamiltonian,
-        choices=tuple(choice(*pair) for pair in enumerate(controls_of(stated))),
-        drift=tuple(component(drift, axis, dim, "drift") for axis in range(dim)) if drift else (),
-        viscosities=tuple(
-            _viscosity(nu, axis, dim, of) for axis, nu in enumerate(viscosities_of(stated, dim))
-        ),
-        discount=float(stated.discount or 0.0),
-        initial=data(stated.initial, "initial density", "density"),
-        mass=stated.mass,
-        terminal=call(terminal, by_hand, "terminal cost", "xm"),
-        target=data(stated.target, "target density", "density"),
-        source=formula(stated.source, "source"),
-        death=formula(stated.death, "rate of death"),
-        death_cost=formula(stated.death_cost, "death cost"),
-        switching={
-            order.index(to): formula(rate, "switching rate")
-            for (start, to), rate in game.switching.items()
-            if start == name
-        },
-    )
-
-
-def _data(source: Any, what: str, kind: Any, *, mesh: Mesh, of: str) -> Any:
-    return None if source is None else sampler(source, mesh, what + of, kind)
-
-
-def _viscosity(source: Any, axis: int, dim: int, of: str) -> Expression:
-    """A function may give one value for all axes, or a list with one for each."""
-    nu = expression(source, "viscosity" + of, "tx", [])
-
-    def evaluate(variables: Mapping[Any, Any]) -> Any:
-        values = nu(variables)
-        is_stack = (
-            np.ndim(variables["x"]) > 2 and getattr(values, "shape", ()) == variables["x"].shape
-        )
-        if is_stack and variables["t"].shape[0] == dim and nu.takes("t"):
-            is_stack = np.shape(nu({**variables, "t": variables["t"][:1]})) == values.shape
-        if not (isinstance(values, tuple | list) or is_stack):
-            return values
-        return component(Expression(lambda _: values), axis, dim, "viscosity")(variables)
-
-    return replace(nu, evaluate=evaluate)

@@ -43,8 +43,8 @@ def checks(problem: Problem) -> Iterator[Check]:
         yield from _population_checks(problem, agents)
     for name, convolution in problem.convolutions.items():
         yield partial(unresolved, convolution.kernel, displacements(mesh), f"kernel of {name!r}")
-    for name in sorted(problem.moments.keys() - problem.varying_weights.keys()):
-        yield partial(unresolved, problem.moments[name].weight, mesh, f"weight of {name!r}")
+    for name, weight in problem.fixed_weights.items():
+        yield partial(unresolved, weight, mesh, f"weight of {name!r}")
 
 
 def _population_checks(problem: Problem, agents: Agents) -> Iterator[Check]:
@@ -54,7 +54,7 @@ def _population_checks(problem: Problem, agents: Agents) -> Iterator[Check]:
     for what, function in agents.running_functions():
         moving = partial(agents.at_ordinary_speed, function)
         yield partial(unresolved_in_time, _frozen(moving, problem), mesh, what)
-    if isinstance(given := getattr(terminal, "function", None), Sampler):
+    if isinstance(given := terminal.function, Sampler):
         yield from _data_checks(given, mesh, "number")
     elif not mesh.stationary:
         at_horizon = partial(_frozen(terminal, problem), mesh.times[-1])

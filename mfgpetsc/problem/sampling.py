@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import numbers
 import os
 from dataclasses import dataclass
@@ -16,8 +15,9 @@ from ..base.errors import InputError
 from ..inputs.array_objects import is_array_like
 from ..inputs.data import Data
 from ..inputs.request import Kind
+from .binding import needs_time, require_arguments
 from .box import SpatialData
-from .common_mistakes import explained, require_arguments
+from .common_mistakes import explained
 from .grid_data import values_on_grid
 from .mesh import Mesh
 
@@ -25,8 +25,6 @@ from .mesh import Mesh
 def sampler(source: SpatialData, mesh: Mesh, what: str, kind: Kind) -> Sampler:
     """A checked function of x. Arrays belong to `mesh`; other grids see the nearest value."""
     if callable(source) or isinstance(source, numbers.Real):
-        if kind != "number" and callable(source):
-            require_arguments(source, "x", what)
         return Formula(source, what, kind)
     assert not isinstance(source, float)
     if not isinstance(source, Data | str | os.PathLike) and not is_array_like(source):
@@ -51,12 +49,7 @@ class Formula:
 
     @cached_property
     def varies_in_time(self) -> bool:
-        try:
-            parameters = inspect.signature(self.source).parameters.values()
-        except (TypeError, ValueError):  # A number, or one of NumPy's own functions.
-            return False
-        by_position = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
-        return sum(p.default is p.empty for p in by_position) == 2
+        return needs_time(self.source)
 
     def __call__(self, x: Array, times: Array | None = None) -> Array:
         """Of shape (times, *points) if it varies in time and times are given, else at t = 0."""

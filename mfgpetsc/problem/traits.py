@@ -24,7 +24,8 @@ from .game import Game
 from .linear_costs import Smoothing, is_linear_when_slow, linear_axes, smoothing_of
 from .mesh import stacked_grid
 from .poles import changes_sign
-from .problem import Agents, Problem, Traits, bound, own_rate
+from .preparing import bound
+from .problem import Agents, Problem, Traits, own_rate
 from .sampling import broadcast, sampled
 
 # As multiples of the initial peak: those that most games reach, and then all that a solve may.
@@ -134,7 +135,8 @@ def sample_variables(problem: Problem, x: Array, densities: Array) -> dict[Any, 
         mean = 0.0
         if name not in problem.varying_weights:
             mean = np.mean(
-                crowd * sampled(moment.weight, everywhere, f"weight of {name!r}", "number")
+                crowd
+                * sampled(problem.fixed_weights[name], everywhere, f"weight of {name!r}", "number")
             )
         variables[name] = np.full((shape[0], 1), mean * volume)
     for name, convolution in problem.convolutions.items():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -30,6 +29,8 @@ SAMPLED_POINTS = 120
 
 
 def check_game(system: System, journal: Journal) -> None:
+    for doubt in system.problem.doubts:
+        journal.warn(doubt)
     _check_crowds(system)
     _check_exits(system)
     with collectively(system.comm), np.errstate(all="ignore"):
@@ -46,7 +47,6 @@ def check_game(system: System, journal: Journal) -> None:
             "the answer means nothing."
         )
     _check_obstacles(system, journal)
-    _warn_of_argument_u(system.problem, journal)
     _check_resolution(system.problem, journal)
     if system.mesh.stationary:
         check_stationary(system, journal)
@@ -179,33 +179,19 @@ def _require_separable_moments(problem: Problem) -> None:
     x, dim = problem.mesh.lattice(64), problem.mesh.dim
     v = np.random.default_rng(0).uniform(-1, 1, x.shape)
     for name, weight in problem.varying_weights.items():
-        moment = problem.moments[name]
 
         def at_one_speed(x: Array, weight: Any = weight) -> Any:
             return weight({**problem.references[0], "x": x, "v": [0.3 + 0 * x[0]] * dim})
 
         whole = sampled(at_one_speed, x, f"weight of {name!r}", "number")
         if problem.planner and dim > 1:
-            parts = sum(moment.weight(x, v * unit[:, None]) for unit in np.eye(dim))
-            parts = parts - (dim - 1) * moment.weight(x, 0 * v)
-            if not np.allclose(
-                parts, moment.weight(x, v), atol=1e-12 * np.abs(whole).max(), equal_nan=True
-            ):
+            parts = sum(weight({"x": x, "v": v * unit[:, None]}) for unit in np.eye(dim))
+            parts = parts - (dim - 1) * weight({"x": x, "v": 0 * v})
+            rounding = 1e-12 * np.abs(whole).max()
+            if not np.allclose(parts, weight({"x": x, "v": v}), atol=rounding, equal_nan=True):
                 raise InputError(
                     f"-mfg_planner needs the weight of {name!r} to be a sum of "
                     "one part for each axis."
-                )
-
-
-def _warn_of_argument_u(problem: Problem, journal: Journal) -> None:
-    for agents in problem.populations:
-        costs = [agents.hamiltonian, *(choice.cost for choice in agents.choices if choice)]
-        for call in (cost.value for cost in costs if cost):
-            names = list(inspect.signature(call.function).parameters)  # type: ignore[union-attr]
-            if "u" in names[2:4] and not call.takes("u"):
-                journal.warn(
-                    "A cost has an argument u in the place of m, p or v, and receives that. No "
-                    "function sees the value u; a term in it is a `discount` or a rate of `death`."
                 )
 
 

@@ -196,11 +196,8 @@ class Patch:
     def moment_weights(self) -> dict[str, Array]:
         """On the ring, for the moments of m alone."""
         return {
-            name: self.averaged(
-                partial(sampled, moment.weight, what=f"weight of {name!r}", kind="number")
-            )
-            for name, moment in self.problem.moments.items()
-            if name not in self.problem.varying_weights
+            name: self.averaged(partial(sampled, weight, what=f"weight of {name!r}", kind="number"))
+            for name, weight in self.problem.fixed_weights.items()
         }
 
     def with_data(self, index: int, padded: Array, nodes: slice = ALL_NODES) -> Array:

@@ -15,7 +15,7 @@ from ..base.errors import InputError
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..linear.step_solver import SweepFailure
-from ..problem.common_mistakes import require_arguments
+from ..problem.binding import require_arguments
 from ..problem.sampling import sampled
 from ..problem.traits import STIFF
 from ..runtime.parallel import collectively

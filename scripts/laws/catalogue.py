@@ -30,6 +30,7 @@ DRAWN: dict[str, Law] = {
     "idle_axis": same_answer(restatements.with_idle_axis),
     "zero_terms": same_answer(restatements.with_zeros),
     "zero_switching": same_answer(restatements.with_zero_switching),
+    "defaults": same_answer(restatements.with_defaults),
     "hamiltonian_or_controls": restatements.hamiltonian_or_controls,
     "stands_still": horizons.stands_still,
     "stationary_cost": horizons.stationary_cost,
@@ -45,7 +46,6 @@ ON_REQUEST: dict[str, Law] = {
     "length_unit": same_answer(in_unit("length")),
     "cost_unit": same_answer(in_unit("cost")),
     "mass_unit": same_answer(in_unit("mass")),
-    "defaults": same_answer(restatements.with_defaults),
 }
 LAWS = FREE | DRAWN | ON_REQUEST
 DEFAULT_LAWS = (*FREE, *DRAWN)

@@ -47,18 +47,19 @@ def _taxed(setting: Setting, axis: int, choice: Choice) -> Choice:
     """A planner charges each agent for its part in the moments of the velocity."""
     problem = setting.patch.problem
     weights = {
-        multiplier_of(name): moment.weight
-        for name, moment in problem.velocity_moments.items()
-        if problem.planner and setting.population in problem.members(moment.of)
+        multiplier_of(name): problem.weights[name]
+        for name in problem.velocity_moments
+        if problem.planner and setting.population in problem.members(problem.moments[name].of)
     }
     if not weights:
         return choice
     dim, own = problem.mesh.dim, choice.cost.value
 
     def cost(at: Mapping[Any, Any]) -> Any:
-        along, rest = [at["v"] if k == axis else 0.0 for k in range(dim)], [0.0] * dim
+        at_rest = {"x": at["x"], "v": [0.0] * dim}
+        moving = {"x": at["x"], "v": [at["v"] if k == axis else 0.0 for k in range(dim)]}
         taxes = (
-            at[key] * (weight(at["x"], along) - (1 - 1 / dim) * weight(at["x"], rest))
+            at[key] * (weight(moving) - (1 - 1 / dim) * weight(at_rest))
             for key, weight in weights.items()
         )
         return own(at) - sum(taxes)

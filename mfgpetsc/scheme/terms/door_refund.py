@@ -27,7 +27,7 @@ def slope_shift(setting: Setting, choice: Choice, j: int) -> Any:
     if not isinstance(agents.sides[axis][end], Exit) or patch.mesh.order == 2:
         return 0.0
     # An array may be a stationary solution's u, which belongs to the scheme without the shift.
-    is_array = isinstance(getattr(agents.terminal.value, "function", None), Table)
+    is_array = isinstance(agents.terminal.value.function, Table)
     if patch.mesh.stationary or agents.target or is_array:
         return 0.0
     beyond = np.full(patch.present.shape, np.nan)
