@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy import special
 
-from mfgpetsc.problem.autodiff import NotDifferentiable, derivatives
+from mfgpetsc.derivatives.autodiff import NotDifferentiable, derivatives
+from mfgpetsc.derivatives.derivative_rules import PARTIALS, STEPS, UNARY
+from mfgpetsc.derivatives.ufuncs import ARITHMETIC
 from mfgpetsc.problem.binding import Binder, Offer
-from mfgpetsc.problem.derivative_rules import PARTIALS, STEPS, UNARY
 from mfgpetsc.problem.functions import Differentiable
-from mfgpetsc.problem.ufuncs import ARITHMETIC
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

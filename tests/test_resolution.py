@@ -13,9 +13,9 @@ from launch import ROOT, execute
 from scipy.interpolate import interp1d
 
 import mfgpetsc as mfg
+from mfgpetsc.checks.resolution import checks, unresolved
+from mfgpetsc.checks.traits import prepared
 from mfgpetsc.problem.game import target_mesh
-from mfgpetsc.problem.resolution import checks, unresolved
-from mfgpetsc.problem.traits import prepared
 
 SQUARE = [(0, 1), (0, 1)]
 LINE = mfg.Box((0, 1), 50)

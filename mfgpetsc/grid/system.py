@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, zeros
+from ..checks.traits import price_guesses
 from ..problem.functions import Differentiable
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
-from ..problem.traits import price_guesses
 from ..runtime.parallel import Comm, collectively, global_largest, global_sum
 from ..runtime.petsc import timed
 from ..scheme.equations import Equations, Scheme

@@ -12,10 +12,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..base.arrays import Array, zeros
+from ..checks.traits import STIFF
 from ..grid.compiled_matrix import CompiledMatrix
 from ..grid.matrix import StencilMatrix
 from ..grid.system import Slab, State, System
-from ..problem.traits import STIFF
 from ..runtime.parallel import global_largest, global_sum
 from ..runtime.petsc import PETSc, timed
 from ..scheme.equations import Equations

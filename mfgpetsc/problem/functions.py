@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from . import autodiff
-from .differences import density_slope
+from ..derivatives import autodiff
+from ..derivatives.differences import density_slope
 from .expressions import Expression
 
 # A derivative is named by its variables, in either order: ("p", "m") is ∂²H/∂m∂p, and () is H.

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from .jet import Jet, NotDifferentiable, value_of
-from .taylor import Algebra, Terms
+from ..derivatives.jet import Jet, NotDifferentiable, value_of
+from ..derivatives.taylor import Algebra, Terms
 
 CROWD = ("crowd",)
 BISECTIONS = 40

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..checks.traits import prepared
 from ..files.format import NODES, POPULATIONS, SCALARS
 from ..files.identity import require_fit, saved_mesh, saved_scalars
 from ..files.record import Record
 from ..grid.system import State, System
 from ..problem.game import Game, with_viscosity
 from ..problem.problem import Problem
-from ..problem.traits import prepared
 from ..runtime.parallel import MPI, collectively
 from ..scheme.variables import Regime
 from ..solvers.picard_map import picard_eigenvalues

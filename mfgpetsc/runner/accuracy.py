@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..checks import resolution
+from ..checks.traits import prepared
 from ..grid.system import State
 from ..grid.transfer import as_source
 from ..options.settings import Settings
-from ..problem import resolution
 from ..problem.game import Game
 from ..problem.mesh import Mesh
-from ..problem.traits import prepared
 from ..strategies.error_estimate import Estimate, compared, estimated, expected_order, judged
 from ..strategies.refinement import climb
 from ..strategies.start import Start

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
+from ..checks import resolution
+from ..checks.examine import examine
 from ..grid.conserved_masses import births_and_deaths, trial_state
 from ..grid.pole_guard import starts_beyond_pole
 from ..grid.system import Slab, State, System
-from ..problem import resolution
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit, has_side
-from ..problem.examine import examine
 from ..problem.problem import Problem
 from ..problem.sampling import sampled
 from ..results.doors import open_points

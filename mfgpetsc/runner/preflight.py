@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
+from ..checks.traits import prepared
 from ..files.atomic import require_writable
 from ..grid.partition import rank_grid
 from ..linear.methods import factors_only_a_part
@@ -16,7 +17,6 @@ from ..plotting import PICTURE_SUFFIXES
 from ..problem.box import AXIS_NAMES
 from ..problem.game import Game, target_mesh
 from ..problem.mesh import Mesh
-from ..problem.traits import prepared
 from ..runtime.parallel import Comm, collectively
 from ..runtime.petsc import PETSc
 from ..strategies.combinations import require_combination, uses_of

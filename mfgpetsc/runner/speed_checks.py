@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..checks.linear_costs import SMOOTHING
 from ..files.format import POPULATIONS
 from ..files.record import Record
 from ..grid.system import State
 from ..problem.legendre import FASTEST
-from ..problem.linear_costs import SMOOTHING
 from ..problem.problem import Agents
 from ..results.measures import motion
 from ..runtime.parallel import global_largest

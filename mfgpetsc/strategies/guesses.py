@@ -12,12 +12,12 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..checks.traits import STIFF
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..linear.step_solver import SweepFailure
 from ..problem.binding import require_arguments
 from ..problem.sampling import sampled
-from ..problem.traits import STIFF
 from ..runtime.parallel import collectively
 from ..scheme.variables import Regime
 from ..solvers.relaxation import relaxed

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..checks.traits import STIFF
 from ..grid.system import State
-from ..problem.traits import STIFF
 from ..scheme.stencil import ALL_U
 
 

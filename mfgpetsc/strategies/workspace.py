@@ -8,12 +8,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ..checks.traits import jump_times
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..options.settings import Method, Settings
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
-from ..problem.traits import jump_times
 from ..runtime.parallel import collectively
 from ..runtime.petsc import stage
 from ..scheme.variables import Regime

@@ -13,9 +13,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import mfgpetsc as mfg
+from mfgpetsc.checks.traits import prepared
 from mfgpetsc.grid.system import System
 from mfgpetsc.linear.jacobian import Jacobian
-from mfgpetsc.problem.traits import prepared
 from mfgpetsc.runtime.parallel import MPI
 from mfgpetsc.scheme.variables import Regime
 

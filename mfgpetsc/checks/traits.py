@@ -16,17 +16,17 @@ import numpy as np
 
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
-from .common_mistakes import explained
+from ..problem.common_mistakes import explained
+from ..problem.expressions import Expression
+from ..problem.functions import Differentiable
+from ..problem.game import Game
+from ..problem.mesh import stacked_grid
+from ..problem.poles import changes_sign
+from ..problem.preparing import bound
+from ..problem.problem import Agents, Problem, Traits, own_rate
+from ..problem.sampling import broadcast, sampled
 from .examine import SLOPES, require_pointwise
-from .expressions import Expression
-from .functions import Differentiable
-from .game import Game
 from .linear_costs import Smoothing, is_linear_when_slow, linear_axes, smoothing_of
-from .mesh import stacked_grid
-from .poles import changes_sign
-from .preparing import bound
-from .problem import Agents, Problem, Traits, own_rate
-from .sampling import broadcast, sampled
 
 # As multiples of the initial peak: those that most games reach, and then all that a solve may.
 USUAL_DENSITIES = np.array([0.07, 0.21, 0.43, 0.83])

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import filled
+from ..problem.legendre import Choice
+from ..problem.problem import Agents, Problem, own_rate
 from .examine import SHARES, velocities_between
-from .legendre import Choice
-from .problem import Agents, Problem, own_rate
 
 # The share of the smaller of those gains that the smoothing may cost.
 SMOOTHING = 1e-4

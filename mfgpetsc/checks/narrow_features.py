@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
-from .mesh import Axis
+from ..problem.mesh import Axis
 
 # The grid sums a box of this many cells to within a quarter, so wider features are left alone.
 WIDE = 4

@@ -11,11 +11,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ..base.arrays import Array, filled
-from .box import AXIS_NAMES, Dirichlet, Exit
-from .mesh import Axis, Mesh
+from ..problem.box import AXIS_NAMES, Dirichlet, Exit
+from ..problem.mesh import Axis, Mesh
+from ..problem.problem import Agents, Problem
+from ..problem.sampling import Formula, Sampler
 from .narrow_features import WIDE, Feature, Scan
-from .problem import Agents, Problem
-from .sampling import Formula, Sampler
 
 Subject = Literal["number", "density", "obstacle", "door"]
 Check: TypeAlias = Callable[[], list[str]]

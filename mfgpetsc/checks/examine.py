@@ -9,12 +9,12 @@ import numpy as np
 
 from ..base.arrays import Array, filled
 from ..base.errors import InputError
-from .box import AXIS_NAMES, CONSTRAINT
-from .common_mistakes import explained
-from .functions import Differentiable
-from .legendre import Choice
-from .problem import Agents, Problem
-from .sampling import broadcast, place
+from ..problem.box import AXIS_NAMES, CONSTRAINT
+from ..problem.common_mistakes import explained
+from ..problem.functions import Differentiable
+from ..problem.legendre import Choice
+from ..problem.problem import Agents, Problem
+from ..problem.sampling import broadcast, place
 
 ROUNDING = 1e-9
 SLOPES = np.array([1e-3, 0.03, 0.31, 1.13, 2.9, 11.0, 37.0, 1e3, 1e5])

@@ -1,0 +1,1 @@
+"""Automatic derivatives of pointwise NumPy functions. They know nothing of games."""
