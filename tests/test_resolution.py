@@ -13,8 +13,8 @@ from launch import ROOT, execute
 from scipy.interpolate import interp1d
 
 import mfgpetsc as mfg
+from mfgpetsc.checks.preparing import prepared
 from mfgpetsc.checks.resolution import checks, unresolved
-from mfgpetsc.checks.traits import prepared
 from mfgpetsc.problem.game import target_mesh
 
 SQUARE = [(0, 1), (0, 1)]

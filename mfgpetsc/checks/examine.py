@@ -17,7 +17,9 @@ from ..problem.problem import Agents, Problem
 from ..problem.sampling import broadcast, place
 
 ROUNDING = 1e-9
+# Of u, as multiples of the game's own.
 SLOPES = np.array([1e-3, 0.03, 0.31, 1.13, 2.9, 11.0, 37.0, 1e3, 1e5])
+ORDINARY = 3  # The row of the slope that is about the game's own.
 # Places between a control's bounds, or distances from a single one in typical speeds.
 SHARES = np.array([1e-3, 0.03, 0.11, 0.31, 0.5, 0.73, 0.9, 0.98, 0.999])
 NOT_POINTWISE = (
@@ -41,7 +43,11 @@ def require_pointwise(problem: Problem, agents: Agents) -> None:
     )
     shape, game = (7, *x.shape[1:]), problem.game
     names = ["p", "v", *problem.densities, *game.couplings, *game.fields, *game.prices]
-    block = {name: np.asfortranarray(random.uniform(0.05, 0.9, shape)) for name in names}
+    sizes = {**problem.probe.peaks, **problem.probe.sizes}
+    block = {
+        name: np.asfortranarray(sizes.get(name, 1.0) * random.uniform(0.05, 0.9, shape))
+        for name in names
+    }
     t = np.linspace(0, mesh.time.value_times[-1], 7).reshape(-1, *[1] * mesh.dim)
     functions = dict(agents.running_functions())
     functions[agents.label("terminal cost")] = agents.terminal.value
@@ -76,7 +82,7 @@ def examine(
     """
     shape = (len(SLOPES), points["x"].shape[1])
     variables = {name: filled(values, shape) for name, values in points.items() if name != "x"}
-    variables |= {"x": points["x"], "p": filled(SLOPES[:, None], shape)}
+    variables |= {"x": points["x"], "p": filled(agents.scales.slope * SLOPES[:, None], shape)}
     seen = [*problem.densities, *problem.game.couplings, *problem.game.prices]
     first: list[tuple] = [(name,) for name in seen]
     warnings = []
@@ -139,12 +145,12 @@ def _check_choice(
 ) -> None:
     along, shape = agents.label(f"along {AXIS_NAMES[axis]}"), variables["m"].shape
     low, high = (filled(bound.value(variables), shape) for bound in (choice.lower, choice.upper))
-    slack = 1e-6 * choice.typical_speed
+    margin = 1e-6 * choice.typical_speed
     fault = f"The bounds on the velocity {along} cross: the lower is not at or below the upper"
-    _refuse(~(low <= high + slack), fault, variables)
+    _refuse(~(low <= high + margin), fault, variables)
     for sign, is_on in _on_limits(problem, agents, axis, variables["x"]):
         fault = f"No velocity within the bounds {along} keeps agents inside the state constraint"
-        _refuse(is_on & (sign * (low if sign > 0 else high) > slack), fault, variables)
+        _refuse(is_on & (sign * (low if sign > 0 else high) > margin), fault, variables)
     v = velocities_between(low, high, SHARES[:, None], choice.typical_speed)
     at = {**variables, "v": v}
     found = choice.cost.derivatives(at, [(), ("v",), ("v", "v")])
@@ -206,17 +212,18 @@ class _Samples:
     def _compare_with_differences(self, names: tuple) -> None:
         """A wrong ∂H/∂p would change the answer and still let the solve converge."""
         point, rest = self.variables[names[-1]], names[:-1]
-        step = 1e-6 * (
-            np.abs(point) + 1e-3 * (np.abs(point).max() if names[-1] != "p" else 1) + 1e-99
-        )
+        least = np.abs(point).min() if names[-1] == "p" else 1e-3 * np.abs(point).max()
+        step = 1e-6 * (np.abs(point) + least + 1e-99)
         below, above = (
             self._evaluate([rest], {**self.variables, names[-1]: point + sign * step})[rest]
             for sign in (-1, 1)
         )
         centre, given = self.values[rest], self.values[names]
         backward, forward = (centre - below) / step, (above - centre) / step
-        slack = 1e-5 * np.abs(given) + 1e-12 * (1 + np.abs(centre)) / step + abs(forward - backward)
-        wrong = np.abs(given - (forward + backward) / 2) > slack
+        # A value near zero may be the difference of terms as large as those at an ordinary slope.
+        rounding = 1e-12 * (np.abs(centre) + np.nanmax(np.abs(centre[ORDINARY]))) / step
+        allowed = 1e-5 * np.abs(given) + rounding + np.abs(forward - backward)
+        wrong = np.abs(given - (forward + backward) / 2) > allowed
         if wrong.any():
             raise InputError(
                 f"The derivative {''.join(names)!r} of the {self.label} is {given[wrong][0]:.6g} "
@@ -225,8 +232,7 @@ class _Samples:
 
     def require_convex_and_nondecreasing(self) -> None:
         slope, curvature = self.values["p",], self.values["p", "p"]
-        # The slope at p = 1 or so sets the scale, whatever the units.
-        scale = ROUNDING * (np.abs(slope[3]) + np.abs(slope))
+        scale = ROUNDING * (np.abs(slope[ORDINARY]) + np.abs(slope))
         not_convex = curvature * self.variables["p"] < -scale
         not_convex[1:] |= np.diff(slope, axis=0) < -2 * scale[:-1]
         for wrong, fault in ((slope < -scale, "decreases with"), (not_convex, "is not convex in")):
@@ -240,7 +246,7 @@ class _Samples:
         """Whether a slope that is only rounding noise would still make agents move."""
         noise, unit = (
             self._evaluate([("p",)], {**self.variables, "p": np.full(self.shape, p)})["p",]
-            for p in (1e-15, 1.0)
+            for p in np.array([1e-15, 1.0]) * self.variables["p"][ORDINARY, 0]
         )
         if not (noise > 1e-4 * unit).any():
             return []

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..base.arrays import filled
 from ..problem.legendre import Choice
-from ..problem.problem import Agents, Problem, own_rate
+from ..problem.problem import Agents, Problem
 from .examine import SHARES, velocities_between
 
 # The share of the smaller of those gains that the smoothing may cost.
@@ -24,14 +24,14 @@ SMOOTHING = 1e-4
 
 @dataclass(frozen=True)
 class Smoothing:
-    """`weights` has each axis's ε, or 0. `value_scale` is the whole gain, or 0 if none is linear.
+    """`weights` has each axis's ε, or 0. `gain` is the whole of what crossing may gain.
 
     softest: the multiple of the weights that costs that whole gain.
     """
 
     weights: tuple[float, ...]
-    value_scale: float = 0.0
-    softest: float = 1.0
+    gain: float
+    softest: float
 
 
 def linear_axes(agents: Agents, variables: Mapping[str, Any]) -> list[int]:
@@ -41,14 +41,14 @@ def linear_axes(agents: Agents, variables: Mapping[str, Any]) -> list[int]:
 def smoothing_of(
     problem: Problem, agents: Agents, axes: list[int], variables: Mapping[str, Any]
 ) -> Smoothing:
-    widths = [upper - lower for lower, upper in problem.game.box.intervals]
+    widths = agents.scales.lengths
     speeds = {k: _top_speed(c, variables) for k, c in enumerate(agents.choices) if c and k in axes}
     crossing = max(widths[axis] / speed for axis, speed in speeds.items())
-    duration = min(crossing, 1 / own_rate(problem.game, agents.discount))
+    duration = 1 / max(1 / crossing, 1 / (problem.mesh.horizon or np.inf), agents.discount)
     gains = [duration * _range_of_running_costs(agents, variables)]
     if not problem.mesh.stationary:
         gains.append(_range(agents.terminal.value(variables)))
-    gains = [gain for gain in gains if gain > 0] or [1.0]
+    gains = [gain for gain in gains if gain > 0] or [agents.scales.value]
     weights = [0.0] * len(widths)
     for axis, speed in speeds.items():
         weights[axis] = SMOOTHING * min(gains) / (widths[axis] * speed)
@@ -70,10 +70,9 @@ def _is_linear(choice: Choice, variables: Mapping[str, Any]) -> bool:
 def is_linear_when_slow(choice: Choice | None, variables: Mapping[str, Any]) -> bool:
     """Whether the running cost has no curvature at the slowest velocities allowed."""
     assert choice
-    lower, upper = choice.lower.value(variables), choice.upper.value(variables)
     slow = SHARES[1] * _top_speed(choice, variables)
     for v in (-slow, slow):
-        at = {**variables, "v": filled(np.clip(v, lower, upper), variables["m"].shape)}
+        at = {**variables, "v": filled(choice.allowed(v, variables), variables["m"].shape)}
         if np.any(choice.cost.derivatives(at, [("v", "v")]).get(("v", "v"), 0.0) == 0):
             return True
     return False
@@ -88,9 +87,8 @@ def _top_speed(choice: Choice, variables: Mapping[str, Any]) -> float:
 def _range_of_running_costs(agents: Agents, variables: Mapping[str, Any]) -> float:
     total = 0.0
     for choice in filter(None, agents.choices):
-        lower, upper = choice.lower.value(variables), choice.upper.value(variables)
         top = _top_speed(choice, variables)
-        speeds = [np.clip(v, lower, upper) for v in (-top, 0.0, top)]
+        speeds = [choice.allowed(v, variables) for v in (-top, 0.0, top)]
         costs = [choice.cost.value({**variables, "v": v}) + 0 * variables["m"] for v in speeds]
         # Where agents can leave, the time that they stay is a cost too.
         total += _range(costs if agents.is_closed else np.append(costs, 0.0))

@@ -87,9 +87,12 @@ def _side_checks(side: Any, wall: Mesh, name: str) -> Iterator[Check]:
 def _frozen(function: Callable[..., Any], problem: Problem) -> Callable[[Any, Array], Any]:
     """A cost, bound or rate as a function of t and x. The fields have checks of their own."""
 
+    mesh = problem.mesh
+    at_one_point = problem.probe.at(mesh.times[:1], mesh.lattice(1), p=0.0, v=0.0)
+    held = {name: values.flat[0] for name, values in at_one_point.items()}
+    held |= {name: _typical(field, mesh) for name, field in problem.fields.items()}
+
     def value(t: Any, x: Array) -> Any:
-        held = dict(problem.references[0])
-        held |= {name: _typical(field, problem.mesh) for name, field in problem.fields.items()}
         return function({k: np.full(x.shape[1:], v) for k, v in held.items()} | {"t": t, "x": x})
 
     return value

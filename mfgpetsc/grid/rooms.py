@@ -108,7 +108,7 @@ def _possible_jumps(state: State, slowest_rate: float, tilt: float) -> _Jumps:
         patch, halo = slab.patch, system.mesh.halo
         for at in equations.points:
             for jump in (Variable(Role.UPWIND, j) for j in range(len(directions))):
-                at[jump] = at[jump] + tilt * at.agents.traits.slope_scale
+                at[jump] = at[jump] + tilt * at.agents.scales.slope
 
         def owned(values: Array) -> Array:
             return np.broadcast_to(patch.trim(values), equations.shape)[0] & patch.free

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, zeros
-from ..checks.traits import price_guesses
 from ..problem.functions import Differentiable
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
@@ -208,7 +207,7 @@ class System:
         values[ALL_U], values[ALL_M] = u, m
         for index in range(len(values)) if self.patch.has_data else ():
             values[index] = self.with_data(index, values[index])
-        given = price_guesses(self.problem, self.mesh.time.value_times) | dict(scalars or {})
+        given = self.problem.probe.price_guesses(self.mesh.time.value_times) | dict(scalars or {})
         for key, number in self.numbers.items():
             table[number] = given.get(key, 0.0)
         return self.with_moments(State(self, regime, values, table))
@@ -371,8 +370,11 @@ class System:
             1.0 if shares is None else shares
         )
         for k, agents in enumerate(self.problem.populations):
-            # This row prescribes M, so it counts in units of M.
-            by_node[field_of(k, U), -1] /= agents.target_stiffness / slack if agents.target else 1.0
+            if agents.target:
+                # The last HJB row prescribes M, so it counts in units of M, and as a row of M.
+                of_u, of_m = by_node[field_of(k, U)], by_node[field_of(k, M)]
+                of_m[-1] = np.maximum(of_m[-1], of_u[-1] * slack / agents.target_stiffness)
+                of_u[-1] = 0.0
         sizes = np.append(by_node.max(axis=1), np.abs(residual.closing).max(axis=1))
         return global_largest(self.comm, sizes, each=True)
 

@@ -237,10 +237,8 @@ class Jacobian:
         problem = self.system.problem
         for k, agents in enumerate(problem.populations if self.last_weights.size else ()):
             slopes = local.get(Entry(2 * k + U, 2 * k + M, slab.patch.centre), np.zeros(1))[-1]
-            m = state.m[k, -1][slab.owned] if problem.steep_at_zero else agents.traits.density_scale
-            stiffness = (
-                np.abs(slopes) * m / (agents.traits.value_scale * self.system.mesh.inverse_dt)
-            )
+            m = state.m[k, -1][slab.owned] if problem.steep_at_zero else agents.scales.density
+            stiffness = np.abs(slopes) * m / (agents.scales.value * self.system.mesh.inverse_dt)
             self.last_weights[k][slab.owned] = 1 / np.maximum(stiffness / STIFF, 1.0)
 
     def on_fields(self, operation: Any, values: Array) -> Array:

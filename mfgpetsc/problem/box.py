@@ -91,6 +91,10 @@ class Box:
         return pairs
 
     @property
+    def widths(self) -> tuple[float, ...]:
+        return tuple(upper - lower for lower, upper in self.intervals)
+
+    @property
     def dim(self) -> int:
         return len(self.intervals)
 

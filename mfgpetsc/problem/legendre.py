@@ -37,12 +37,12 @@ KINK = 1e-6
 
 @dataclass(frozen=True)
 class Choice:
-    """A `Control`, bound to the variables of its game."""
+    """A `Control`, bound to its game. `typical_speed` crosses its axis in the game's own time."""
 
     cost: Differentiable
     lower: Differentiable
     upper: Differentiable
-    typical_speed: float
+    typical_speed: float = 1.0
 
     def takes(self, name: Hashable) -> bool:
         return any(part.value.takes(name) for part in (self.cost, self.lower, self.upper))
@@ -51,6 +51,10 @@ class Choice:
     def is_bounded(self) -> bool:
         constants = [bound.value.constant for bound in (self.lower, self.upper)]
         return not any(constant is not None and np.isinf(constant) for constant in constants)
+
+    def allowed(self, v: Any, variables: Mapping[Any, Any]) -> Any:
+        """The velocity within the bounds that is nearest to v."""
+        return np.clip(v, self.lower.value(variables), self.upper.value(variables))
 
     def ordinary_velocity(self, variables: Mapping[Any, Any]) -> Any:
         """A modest one, well inside the bounds, at which the cost may be infinite."""

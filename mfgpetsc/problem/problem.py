@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -19,19 +18,18 @@ from .game import (
 )
 from .legendre import Choice
 from .mesh import Mesh
+from .probe import Probe
 from .sampling import Sampler, sampled
+from .scales import Scales
 
 
 @dataclass(frozen=True)
 class Traits:
-    """What trying a population's functions has shown; see traits.py.
+    """What trying a population's functions has shown; see checks/traits.py.
 
     quadratic: the speed along one axis does not depend on the slopes along the others.
     steep_at_zero: a cost such as log m has no useful tangent where m is tiny.
     densities_in_speed: for each axis, the local densities in the control or the drift.
-    value_scale, density_scale: what it costs to cross the box in the game's own time, and the mean
-        density. They scale with the game's units, and so let tests be free of them.
-    slope_scale: the value scale over the width of the box.
     smoothing: for each axis, the ε of the εv²/2 that makes its running cost strictly convex, or 0.
     softest: the multiple of those ε at which the game is as easy as a quadratic one.
     leaping_axes: those along which even slow motion has a linear cost, so that speeds leap.
@@ -44,11 +42,8 @@ class Traits:
     quadratic: bool = True
     steep_at_zero: bool = False
     densities_in_speed: tuple[tuple[str, ...], ...] = ()
-    value_scale: float = 1.0
-    density_scale: float = 1.0
     speeds_see_others: bool = False
     end_stiffness: float = 0.0
-    slope_scale: float = 1.0
     smoothing: tuple[float, ...] = ()
     softest: float = 1.0
     leaping_axes: tuple[int, ...] = ()
@@ -74,6 +69,7 @@ class Agents:
     death: Expression | None
     death_cost: Expression
     switching: Mapping[int, Expression]
+    scales: Scales = Scales()
     traits: Traits = Traits()
 
     def label(self, what: str) -> str:
@@ -105,7 +101,7 @@ class Agents:
 
     def at_ordinary_speed(self, function: Any, variables: Mapping[Any, Any]) -> Any:
         """One of the running functions at a slope p, or a velocity v, that it is meant for."""
-        own = {"p": self.traits.slope_scale}
+        own = {"p": self.scales.slope}
         for choice in self.choices:
             if choice and function is choice.cost.value:
                 own = {"v": choice.ordinary_velocity(variables)}
@@ -117,7 +113,7 @@ class Agents:
     @property
     def target_stiffness(self) -> float:
         """1/ε, where a target density is the terminal cost (m − target)/ε."""
-        return self.traits.end_stiffness * self.traits.value_scale / self.traits.density_scale
+        return self.traits.end_stiffness * self.scales.value / self.scales.density
 
     @property
     def is_closed(self) -> bool:
@@ -140,7 +136,6 @@ class Problem:
     parameters: the values from which a model made the game, for the record.
     planner: minimise the social cost, in place of finding an equilibrium.
     lax_friedrichs_speed: None selects Godunov's numerical Hamiltonian.
-    references: two plausible values of everything that agents see.
     """
 
     game: Game
@@ -154,7 +149,11 @@ class Problem:
     parameters: Mapping[str, object] = field(default_factory=dict)
     planner: bool = False
     lax_friedrichs_speed: float | None = None
-    references: tuple[Mapping[str, float], ...] = ()
+    probe: Probe = Probe()
+
+    @cached_property
+    def scales(self) -> Scales:
+        return Scales.of_all([agents.scales for agents in self.populations])
 
     @cached_property
     def viscosities(self) -> tuple[float, ...]:
@@ -271,8 +270,3 @@ class Problem:
     @property
     def has_target(self) -> bool:
         return any(agents.target is not None for agents in self.populations)
-
-
-def own_rate(game: Game, discount: float) -> float:
-    """One over the time that an agent looks ahead; 1 if the game names no such time."""
-    return max(1 / (game.horizon or math.inf), discount) or 1.0

@@ -68,6 +68,10 @@ class TimeGrid:
         """The time to which U belongs at each node, and at which the costs are read."""
         return self.levels[:-1] if self.order == 1 and not self.centred else self.density_times
 
+    def spread(self, count: int) -> Array:
+        """So many of the times at which costs are read, scattered over the horizon."""
+        return self.value_times[np.arange(count) * 7919 % self.nodes]
+
     def step_discounts(self, rate: float) -> Array:
         """By step and node in it, what the scheme makes of exp(−rate·time since the step began)."""
         z = rate * np.diff(self.levels)[:, None]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
-from ..checks.traits import prepared
+from ..checks.preparing import prepared
 from ..files.format import NODES, POPULATIONS, SCALARS
 from ..files.identity import require_fit, saved_mesh, saved_scalars
 from ..files.record import Record

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks import resolution
-from ..checks.traits import prepared
+from ..checks.preparing import prepared
 from ..grid.system import State
 from ..grid.transfer import as_source
 from ..options.settings import Settings

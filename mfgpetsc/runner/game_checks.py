@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, filled
+from ..base.arrays import Array
 from ..base.errors import InputError
 from ..checks import resolution
 from ..checks.examine import examine
@@ -16,7 +16,7 @@ from ..grid.conserved_masses import births_and_deaths, trial_state
 from ..grid.pole_guard import starts_beyond_pole
 from ..grid.system import Slab, State, System
 from ..problem.box import AXIS_NAMES, Dirichlet, Exit, has_side
-from ..problem.problem import Problem
+from ..problem.problem import Agents, Problem
 from ..problem.sampling import sampled
 from ..results.doors import open_points
 from ..runtime.parallel import collectively, global_sum
@@ -148,40 +148,29 @@ def _check_exits(system: System) -> None:
 def _require_finite(problem: Problem, x: Array) -> None:
     """H and g at every point, for one thin crowd."""
 
-    def value_of(function: Any, t: Array, x: Array) -> Any:
-        ordinary = {**problem.references[0], "p": 0.03}
-        variables = {name: filled(value, (len(t), x.shape[1])) for name, value in ordinary.items()}
-        variables |= {name: field(x, t) for name, field in problem.fields.items()}
-        return function.value({**variables, "t": t, "x": x})
+    def value_of(agents: Agents, function: Any, t: Array, x: Array) -> Any:
+        return function.value(problem.probe.at(t.ravel(), x, p=0.03 * agents.scales.slope))
 
     times = problem.mesh.times
     some = times[np.arange(5) * (len(times) - 1) // 5]
     for agents in problem.populations:
         if agents.hamiltonian:
-            sampled(
-                partial(value_of, agents.hamiltonian),
-                x,
-                agents.label("Hamiltonian"),
-                "number",
-                some,
-            )
-        sampled(
-            partial(value_of, agents.terminal),
-            x,
-            agents.label("terminal cost"),
-            "number",
-            times[-1:],
-        )
+            hamiltonian = partial(value_of, agents, agents.hamiltonian)
+            sampled(hamiltonian, x, agents.label("Hamiltonian"), "number", some)
+        terminal = partial(value_of, agents, agents.terminal)
+        sampled(terminal, x, agents.label("terminal cost"), "number", times[-1:])
 
 
 def _require_separable_moments(problem: Problem) -> None:
     """A planner prices a moment of velocity axis by axis."""
     x, dim = problem.mesh.lattice(64), problem.mesh.dim
-    v = np.random.default_rng(0).uniform(-1, 1, x.shape)
+    speed = problem.scales.speed
+    v = np.random.default_rng(0).uniform(-speed, speed, x.shape)
+    prices = {k: guess[0] for k, guess in problem.probe.price_guesses(np.zeros(1)).items()}
     for name, weight in problem.varying_weights.items():
 
         def at_one_speed(x: Array, weight: Any = weight) -> Any:
-            return weight({**problem.references[0], "x": x, "v": [0.3 + 0 * x[0]] * dim})
+            return weight({**prices, "x": x, "v": [0.3 * speed + 0 * x[0]] * dim})
 
         whole = sampled(at_one_speed, x, f"weight of {name!r}", "number")
         if problem.planner and dim > 1:

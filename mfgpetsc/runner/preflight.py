@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
-from ..checks.traits import prepared
+from ..checks.preparing import prepared
 from ..files.atomic import require_writable
 from ..grid.partition import rank_grid
 from ..linear.methods import factors_only_a_part

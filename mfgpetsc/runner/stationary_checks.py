@@ -162,7 +162,7 @@ def _switching_has_stopped(state: State, tolerance: float) -> bool:
     switching = [rate for a in system.problem.populations for rate in a.switching.values()]
     if not any(rate.arguments & crowd for rate in switching):
         return False
-    found = find_rooms([state], tolerance * rates(state, spreads(state)).max())
+    found = find_rooms([state], tolerance * rates(state).max())
     count, before = len(found.room_of_trap), conserved_masses(system).rooms
     if count <= len(before.room_of_trap):
         return False

@@ -43,7 +43,7 @@ def densities_ahead(
     there = {name: at.density_at_destination(name, j) for name in names}
     rise = sum({at.columns[name]: there[name] - at[name] for name in names}.values())
     emptier = {**at, **{name: np.where(rise < 0, there[name], at[name]) for name in names}}
-    gap = np.maximum(np.abs(rise), SMALLEST_GAP * at.agents.traits.density_scale)
+    gap = np.maximum(np.abs(rise), SMALLEST_GAP * at.agents.scales.density)
     before = measures(emptier)
     found: dict[Hashable, Hashable] = {}
     for name in names:

@@ -31,7 +31,7 @@ from ..scheme.stencil import ALL_M, ALL_U
 from ..scheme.variables import Role, Variable
 from .outcome import INTERRUPTED, Interrupt, Iterate, Outcome, Rule
 from .pseudo_transient import PseudoTransient
-from .stopping import NEGLIGIBLE_UPDATE, Goal, rates, spreads
+from .stopping import NEGLIGIBLE_UPDATE, Goal, rates
 
 REASON = PETSc.SNES.ConvergedReason
 LIBRARY_ERROR = 76
@@ -108,7 +108,7 @@ class Newton:
         )
         if not self.system.problem.quadratic:
             # Until an update has shown otherwise, any slope may change by its own size.
-            self.progress.secant = self._steepest_slope(guess.u) or self._usual_slope()
+            self.progress.secant = self._steepest_slope(guess.u) or self.system.problem.scales.slope
         self.jacobian.fields(self.x.array)[...] = guess.values
         self.jacobian.put_scalars(self.x.array, guess.scalars)
         if self.chooses_limit:
@@ -173,7 +173,7 @@ class Newton:
                 level * now.damping.crowding, level * now.damping.relaxation, now.secant
             )
         if self.system.mesh.stationary:
-            damping = replace(damping, shift=self.step.shift(rates(state, spreads(state)).max()))
+            damping = replace(damping, shift=self.step.shift(rates(state).max()))
         damping = replace(damping, tangents=now.tangents)
         now.is_in_ksp = True
         self.step.update(state, damping, held=now.held, keep=keep)
@@ -256,11 +256,6 @@ class Newton:
         is_cycling = is_stuck and residuals[-1] > residuals[-3] / 2
         return SHORT_STEPS[len(residuals) % len(SHORT_STEPS)] if is_cycling else 1.0
 
-    def _usual_slope(self) -> float:
-        problem = self.system.problem
-        width = max(upper - lower for lower, upper in problem.game.box.intervals)
-        return max(agents.traits.value_scale for agents in problem.populations) / width
-
     def _steepest_slope(self, values: Array) -> float:
         axes = enumerate(self.system.mesh.axes, start=2)
         slopes = [largest(np.diff(values, axis=k)) / axis.spacing for k, axis in axes]
@@ -278,7 +273,7 @@ class Newton:
             for sizes in (np.abs(u, out=u), np.abs(values[ALL_M])):
                 sums.append(system.local_sum(sizes, system.quadrature).sum())
         change, size = global_sum(system.comm, np.array(sums)).reshape(2, 2)
-        usual = sum(agents.traits.value_scale for agents in system.problem.populations)
+        usual = sum(agents.scales.value for agents in system.problem.populations)
         size += (1e-3 * usual * system.volume * system.shape[1], 1e-300)
         return change / size
 
@@ -323,7 +318,7 @@ class Newton:
         """
         ksp, jacobian, changes = self.snes.getKSP(), self.jacobian, []
         if fresh or self.progress is None or not self.progress.outcome.iterations:
-            shift = self.step.shift(rates(state, spreads(state)).max())
+            shift = self.step.shift(rates(state).max())
             with database.defaults(self.step.options):
                 self.step.update(state, Damping(shift=shift), held=[], keep=False)
             jacobian.operator.assemble()

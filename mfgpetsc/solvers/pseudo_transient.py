@@ -31,10 +31,14 @@ class PseudoTransient:
     @classmethod
     def at(cls, guess: State) -> PseudoTransient:
         system, spread = guess.system, spreads(guess)
-        rate = float(rates(guess, spread).max())
+        rate = float(rates(guess).max())
         if system.mesh.stationary:
-            usual = max(agents.traits.value_scale for agents in system.problem.populations)
-            return cls(0.0, 0.1 * rate) if spread.any() else cls(0.03 * usual * rate, 0.1 * rate)
+            usual = system.problem.scales.value
+            return (
+                cls(0.0, 0.1 * rate)
+                if spread.any()
+                else cls(0.03 * usual * rate / system.problem.scales.density, 0.1 * rate)
+            )
         value, density = (system.integral(np.abs(field)).sum() for field in (guess.u, guess.m))
         # A small share of the cost per unit of time and of density that U implies.
         return cls(0.03 * rate * value / (density or 1.0), 0.0)

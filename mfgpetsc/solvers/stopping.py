@@ -6,7 +6,7 @@ be small beside its own scale, which changes with the units as the residual does
 
     HJB: (the spread of U in space) × rate        Fokker-Planck: (the largest M) × rate
 
-The rate is one over the horizon, or in a stationary game that of discounting, diffusion and motion.
+The rate is one over the horizon, or in a stationary game one over its own time.
 On the way to the solution, the added viscosity counts too.
 A constant in U changes neither scale.
 """
@@ -21,7 +21,6 @@ import numpy as np
 
 from ..base.arrays import Array, largest
 from ..grid.system import Slab, State
-from ..problem.problem import own_rate
 from ..runtime.parallel import global_largest
 from ..scheme.equations import Equations
 from ..scheme.stencil import is_local
@@ -49,31 +48,23 @@ def spreads(state: State) -> Array:
     return np.nan_to_num(np.max(system.comm.allgather(ends), axis=0).sum(axis=0).max(axis=1))
 
 
-def rates(state: State, spread: Array) -> Array:
-    """For each population, one over the time in which things happen."""
-    system, game = state.system, state.system.problem.game
-    width = min(upper - lower for lower, upper in game.box.intervals)
-    if game.horizon:
-        added = max(state.regime.nu - system.problem.nu, 0.0)
-        return np.full(len(spread), 1 / game.horizon + 40 * added / width**2)
-    found = []
-    for agents, own in zip(system.problem.populations, spread, strict=True):
-        unit = own_rate(game, agents.discount)
-        # Agents who all stand still, under a flat U, have a time scale nonetheless.
-        motion = unit * np.clip(own / agents.traits.value_scale, 0.1, 100.0)
-        found.append(agents.discount + 40 * state.regime.nu / width**2 + motion)
-    return np.array(found)
+def rates(state: State) -> Array:
+    """For each population, one over the time in which a residual adds up to an error."""
+    problem = state.system.problem
+    own = np.array([problem.mesh.horizon or agents.scales.time for agents in problem.populations])
+    added = max(state.regime.nu - problem.nu, 0.0)
+    return 1 / own + added * (2 * np.pi / problem.scales.length) ** 2
 
 
 def scales(state: State) -> Array:
     """The scale of each equation, in the order of `System.sizes`."""
     system, spread = state.system, spreads(state)
-    usual = np.array([agents.traits.value_scale for agents in system.problem.populations])
+    usual = np.array([agents.scales.value for agents in system.problem.populations])
     # A U that should be flat has no spread, and one with a vast penalty has too much.
     values = np.clip(spread, (1e-3 if system.mesh.stationary else 1e-6) * usual, 100 * usual)
     densities = global_largest(system.comm, np.array([largest(m) for m in state.m]), each=True)
     densities = np.maximum(densities, 1e-6 * densities.max())
-    fields = (np.array([values, densities]) * rates(state, spread)).ravel(order="F")
+    fields = (np.array([values, densities]) * rates(state)).ravel(order="F")
     if not system.scalars:
         return fields
     sizes = np.abs(state.scalars).max(axis=1)
@@ -82,8 +73,7 @@ def scales(state: State) -> Array:
             system.integral(np.abs(state.values[index] * weights)).max() / system.mesh.cell_volume
         )
     for name in system.problem.velocity_moments:
-        width = min(upper - lower for lower, upper in system.problem.game.box.intervals)
-        sizes[system.numbers[name]] += 1e-3 * system.mass * width * rates(state, spread).max()
+        sizes[system.numbers[name]] += 1e-3 * system.mass * system.problem.scales.speed
     slopes = np.nan_to_num(np.abs(system.closing_terms(state)[1]).max(axis=0))
     return np.append(fields, np.where(slopes.any(axis=1), slopes @ sizes, sizes) + 1e-9 * fields[0])
 
@@ -155,6 +145,7 @@ class Goal:
 
     def reason_to_give_up(self, outcome: Outcome) -> str:
         first, *later = (iterate.residual for iterate in outcome.iterates)
-        if outcome.residual > HOPELESS_GROWTH * max(first, 1.0):
+        shrunk = outcome.residual / HOPELESS_GROWTH
+        if shrunk > first and shrunk > scales(outcome.state).max():
             return "the residual blew up"
         return "stalled" if 0 < self.patience <= since_best(later) else ""

@@ -27,7 +27,7 @@ from ..scheme.stencil import Entry, M, Stencil, U, accumulate, field_of, is_loca
 from ..scheme.terms.term import Part
 from ..scheme.time_differences import at_step_starts
 from ..scheme.variables import Need
-from .stopping import rates, spreads
+from .stopping import rates
 
 # The paper's bound on Δt times an HJB row.
 HJB_TOLERANCE = 1e-9
@@ -107,7 +107,7 @@ class Sweeps:
         self, state: State, which: int, stencil: Stencil, rows: Array, accuracy: float
     ) -> Array:
         if self.system.mesh.stationary:
-            shift = STATIONARY_SHIFT * rates(state, spreads(state)).max() * self.patch.free
+            shift = STATIONARY_SHIFT * rates(state).max() * self.patch.free
             for index in range(which, self.system.shape[0], 2):
                 accumulate(stencil, Entry(index, index, self.patch.centre), shift)
         self.solvers[which].set_operator(stencil)
@@ -135,7 +135,7 @@ class Sweeps:
             system.terminal(state),
             replace(state, values=state.values.copy("F"), scalars=state.scalars.copy()),
         )
-        tolerance = tolerance or HJB_TOLERANCE * (self.link or rates(state, spreads(state)).max())
+        tolerance = tolerance or HJB_TOLERANCE * (self.link or rates(state).max())
         correction: Any = 0.0
         with timed("MFGSweepHJB"):
             for nodes in reversed(self.hjb_parts):
@@ -181,7 +181,7 @@ class Sweeps:
             if ergodic and balance:
                 mean = system.integral(update[group]).mean() / system.volume
                 update[group] -= mean * self.patch.free
-                shift = STATIONARY_SHIFT * rates(state, spreads(state)).max()
+                shift = STATIONARY_SHIFT * rates(state).max()
                 state.scalars[system.numbers[ergodic]] -= shift * mean
 
     def flow(

@@ -49,9 +49,7 @@ class Placement:
             speeds = np.diff(field, axis=1) / system.per_node(lengths)
             bending = system.integral(np.abs(np.diff(speeds, axis=1)) * weight).sum(axis=0)
             size = system.integral(np.abs(field) * (m if field is u else 1.0)).sum(axis=0).max()
-            usual = system.mass * (
-                1e-3 * system.problem.populations[0].traits.value_scale if field is u else 1e-9
-            )
+            usual = system.mass * (1e-3 * system.problem.scales.value if field is u else 1e-9)
             total += bending / (lengths[1:] + lengths[:-1]) / (size + usual or 1.0)
         density = np.sqrt(np.concatenate([total[:1], (total[1:] + total[:-1]) / 2, total[-1:]]))
         # Bending that is only rounding noise must place nothing.

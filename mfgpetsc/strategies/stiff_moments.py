@@ -19,7 +19,7 @@ from ..scheme.stencil import ALL_U
 def with_fitted_moments(guess: State) -> State | None:
     """Fit them to the HJB rows by least squares, at each node. None unless they are stiff."""
     system, problem = guess.system, guess.system.problem
-    numbers = [system.numbers[k] for k in problem.moments if k not in problem.varying_weights]
+    numbers = [system.numbers[name] for name in problem.fixed_weights]
     if not numbers or not system.mesh.horizon:
         return None
 
@@ -30,11 +30,11 @@ def with_fitted_moments(guess: State) -> State | None:
         return system.integral(first * second * guess.m).sum(axis=0)
 
     before = rows(guess.scalars)
-    usual = max(agents.traits.value_scale for agents in problem.populations) / system.mesh.horizon
+    usual = problem.scales.value / system.mesh.horizon
     square = product(before, before).mean()
     if not (STIFF * usual) ** 2 * system.mass < square < np.inf:
         return None
-    sizes = np.abs(guess.scalars[numbers]).max(axis=1) + 1e-3 * system.mass
+    sizes = np.array([problem.probe.sizes[name] for name in problem.fixed_weights])
     units = 1e-4 * np.eye(len(guess.scalars))[numbers] * sizes[:, None]
     columns = [rows(guess.scalars + unit[:, None]) - before for unit in units]
     normal = np.array([[product(a, b) for a in columns] for b in columns]).T

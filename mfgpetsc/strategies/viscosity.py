@@ -13,7 +13,6 @@ from dataclasses import replace
 
 from ..grid.system import State, System
 from ..options.settings import Settings
-from ..problem.problem import own_rate
 from ..solvers.newton import Safeguard
 from ..solvers.outcome import Outcome
 from .continuation import AdaptiveSteps, FixedSteps, Point, Steps, follow
@@ -33,13 +32,13 @@ TIGHTENING = 10.0
 TOLERABLE_MISS = 5e-5
 
 
-def _cell_size(system: System) -> float:
-    return min(axis.spacing for axis in system.mesh.axes)
+def _upwind_viscosity(system: System) -> float:
+    return min(axis.spacing for axis in system.mesh.axes) * system.problem.scales.speed
 
 
 def negligible(system: System) -> float:
     """Upwinding adds a viscosity of the order of h; one far below that changes little."""
-    return 0.01 * _cell_size(system)
+    return 0.01 * _upwind_viscosity(system)
 
 
 def next_viscosity(run: Workspace, nu: float) -> float:
@@ -54,11 +53,8 @@ def next_viscosity(run: Workspace, nu: float) -> float:
 def first_viscosity(run: Workspace) -> float:
     settings, target = run.settings, run.regime.nu
     start = settings.nu_schedule[0] if settings.nu_schedule else settings.nu_start
-    game = run.problem.game
     if start == Settings.nu_start and settings.adaptive and not settings.nu_schedule:
-        # In some units the default would leave nothing but diffusion, and rounding errors.
-        width = max(upper - lower for lower, upper in game.box.intervals)
-        start = min(start, float(f"{1e3 * width**2 * own_rate(game, game.discount):.1g}"))
+        start = 10.0 ** round(math.log10(0.5 * run.problem.scales.viscosity))
     # Less than half a step above the target, starting higher gains nothing.
     is_close = target > start * math.sqrt(settings.nu_ratio)
     is_close |= run.problem.starts_at_own_viscosity
@@ -116,7 +112,7 @@ def _solved(run: Workspace, guess: State) -> State | None:
 def _climbed(run: Workspace, guess: State) -> State | None:
     nu = guess.regime.nu
     for _ in range(CLIMBS):
-        nu = max(CLIMB_FACTOR * nu, float(f"{_cell_size(guess.system):.2g}"))
+        nu = max(CLIMB_FACTOR * nu, float(f"{_upwind_viscosity(guess.system):.2g}"))
         if state := _solved(run, guess.at(replace(guess.regime, nu=nu))):
             return state
     return None

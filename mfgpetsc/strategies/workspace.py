@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ..checks.traits import jump_times
+from ..checks.discontinuities import discontinuities
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..options.settings import Method, Settings
@@ -59,7 +59,7 @@ class Workspace:
     @functools.cached_property
     def jump_times(self) -> list[float]:
         with collectively(self.journal.comm):
-            return jump_times(self.problem)
+            return discontinuities(self.problem)
 
     def take_steps_of(self, mesh: Mesh) -> None:
         """Let the target grid have the steps of this mesh, if it has as many and the solver may."""

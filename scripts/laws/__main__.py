@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from .catalogue import DEFAULT_LAWS, LAWS, SOLVES
+from .catalogue import LAWS, SOLVES
 from .solving import Solver
 from .trial import DRAWN_PER_GAME, Trial, try_game
 
@@ -30,10 +30,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--laws",
         nargs="+",
-        choices=["all", *LAWS],
-        default=DEFAULT_LAWS,
+        choices=LAWS,
+        default=list(LAWS),
         metavar="LAW",
-        help=f"all, or some of: {', '.join(LAWS)}; the units and the defaults only on request",
+        help=f"some of: {', '.join(LAWS)}",
     )
     parser.add_argument(
         "--every-law",
@@ -45,10 +45,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _trials(given: argparse.Namespace) -> Iterator[Trial]:
-    laws = list(LAWS) if "all" in given.laws else given.laws
-    drawn = len(laws) if given.every_law else DRAWN_PER_GAME
+    drawn = len(given.laws) if given.every_law else DRAWN_PER_GAME
     solver = Solver(given.limit, given.log)
-    attempt = partial(try_game, given.seed, laws=laws, solver=solver, drawn=drawn)
+    attempt = partial(try_game, given.seed, laws=given.laws, solver=solver, drawn=drawn)
     numbers = range(given.first, given.first + given.count)
     if given.jobs == 1:
         yield from map(attempt, numbers)

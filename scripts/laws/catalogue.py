@@ -39,13 +39,9 @@ DRAWN: dict[str, Law] = {
     "planner_cannot_steer": planners.planner_cannot_steer,
     "stock_balance": balances.stock_balance,
     "paths_pay": balances.paths_pay,
-}
-# The solver is known to break these, so they are tried only on request.
-ON_REQUEST: dict[str, Law] = {
     "time_unit": same_answer(in_unit("time")),
     "length_unit": same_answer(in_unit("length")),
     "cost_unit": same_answer(in_unit("cost")),
     "mass_unit": same_answer(in_unit("mass")),
 }
-LAWS = FREE | DRAWN | ON_REQUEST
-DEFAULT_LAWS = (*FREE, *DRAWN)
+LAWS = FREE | DRAWN

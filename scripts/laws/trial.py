@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from random import Random
 
 from .answers import answer_to
-from .catalogue import DEFAULT_LAWS, FREE, LAWS, SOLVES
+from .catalogue import FREE, LAWS, SOLVES
 from .drawing import draw
 from .recipe import Recipe
 from .solving import Solver
@@ -81,7 +81,7 @@ def findings_on(recipe: Recipe, laws: Sequence[str], solver: Solver, drawn: int)
 def try_game(
     seed: int,
     number: int,
-    laws: Sequence[str] = DEFAULT_LAWS,
+    laws: Sequence[str] = tuple(LAWS),
     solver: Solver | None = None,
     drawn: int = DRAWN_PER_GAME,
 ) -> Trial:

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import mfgpetsc as mfg
-from mfgpetsc.checks.traits import prepared
+from mfgpetsc.checks.preparing import prepared
 from mfgpetsc.grid.system import System
 from mfgpetsc.linear.jacobian import Jacobian
 from mfgpetsc.runtime.parallel import MPI

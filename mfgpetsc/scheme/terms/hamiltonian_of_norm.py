@@ -100,7 +100,7 @@ def _parabola_end(setting: Setting, at: Point, need: Need) -> Array:
     μ ε U / h². The two are equal at p₀ = √ε U / h, whatever H is.
     """
     # A large constant in U moves no one, so it must not widen the parabola.
-    value = np.minimum(np.abs(at[VALUE]), setting.agents.traits.value_scale)
+    value = np.minimum(np.abs(at[VALUE]), setting.agents.scales.value)
     spacing = min(axis.spacing for axis in setting.patch.mesh.axes)
     lowest = max(SMALLEST_SLOPE, LEAST_SLOPE * need.secant)
     return np.maximum(value * (HALF_THE_DIGITS / spacing), lowest)

@@ -6,7 +6,7 @@ terminal cost g = (m − target)/ε, with an ε so small that the miss is within
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from ...base.arrays import Array, filled, zeros
 from ...problem.cell_means import cut_cells, means
+from ...problem.probe import Probe
 from ..point import Point
 from ..scalars import multiplier_of, stationary_keys
 from ..variables import MASS, VALUE, Expansion, Need, symmetric
@@ -87,18 +88,20 @@ def _share_of_jumps(setting: Setting, cost: Any, times: Array) -> Any:
         return 0.0
     problem = patch.problem
 
-    def in_state(state: Mapping[Any, Any], times: Array) -> Any:
+    def in_state(state: tuple[Probe, float], times: Array) -> Any:
+        probe, v = state
+
         def values(x: Array) -> Array:
-            x, t = patch.in_box(x), times.reshape(-1, *[1] * (x.ndim - 1))
-            fields = {name: data(x, t) for name, data in problem.fields.items()}
-            shape = (len(t), *x.shape[1:])
-            at = {name: np.full(t.shape, value) for name, value in state.items()}
-            return filled(cost({**at, **fields, "t": t, "x": x}), shape)
+            at = probe.at(times, patch.in_box(x), p=0.0, v=v)
+            return filled(cost(at), at["m"].shape)
 
         return values
 
     with np.errstate(all="ignore"):
-        states = problem.references
+        states = [
+            (problem.probe, 0.0),
+            (problem.probe.varied(), 0.01 * setting.agents.scales.speed),
+        ]
         some = times[:: 1 + len(times) // 6]
         is_cut = cut_cells(in_state(states[0], some)(patch.padded_x), patch.mesh.dim)
         if not is_cut.any():

@@ -17,7 +17,7 @@ from .expressions import Expression, component
 from .functions import Differentiable
 from .game import Game, controls_of, populations_of, sides_of, target_mesh, viscosities_of
 from .legendre import Choice
-from .problem import Agents, Problem, own_rate
+from .problem import Agents, Problem
 from .sampling import Kind, Sampler, sampler
 
 
@@ -121,10 +121,7 @@ class _GameBinding:
             offer = Offer("txmp", self.names, is_cost=True)
             hamiltonian = self._cost(stated.hamiltonian, by_hand, "Hamiltonian" + of, offer)
         drift = self._rate(stated.drift, "drift" + of)
-        choices = [
-            self._choice(stated, axis, control, of) if control else None
-            for axis, control in enumerate(controls_of(stated))
-        ]
+        choices = [self._choice(own, of) if own else None for own in controls_of(stated)]
         order = list(populations_of(game))
         return Agents(
             name=name,
@@ -172,14 +169,12 @@ class _GameBinding:
         by_hand = self.game.terminal_derivatives if is_shared else None
         return self._cost(stated.terminal, by_hand, what, Offer("x", self.names, "m", is_cost=True))
 
-    def _choice(self, stated: Population, axis: int, control: Control, of: str) -> Choice:
-        lower, upper = self.game.box.intervals[axis]
+    def _choice(self, control: Control, of: str) -> Choice:
         offer = Offer("txmv", self.names, is_cost=True)
         return Choice(
             self._cost(control.cost, None, "running cost" + of, offer),
             Differentiable(self._rate(control.lower, "lower bound" + of)),
             Differentiable(self._rate(control.upper, "upper bound" + of)),
-            (upper - lower) * own_rate(self.game, stated.discount or 0.0),
         )
 
     def _side(self, side: Side) -> Side:
