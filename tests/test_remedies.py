@@ -51,7 +51,7 @@ def assert_same(found, expected):
 
 
 def has_second_order(guess):
-    return guess.system.mesh.order == 2 and guess.regime.blend > 0
+    return guess.system.mesh.order == 2 and guess.regime.correction > 0
 
 
 @pytest.mark.parametrize(

@@ -26,12 +26,12 @@ SMOOTHING = 1e-4
 class Smoothing:
     """`weights` has each axis's ε, or 0. `gain` is the whole of what crossing may gain.
 
-    softest: the multiple of the weights that costs that whole gain.
+    first_smoothing_factor: the multiple of the weights that costs that whole gain.
     """
 
     weights: tuple[float, ...]
     gain: float
-    softest: float
+    first_smoothing_factor: float
 
 
 def linear_axes(agents: Agents, variables: Mapping[str, Any]) -> list[int]:

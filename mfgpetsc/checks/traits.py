@@ -72,7 +72,10 @@ def with_traits(problem: Problem, agents: Agents) -> Agents:
         smoothing = smoothing_of(problem, agents, linear, everywhere)
         leaping = tuple(axis for axis in linear if is_linear_when_slow(agents.choices[axis], usual))
         traits = replace(
-            traits, smoothing=smoothing.weights, softest=smoothing.softest, leaping_axes=leaping
+            traits,
+            smoothing=smoothing.weights,
+            first_smoothing_factor=smoothing.first_smoothing_factor,
+            leaping_axes=leaping,
         )
         agents = replace(agents, scales=replace(agents.scales, value=smoothing.gain))
     traits = replace(

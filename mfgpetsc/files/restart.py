@@ -98,9 +98,11 @@ def _source(file: _KeptOpen, group: Any, problem: Problem, comm: Comm) -> Source
                 present -= _block(file.path, group["obstacle"], indices)[0]
         return u, np.maximum(m, 0.0), present
 
-    blend = float(saved["blend"]) if mesh.order == 2 else 1.0
-    strength, slack = (float(saved.get(name, 1.0)) for name in ("strength", "slack"))
-    regime = Regime(float(saved["nu"]), strength, blend, slack, float(saved.get("softness", 1.0)))
+    correction = float(saved["blend"]) if mesh.order == 2 else 1.0
+    strength, penalty_divisor = (float(saved.get(name, 1.0)) for name in ("strength", "slack"))
+    regime = Regime(
+        float(saved["nu"]), strength, correction, penalty_divisor, float(saved.get("softness", 1.0))
+    )
     tables = group.get(NODES, group).get(SCALARS, {})
     return Source(mesh, regime, saved_scalars(problem, tables, [own.attrs for own in owns]), fetch)
 

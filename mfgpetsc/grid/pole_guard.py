@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.tuning import TUNING
 from ..problem.poles import share_before_pole
 from ..runtime.parallel import collectively, global_largest
 from ..scheme.patch import at_nodes
 from ..scheme.stencil import ALL_M, M, field_of
 from .system import Slab, State
 
-# A step may go this share of the way to a pole, as it may of the way to a density of zero.
-APPROACH = 0.9
 # The thinnest crowd, as a share of the mean one. An empty place may be a pole itself.
 THIN = 1e-9
 
@@ -58,12 +57,14 @@ def before_poles(start: State, end: State) -> State:
     if not global_largest(comm, 1 - shares):
         return end
     values = end.values.copy("F")
-    values[ALL_M] = start.m + np.where(shares < 1, APPROACH * shares, 1.0) * (end.m - start.m)
+    values[ALL_M] = start.m + np.where(shares < 1, TUNING.largest_cut * shares, 1.0) * (
+        end.m - start.m
+    )
     end = replace(end, values=values)
     # No change at one point can keep a convolution or a moment from its pole.
     if not (excess := global_largest(comm, 1 - _shares(start, end))):
         return end
-    share = APPROACH * (1 - excess)
+    share = TUNING.largest_cut * (1 - excess)
     values = start.values + share * (end.values - start.values)
     return replace(
         end, values=values, scalars=start.scalars + share * (end.scalars - start.scalars)

@@ -71,6 +71,10 @@ class State:
     def at(self, regime: Regime) -> State:
         return replace(self, regime=regime)
 
+    def changed(self, **fields: float) -> State:
+        """The same values, in a regime that differs in these fields."""
+        return self.at(replace(self.regime, **fields))
+
 
 class Residual(NamedTuple):
     """The rows of the fields, each times its node's share of time, and the closing equations."""
@@ -362,7 +366,7 @@ class System:
                     slopes[:, row, self.numbers[key]] = slope
         return values, slopes
 
-    def sizes(self, residual: Residual, slack: float = 1.0) -> Array:
+    def sizes(self, residual: Residual, penalty_divisor: float = 1.0) -> Array:
         """The largest left-hand side of each field's equation, and then of each closing one."""
         rows, shares = residual.rows, self.mesh.time.shares
         flat = rows.reshape(*self.shape[:2], -1, order="F")
@@ -373,13 +377,17 @@ class System:
             if agents.target:
                 # The last HJB row prescribes M, so it counts in units of M, and as a row of M.
                 of_u, of_m = by_node[field_of(k, U)], by_node[field_of(k, M)]
-                of_m[-1] = np.maximum(of_m[-1], of_u[-1] * slack / agents.target_stiffness)
+                of_m[-1] = np.maximum(
+                    of_m[-1], of_u[-1] * penalty_divisor / agents.target_stiffness
+                )
                 of_u[-1] = 0.0
         sizes = np.append(by_node.max(axis=1), np.abs(residual.closing).max(axis=1))
         return global_largest(self.comm, sizes, each=True)
 
     def residual_norm(self, state: State) -> float:
-        return float(self.sizes(self.residual(self.with_moments(state)), state.regime.slack).max())
+        return float(
+            self.sizes(self.residual(self.with_moments(state)), state.regime.penalty_divisor).max()
+        )
 
     def terminal(self, state: State) -> Array:
         """U at the horizon: g, with what a planner adds to it."""

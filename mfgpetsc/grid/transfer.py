@@ -41,7 +41,7 @@ def with_given_levels(state: State) -> tuple[Array, Array]:
         full_u[:, :-1], full_u[:, -1] = u, system.final_value(state)
     else:
         full_u[:, 1:] = u
-        full_u[:, 0] = at_step_starts(u[:, :2].swapaxes(0, 1), 2, state.regime.blend)[0]
+        full_u[:, 0] = at_step_starts(u[:, :2].swapaxes(0, 1), 2, state.regime.correction)[0]
     return full_u, full_m
 
 
@@ -100,7 +100,7 @@ def interpolated(source: Source, system: System, regime: Regime | None = None) -
     scalars = dict(source.scalars)
     if not mesh.stationary:
         times, later = new.value_times / new.levels[-1], new.density_times / new.levels[-1]
-        if new.order == 2 and not regime.blend and source.mesh != mesh:
+        if new.order == 2 and not regime.correction and source.mesh != mesh:
             # Without the corrections, each node is an Euler step as long as its weight.
             later = np.cumsum(new.weights) / new.levels[-1]
             times = np.append(0.0, later[:-1])

@@ -76,13 +76,16 @@ def is_crossed(system: System) -> bool:
     return not system.problem.quadratic or system.problem.lax_friedrichs_speed is not None
 
 
-def is_wide(system: System, blend: float = 1.0) -> bool:
+def is_wide(system: System, correction: float = 1.0) -> bool:
     """Whether the exact Jacobian is more than a star."""
     traits = [agents.traits for agents in system.problem.populations]
     looks_ahead = any(any(t.densities_in_speed) for t in traits)
     sees_others = len(traits) > 1 and any(t.speeds_see_others for t in traits)
     return (
-        is_crossed(system) or looks_ahead or sees_others or (system.mesh.order == 2 and blend > 0)
+        is_crossed(system)
+        or looks_ahead
+        or sees_others
+        or (system.mesh.order == 2 and correction > 0)
     )
 
 
@@ -178,7 +181,7 @@ class Jacobian:
         self, state: State, preconditioner: StencilUser | None = None, damping: Damping = UNDAMPED
     ) -> None:
         system, product = self.system, self.product
-        is_simplified = self.star_only and is_wide(system, state.regime.blend)
+        is_simplified = self.star_only and is_wide(system, state.regime.correction)
         product.holds_local = is_simplified and not self.dense
         if self.is_relative:
             shares = np.maximum(state.m / global_largest(system.comm, state.m), self.thinnest)

@@ -8,6 +8,7 @@ from enum import StrEnum
 from typing import TypeAlias
 
 from .. import kernels
+from ..base.tuning import TUNING
 from ..grid.system import System
 from ..options.settings import Settings
 from ..problem.couplings import Convolution
@@ -33,8 +34,6 @@ class Linear(StrEnum):
 
 
 MULTIGRIDS = (Linear.MULTIGRID, Linear.STRONG)
-# By dimension, the points up to which a stationary game is factorised sooner than multigrid pays.
-SMALL_STATIONARY = {1: 10**7, 2: 6000, 3: 1000}
 MAX_KRYLOV_VALUES = 50_000_000
 KRYLOV = {"ksp_type": "fgmres", "ksp_max_it": 100, "ksp_gmres_restart": 40}
 
@@ -44,7 +43,7 @@ def first_linear_solver(settings: Settings, mesh: Mesh, given: Given) -> Linear:
         return Linear.PETSC
     if "pc_type" in given:
         return Linear.MULTIGRID
-    is_small = mesh.stationary and math.prod(mesh.shape) <= SMALL_STATIONARY[mesh.dim]
+    is_small = mesh.stationary and math.prod(mesh.shape) <= TUNING.small_stationary[mesh.dim - 1]
     return Linear.DIRECT if is_small else Linear(settings.preconditioner)
 
 

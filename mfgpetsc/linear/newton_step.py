@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.tuning import TUNING
 from ..grid.system import State, System
 from ..options.settings import Settings
 from ..runtime import database
@@ -27,10 +28,6 @@ from .methods import (
 )
 from .multigrid import CompiledMultigrid, Multigrid
 from .sweep_preconditioner import SweepPreconditioner
-
-# A stationary game's local matrix is singular. Its preconditioner adds this share of the game's
-# rate to the diagonal: little for a factorisation, and more for single-precision multigrid.
-DIRECT_SHIFT, MULTIGRID_SHIFT = 1e-9, 1e-3
 
 
 class NewtonStep:
@@ -101,7 +98,7 @@ class NewtonStep:
                 ksp.getPC().setPythonContext(_Outer(self))
 
     def shift(self, rate: float) -> float:
-        share = DIRECT_SHIFT if self.is_direct else MULTIGRID_SHIFT
+        share = TUNING.direct_shift if self.is_direct else TUNING.multigrid_shift
         return share * rate if self.system.mesh.stationary else 0.0
 
     def update(

@@ -107,7 +107,10 @@ class Settings:
         None, positive, "GB", RUN, "the memory of each machine; if unset, what the system reports")
     quiet: bool = option(False, flag, "", RUN, "print only warnings and errors")
 
-    nu_start: float = option(1.0, positive, "X", PATH, "the viscosity at which to start")
+    nu_start: float | None = option(
+        None, positive, "X", PATH,
+        "the viscosity at which to start; if unset, one that suits the game's scales, or 1 "
+        "with -mfg_adaptive false")
     nu_ratio: float = option(
         0.1, fraction(up_to_one=False), "X", PATH,
         "the factor by which a step lowers the viscosity; with -mfg_adaptive, only the first step")

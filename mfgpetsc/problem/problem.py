@@ -31,7 +31,7 @@ class Traits:
     steep_at_zero: a cost such as log m has no useful tangent where m is tiny.
     densities_in_speed: for each axis, the local densities in the control or the drift.
     smoothing: for each axis, the ε of the εv²/2 that makes its running cost strictly convex, or 0.
-    softest: the multiple of those ε at which the game is as easy as a quadratic one.
+    first_smoothing_factor: the multiple of those ε at which the game is as easy as a quadratic one.
     leaping_axes: those along which even slow motion has a linear cost, so that speeds leap.
     has_poles: a function passes a pole between an empty place and a very full one.
     speeds_see_others: a speed depends on another population's density, or on a convolution.
@@ -45,7 +45,7 @@ class Traits:
     speeds_see_others: bool = False
     end_stiffness: float = 0.0
     smoothing: tuple[float, ...] = ()
-    softest: float = 1.0
+    first_smoothing_factor: float = 1.0
     leaping_axes: tuple[int, ...] = ()
     has_poles: bool = False
 
@@ -253,6 +253,10 @@ class Problem:
     @property
     def has_stiff_end(self) -> bool:
         return any(agents.traits.end_stiffness for agents in self.populations)
+
+    @property
+    def has_stationary_prices(self) -> bool:
+        return bool(self.excess) and self.mesh.stationary
 
     @property
     def starts_at_own_viscosity(self) -> bool:

@@ -60,7 +60,9 @@ def _state_of(record: Record, game: Game, use: Use) -> Iterator[State]:
         problem, mesh, record.partition.ranks if record.partition else (1,) * mesh.dim, comm
     )
     added = saved["nu"] - saved.get("target_nu", saved["nu"])
-    yield system.state(Regime(problem.nu + added, slack=saved.get("slack", 1.0)), u, m, scalars)
+    yield system.state(
+        Regime(problem.nu + added, penalty_divisor=saved.get("slack", 1.0)), u, m, scalars
+    )
     system.destroy()
 
 

@@ -65,7 +65,7 @@ def state_record(state: State) -> Record:
         record.groups.setdefault(NODES, _part(system, tables=times)).groups[SCALARS] = _part(
             system, tables=scalars
         )
-        starts = at_step_starts(state.u.swapaxes(0, 1), 2, state.regime.blend).swapaxes(0, 1)
+        starts = at_step_starts(state.u.swapaxes(0, 1), 2, state.regime.correction).swapaxes(0, 1)
         u, m = np.concatenate([starts, system.final_value(state)[:, None]], axis=1), m[:, ::2]
     if problem.has_target:
         u = without_multiplier(state, u)
@@ -93,12 +93,12 @@ def state_record(state: State) -> Record:
         "nu_per_axis": np.maximum(np.add(problem.viscosities, added), 0.0),
         "nu_varies": _viscosity_varies(problem),
         "strength": state.regime.strength,
-        "blend": state.regime.blend if mesh.order == 2 else 0.0,
+        "blend": state.regime.correction if mesh.order == 2 else 0.0,
     }
     if problem.has_stiff_end:
-        record.attributes["slack"] = state.regime.slack
+        record.attributes["slack"] = state.regime.penalty_divisor
     if problem.has_linear_costs:
-        record.attributes["softness"] = state.regime.softness
+        record.attributes["softness"] = state.regime.smoothing_factor
     if problem.lax_friedrichs_speed is not None:
         record.attributes["lax_friedrichs_speed"] = problem.lax_friedrichs_speed
     return record

@@ -83,7 +83,9 @@ def _net_outflow(h: Hamiltonian, j: int) -> Array:
     for role in (Role.UPWIND, Role.COMPACT):
         for side, source, sign in ((j, patch.centre, 1), (j ^ 1, direction, -1)):
             if (jump := Variable(role, side)) in h.variables:
-                net += sign * inner(at.differences.face_flux(jump, h.flux(jump), at.blend), source)
+                net += sign * inner(
+                    at.differences.face_flux(jump, h.flux(jump), at.correction), source
+                )
     return net * (patch.free & ~inner(patch.padded_free, direction, patch.mesh.halo))
 
 
@@ -159,7 +161,7 @@ def exploitability(state: State) -> float:
     finally:
         sweeps.destroy()
     gain = (conforming.u - best.u)[:, :2].swapaxes(0, 1)
-    gain = at_step_starts(gain, system.mesh.time.order, state.regime.blend)[0]
+    gain = at_step_starts(gain, system.mesh.time.order, state.regime.correction)[0]
     is_empty = system.mesh.stationary or not system.mass
     m = crowd.m.mean(axis=1) if is_empty else system.initial
     gains, masses = system.integral(gain * m), system.integral(m)

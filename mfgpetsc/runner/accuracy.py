@@ -11,14 +11,14 @@ import numpy as np
 from ..checks import resolution
 from ..checks.preparing import prepared
 from ..grid.system import State
-from ..grid.transfer import as_source
 from ..options.settings import Settings
 from ..problem.game import Game
 from ..problem.mesh import Mesh
+from ..strategies.continuation import Position, follow
 from ..strategies.error_estimate import Estimate, compared, estimated, expected_order, judged
-from ..strategies.refinement import climb
-from ..strategies.start import Start
-from ..strategies.step_placement import Placement
+from ..strategies.legs import legs_on, tolerance_leg
+from ..strategies.routes import TARGET_GRID
+from ..strategies.step_placement import with_steps_like
 from ..strategies.workspace import Workspace
 
 # The factors by which one round may refine. Smaller ones give differences too small to trust.
@@ -70,19 +70,19 @@ def refined_further(
 ) -> tuple[State, Estimate] | None:
     """From a solution to that on the run's grid. At order 2 the steps are refined before the cells,
     so that each difference renews its own part of the estimate."""
-    old, new = state.system.mesh, run.target.mesh
-    if new.horizon and new.order == 2:
-        run.take_steps_of(
-            old if new.steps == old.steps else Placement.like(old.times, run.jump_times).on(new)
-        )
-    new = run.target.mesh
+    old = state.system.mesh
+    new = with_steps_like(run.problem.mesh, old, run.discontinuities)
     stages = {1: replace(old, time=new.time)} if new.order == 2 and new.steps != old.steps else {}
     stages |= {0: new} if new.cells != old.cells or new.order == 1 else {}
     costs, densities = list(estimate.cost), list(estimate.density)
     for part, mesh in stages.items():
-        finer = climb(run, [mesh], Start(as_source(state)))
-        if finer is None:
+        route = legs_on(run, mesh, run.problem.nu, TARGET_GRID if mesh == new else "Refinement")
+        if mesh == new:
+            route.append(tolerance_leg(run, TARGET_GRID))
+        end = follow(route, Position(state), run.journal)
+        if end.is_lost:
             return None
+        finer = end.solution
         if new.order == 2:
             costs[part], densities[part] = compared(state, finer)
         state = finer

@@ -15,7 +15,6 @@ from ..options.settings import Method, NumericalHamiltonian, Settings
 from ..results import measures
 from ..results.solution import Solution
 from ..runtime.parallel import Comm, collectively, global_largest
-from ..strategies.continuation import Point
 from ..strategies.error_estimate import Estimate, cost_of, estimated, expected_order
 from ..strategies.journal import Journal, Stopped
 from ..strategies.parameter import continue_to
@@ -104,16 +103,16 @@ class Pipeline:
                     self.settings, n=first_cells(game, self.settings, self.comm.size)
                 )
         start = self._restart()
-        point = None
         for number, value in enumerate(self.values, start=1):
-            if point is None:
+            if number == 1:
                 self.journal.say(report.opening(self.run_at(value)))
                 start = self._with_speed(value, start)
-                state = find_equilibrium(self.run_at(value), start)
+                end = find_equilibrium(self.run_at(value), start)
             else:
-                state = continue_to(point, value, self.run_at)
-            point, run = Point(value, state), self.run_at(value)
-            estimate = estimated(run, state) if self.settings.wants_estimate else None
+                end = continue_to(end, self.values[number - 2], value, self.run_at)
+            state = end.solution
+            run = self.run_at(value)
+            estimate = estimated(run, state, end.coarser) if self.settings.wants_estimate else None
             run.release_solvers()
             shortfall = ""
             if self.settings.accuracy and estimate:
@@ -186,9 +185,11 @@ class Pipeline:
         """Lax-Friedrichs needs a bound on the speed. Without one, ask Godunov's scheme first."""
         if not self._lacks_speed:
             return start
-        run = self.run_at(value)
-        run.settings = replace(run.settings, method=Method.AUTO, picard_rescale=False)
-        state = find_equilibrium(run, start)
+        own = self.run_at(value)
+        settings = replace(own.settings, method=Method.AUTO, picard_rescale=False)
+        run = self.runs[-math.inf] = Workspace(own.problem, settings, own.ranks, self.journal)
+        run.unfinished = own.unfinished
+        state = find_equilibrium(run, start).solution
         run.release_solvers()
         fastest = global_largest(self.comm, measures.motion(state).velocity)
         speed = float(f"{SPEED_MARGIN * fastest:.2g}") or 1.0

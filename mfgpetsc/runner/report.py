@@ -187,7 +187,7 @@ def _advice(journal: Journal, settings: Settings) -> str:
         ideas += ["-mfg_preconditioner direct"] if factorisation_seconds(system) < 600 else []
     if system.problem.lax_friedrichs_speed:
         ideas += ["a larger -mfg_lax_friedrichs_speed", "-mfg_hamiltonian godunov"]
-    if system.mesh.order == 2 and last.state.regime.blend:
+    if system.mesh.order == 2 and last.state.regime.correction:
         ideas += ["more cells and steps", "-mfg_order 1"]
     if (
         history["converged"] & (history["nu"] > system.problem.nu) & (history["strength"] == 1)

@@ -123,9 +123,9 @@ class Hamiltonian:
             total = own = weight({**variables, "v": v})
             for axis in axes:
                 back, forth = (at.differences.links[2 * axis + end].extra_way for end in (0, 1))
-                if at.blend and (np.ndim(back) or np.ndim(forth)):
+                if at.correction and (np.ndim(back) or np.ndim(forth)):
                     at_rest = weight({**variables, "v": [*v[:axis], 0 * v[axis], *v[axis + 1 :]]})
-                    extra_way = at.blend * np.where(components[axis] > 0, forth, back)
+                    extra_way = at.correction * np.where(components[axis] > 0, forth, back)
                     total = total + extra_way * (own - at_rest)
             return total
 
@@ -165,8 +165,8 @@ class Equations:
         self.points = [Point(s.differences, regime, nodes, fields, seen) for s in scheme.settings]
         self.owned = [patch.trim(field, patch.mesh.halo) for field in fields]
         self.shape, time = self.owned[0].shape, patch.mesh.time
-        self.blend = self.points[0].blend
-        self.time_blend = regime.blend if time.order == 2 else 0.0
+        self.correction = self.points[0].correction
+        self.time_correction = regime.correction if time.order == 2 else 0.0
         self.shares = (
             None if time.shares is None else time.shares[nodes].reshape(-1, *[1] * patch.mesh.dim)
         )
@@ -187,18 +187,18 @@ class Equations:
         shares: Mapping[str, float],
         *,
         limits: bool,
-        blend: float | None = None,
+        correction: float | None = None,
     ) -> Iterator[tuple[Any, Form]]:
         """The variables whose M ∂H̃/∂a enters the rows of U or of M, and how.
 
         Without `limits`, a jump's flux is taken to be that across the face already.
         """
-        blend = self.blend if blend is None else blend
+        correction = self.correction if correction is None else correction
         for a in h.variables:
             if is_jump(a) and M in which:
-                yield a, h.at.differences.balance(a, partial(h.flux, a), blend * limits)
+                yield a, h.at.differences.balance(a, partial(h.flux, a), correction * limits)
             elif self.has_planner and U in which and self.is_crowd(a):
-                scale, parts = h.at.form(a, blend, shares)
+                scale, parts = h.at.form(a, correction, shares)
                 mask = self.patch.trim(self.patch.padded_free)
                 yield a, Form(scale * mask, [self._transposed(*part) for part in parts])
 
@@ -250,8 +250,8 @@ class Equations:
     def _add_spreads(self, rows: Sums, h: Hamiltonian, which: Sequence[int]) -> None:
         for a, (scale, parts) in self._spreads(h, which, {}, limits=False):
             flux = h.flux(a)
-            if self.blend and is_jump(a) and a.role == Role.UPWIND:
-                face = h.at.differences.face_flux(a, flux, self.blend)
+            if self.correction and is_jump(a) and a.role == Role.UPWIND:
+                face = h.at.differences.face_flux(a, flux, self.correction)
                 for row, offset, sign in parts:
                     rows.add(row, inner(face, offset), sign)
                 continue
@@ -274,7 +274,7 @@ class Equations:
         for index, field in enumerate(self.owned if link else ()):
             if index % 2 in which:
                 in_time = time_differences.forward if index % 2 else time_differences.backward
-                change = in_time(field, ends[index], self.time_blend)
+                change = in_time(field, ends[index], self.time_correction)
                 change *= link
                 rows.add(index, change)
         return rows
@@ -293,18 +293,20 @@ class Equations:
         answering to its own slope alone.
         """
         stencil, shares = Sums(self.shape), local_shares or {}
-        blend, here = 0.0 if simplified else self.blend, self.patch.centre
+        correction, here = 0.0 if simplified else self.correction, self.patch.centre
         for k, h in enumerate(self.hamiltonians):
-            forms = {a: h.at.form(a, blend, shares) for a in (*h.variables, MASS)}
+            forms = {a: h.at.form(a, correction, shares) for a in (*h.variables, MASS)}
 
             def form_of(a: Hashable, h: Hamiltonian = h, forms: dict = forms) -> Form:
-                return forms[a] if a in forms else h.at.form(a, blend, shares)
+                return forms[a] if a in forms else h.at.form(a, correction, shares)
 
             for a in h.variables if U in which else ():
                 self._compose(
                     stencil, [(h.u, here, 1.0)], _response(h.expansion[a,], a), 1.0, forms[a]
                 )
-            for a, (scale, parts) in self._spreads(h, which, shares, limits=True, blend=blend):
+            for a, (scale, parts) in self._spreads(
+                h, which, shares, limits=True, correction=correction
+            ):
                 self._compose(stencil, parts, _response(h.expansion[a,], a), scale, forms[MASS])
                 for b, values in self._curvatures(h, a, simplified):
                     change = _response(values * h.at[MASS], a, b)
@@ -320,7 +322,7 @@ class Equations:
         for entry, values in stencil.items() if self.shares is not None else ():
             if not self._is_scalar(entry.row):
                 values *= self.shares
-        self._add_time(stencil, ends, which, 0.0 if simplified else self.time_blend)
+        self._add_time(stencil, ends, which, 0.0 if simplified else self.time_correction)
         return self._on_free_points(_as_star(stencil) if simplified else stencil)
 
     @staticmethod
@@ -355,7 +357,7 @@ class Equations:
                 )
 
     def _add_time(
-        self, stencil: Sums, ends: Sequence[Any], which: Sequence[int], blend: float
+        self, stencil: Sums, ends: Sequence[Any], which: Sequence[int], correction: float
     ) -> None:
         link, dim = self.patch.mesh.inverse_dt, self.patch.mesh.dim
         for index, field in enumerate(self.owned):
@@ -364,9 +366,9 @@ class Equations:
             if not link:
                 bands: dict[int, Any] = {0: 0.0}
             elif index % 2 == U:
-                bands = time_differences.backward_bands(self.shape, blend)
+                bands = time_differences.backward_bands(self.shape, correction)
             else:
-                bands = time_differences.forward_bands(field, ends[index], blend)
+                bands = time_differences.forward_bands(field, ends[index], correction)
             for distance, band in bands.items():
                 stencil.add(Entry(index, index, in_time(dim, distance)), band * link)
 

@@ -38,7 +38,7 @@ class Point(dict):
         self.agents = differences.agents
         # By density and direction, the points whose jumps see it ahead; see look_ahead.py.
         self.looks_ahead: dict[tuple[str, int], Array] = {}
-        self.blend = regime.blend if patch.mesh.order == 2 else 0.0
+        self.correction = regime.correction if patch.mesh.order == 2 else 0.0
         names = [agents.name for agents in patch.problem.populations]
         self.columns = {name: field_of(k, M) for k, name in enumerate(names) if name}
         self.columns["m"] = differences.m
@@ -67,9 +67,9 @@ class Point(dict):
     def __missing__(self, variable: Any) -> Array:
         if not isinstance(variable, Variable):
             raise KeyError(variable)
-        if variable.role == Role.UPWIND and self.blend:
+        if variable.role == Role.UPWIND and self.correction:
             u = self.fields[self.differences.u]
-            values = self.differences.second_order_slope(variable.which, u, self.blend)
+            values = self.differences.second_order_slope(variable.which, u, self.correction)
         elif is_jump(variable):
             values = self._evaluated(self.differences.first_order_slope(variable), self.fields)
         else:
@@ -80,7 +80,7 @@ class Point(dict):
         return values
 
     def density_at_destination(self, name: str, j: int) -> Array:
-        form = self._as_density(self.differences.ahead(self.columns[name], j, self.blend))
+        form = self._as_density(self.differences.ahead(self.columns[name], j, self.correction))
         values = self._evaluated(form, self.seen)
         return np.maximum(values, TINY) if self.patch.problem.steep_at_zero else values
 
@@ -102,7 +102,7 @@ class Point(dict):
         values *= form.scale
         return values
 
-    def form(self, variable: Hashable, blend: float, shares: Mapping[str, float]) -> Form:
+    def form(self, variable: Hashable, correction: float, shares: Mapping[str, float]) -> Form:
         """How a variable changes with the unknowns.
 
         `shares` is the part of each convolution that counts as m itself; its name stands for the
@@ -120,11 +120,11 @@ class Point(dict):
         if variable in (VALUE, MASS):
             return Form(1.0, [(own.u if variable == VALUE else own.m, here, 1.0)])
         if isinstance(variable, Variable) and is_jump(variable):
-            if variable.role == Role.UPWIND and blend:
-                return own.second_order_form(variable.which, self.fields[own.u], blend)
+            if variable.role == Role.UPWIND and correction:
+                return own.second_order_form(variable.which, self.fields[own.u], correction)
             return own.first_order_slope(variable)
         if isinstance(variable, Variable) and variable.role == Role.AHEAD:
             name, j = variable.which
-            ahead = own.ahead(self.columns[name], j, blend, self.looks_ahead[name, j])
+            ahead = own.ahead(self.columns[name], j, correction, self.looks_ahead[name, j])
             return self._as_density(ahead._replace(scale=strength))
         return Form(1.0, [(variable, here, 1.0)])

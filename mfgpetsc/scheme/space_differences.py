@@ -119,26 +119,26 @@ class Differences:
         own = here - there
         return own, 1.5 - 0.5 * ratio(there - beyond, own)
 
-    def second_order_slope(self, j: int, u: Array, blend: float) -> Array:
+    def second_order_slope(self, j: int, u: Array, correction: float) -> Array:
         link, (own, r) = self.links[j], self._differences(j, u)
         own *= link.slope
-        return own + own * (limited(r, LOW_IN_SPACE) - 1) * (blend * link.ahead)
+        return own + own * (limited(r, LOW_IN_SPACE) - 1) * (correction * link.ahead)
 
-    def second_order_form(self, j: int, u: Array, blend: float) -> Form:
+    def second_order_form(self, j: int, u: Array, correction: float) -> Form:
         """The derivative of `second_order_slope`."""
         link, there = self.links[j], self.patch.directions[j]
-        own, further = _weights(self._differences(j, u)[1], blend * link.ahead)
+        own, further = _weights(self._differences(j, u)[1], correction * link.ahead)
         weights = [(self.patch.centre, own), (there, further - own), (scaled(there, 2), -further)]
         return Form(link.slope, [(self.u, *weight) for weight in weights])
 
-    def ahead(self, column: Any, j: int, blend: float, where: Any = 1.0) -> Form:
+    def ahead(self, column: Any, j: int, correction: float, where: Any = 1.0) -> Form:
         """M at the jump's destination; at order 2, extrapolated back from there.
 
         It is M at the origin where the way is closed, and outside `where`.
         """
         link, there = self.links[j], self.patch.directions[j]
         near = link.is_open * where
-        further = blend * link.ahead * where
+        further = correction * link.ahead * where
         parts = [(column, self.patch.centre, 1.0 - near)]
         parts += [(column, there, near + further), (column, scaled(there, 2), -further)]
         return Form(1.0, [part for part in parts if np.any(part[2])])
@@ -149,7 +149,7 @@ class Differences:
         r = 1.5 - 0.5 * ratio(inner(flux, self.patch.directions[j ^ 1]), own)
         return own, r, inner(self.links[j].behind, here)
 
-    def balance(self, jump: Variable, flux: Any = None, blend: float = 0.0) -> Form:
+    def balance(self, jump: Variable, flux: Any = None, correction: float = 0.0) -> Form:
         """Outflow minus inflow. At order 2 its weights depend on `flux()` itself."""
         here = self.patch.centre
         if jump.role == Role.LEAVE:
@@ -157,11 +157,11 @@ class Differences:
         if jump.role == Role.SWITCH:
             return Form(1.0, [(self.m, here, 1.0), (field_of(jump.which, M), here, -1.0)])
         link, back = self.links[jump.which], self.patch.directions[jump.which ^ 1]
-        if jump.role == Role.COMPACT or not blend:
+        if jump.role == Role.COMPACT or not correction:
             scale = link.diffusion if jump.role == Role.COMPACT else link.flux
             return Form(scale, [(self.m, here, 1.0), (self.m, back, -1.0)])
         _, r, share = self._flux_ratio(jump.which, flux() * link.flux)
-        own, behind = _weights(r, blend * share)
+        own, behind = _weights(r, correction * share)
         weights = [
             (here, inner(own, here)),
             (back, inner(behind, here) - inner(own, back)),
@@ -169,13 +169,13 @@ class Differences:
         ]
         return Form(link.flux, [(self.m, *weight) for weight in weights])
 
-    def face_flux(self, jump: Variable, flux: Array, blend: float) -> Array:
+    def face_flux(self, jump: Variable, flux: Array, correction: float) -> Array:
         """What crosses the face, per cell volume, on one layer around the block."""
         flux = flux * self.balance(jump).scale
-        if jump.role == Role.COMPACT or not blend:
+        if jump.role == Role.COMPACT or not correction:
             return inner(flux, self.patch.centre, self.patch.ring - 1)
         own, r, share = self._flux_ratio(jump.which, flux)
-        return own + own * (limited(r, LOW_IN_SPACE) - 1) * (blend * share)
+        return own + own * (limited(r, LOW_IN_SPACE) - 1) * (correction * share)
 
 
 def _weights(r: Array, share: Any) -> tuple[Array, Array]:

@@ -24,22 +24,22 @@ INNER_WEIGHTS = (-1 / 2, 9 / 8, 3 / 8)
 INNER, LAST = slice(0, None, 2), slice(1, None, 2)
 
 
-def _blended(blend: float) -> tuple[float, float, float]:
-    before, own, after = (blend * weight for weight in INNER_WEIGHTS)
-    return before, own + 1 - blend, after
+def _blended(correction: float) -> tuple[float, float, float]:
+    before, own, after = (correction * weight for weight in INNER_WEIGHTS)
+    return before, own + 1 - correction, after
 
 
-def at_step_starts(u: Array, order: int, blend: float) -> Array:
-    return u if order == 1 else u[INNER] + blend / 2 * (u[INNER] - u[LAST])
+def at_step_starts(u: Array, order: int, correction: float) -> Array:
+    return u if order == 1 else u[INNER] + correction / 2 * (u[INNER] - u[LAST])
 
 
-def backward(u: Array, after: Any, blend: float) -> Array:
+def backward(u: Array, after: Any, correction: float) -> Array:
     """The HJB rows. `after` is U at the start of the next step."""
     rows = np.empty_like(u, order="F")
     np.subtract(u[:-1], u[1:], out=rows[:-1])
     rows[-1] = u[-1] - after
-    if blend:
-        (before, own, following), change = _blended(blend), rows[INNER].copy("F")
+    if correction:
+        (before, own, following), change = _blended(correction), rows[INNER].copy("F")
         rows[INNER] *= own
         rows[LAST] += following * change
         rows[LAST][:-1] += before * change[1:]
@@ -54,12 +54,12 @@ def _ratio(m: Array, before: Any) -> Array:
     return ratio(first * start + own * m[INNER] + last * m[LAST], m[INNER])
 
 
-def forward(m: Array, before: Any, blend: float) -> Array:
+def forward(m: Array, before: Any, correction: float) -> Array:
     """The Fokker-Planck rows. `before` is M at the end of the step before."""
     handed = m
-    if blend:
+    if correction:
         handed = m.copy("F")
-        handed[INNER] *= 1 + blend * (limited(_ratio(m, before), LOW_IN_TIME) - 1)
+        handed[INNER] *= 1 + correction * (limited(_ratio(m, before), LOW_IN_TIME) - 1)
     rows = np.empty_like(m, order="F")
     np.subtract(handed[1:], handed[:-1], out=rows[1:])
     rows[0] = handed[0] - before
@@ -82,18 +82,18 @@ def _bands(weights: Any, shape: tuple[int, ...]) -> dict[int, Array]:
     return bands
 
 
-def backward_bands(shape: tuple[int, ...], blend: float) -> dict[int, Any]:
-    if not blend:
+def backward_bands(shape: tuple[int, ...], correction: float) -> dict[int, Any]:
+    if not correction:
         return _euler_bands(shape, 1)
-    bands = _bands(_blended(blend), (shape[0], *[1] * (len(shape) - 1)))
+    bands = _bands(_blended(correction), (shape[0], *[1] * (len(shape) - 1)))
     return {-k: np.roll(band, k, axis=0) for k, band in bands.items() if abs(k) < shape[0]}
 
 
-def forward_bands(m: Array, before: Any, blend: float) -> dict[int, Any]:
-    if not blend:
+def forward_bands(m: Array, before: Any, correction: float) -> dict[int, Any]:
+    if not correction:
         return _euler_bands(m.shape, -1)
     of_estimate, of_own = limiter_weights(_ratio(m, before), LOW_IN_TIME)
-    weights = [blend * weight * of_estimate for weight in INNER_WEIGHTS]
-    weights[1] += blend * (of_own - 1) + 1
+    weights = [correction * weight * of_estimate for weight in INNER_WEIGHTS]
+    weights[1] += correction * (of_own - 1) + 1
     bands = _bands(weights, m.shape)
     return {k: band for k, band in bands.items() if abs(k) < len(m)}

@@ -56,16 +56,16 @@ class Regime:
 
     nu: the largest viscosity. Its excess over the game's is added on every axis.
     strength: agents see this share of the true density, and a uniform one for the rest.
-    blend: the share of the second-order corrections, on a mesh that has any.
-    slack: a stiff terminal cost, or the penalty that enforces a target, is divided by this.
-    softness: the smoothing of a running cost that is linear in v is multiplied by this.
+    correction: the share of the second-order corrections, on a mesh that has any.
+    penalty_divisor: divides a stiff terminal cost, or the penalty that enforces a target.
+    smoothing_factor: multiplies the smoothing of a running cost that is linear in v.
     """
 
     nu: float
     strength: float = 1.0
-    blend: float = 1.0
-    slack: float = 1.0
-    softness: float = 1.0
+    correction: float = 1.0
+    penalty_divisor: float = 1.0
+    smoothing_factor: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def _paid(state: State, value: Array) -> Array:
         has_discount = [bool(agents.discount) for agents in problem.populations]
         to_come = system.integral(value * state.m)[:, 0] * has_discount
         return costs + to_come + constants * system.integral(state.m)[:, 0]
-    first = at_step_starts(value[:, :2].swapaxes(0, 1), time.order, state.regime.blend)[0]
+    first = at_step_starts(value[:, :2].swapaxes(0, 1), time.order, state.regime.correction)[0]
     costs += system.integral(first * system.initial)
     if problem.has_target:
         # With the target in place of M, the penalty's miss changes the cost only at second order.

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, largest
+from ..base.tuning import TUNING
 from ..grid.conserved_masses import with_conserved_masses
 from ..grid.pole_guard import before_poles, on_near_side
 from ..grid.system import Residual, State, System
@@ -35,12 +36,6 @@ from .stopping import NEGLIGIBLE_UPDATE, Goal, rates
 
 REASON = PETSc.SNES.ConvergedReason
 LIBRARY_ERROR = 76
-# An update may take no more than this share of the density at a point.
-LARGEST_CUT = 0.9
-# After an update of this relative size the Jacobian has hardly changed, so its factors are kept.
-SMALL_UPDATE = 0.005
-# Taken in turn, since any one length has cycles of its own.
-SHORT_STEPS = (0.5, 0.3, 0.7)
 
 
 class Safeguard(Enum):
@@ -162,7 +157,7 @@ class Newton:
 
     def _linearise(self, snes: Any, x: Any, *_: Any) -> None:
         now, state = self.progress, self._state(x)
-        is_steady = now.update_size < SMALL_UPDATE and not now.damping
+        is_steady = now.update_size < TUNING.small_update and not now.damping
         # A small update may still change a thin density, and so its weights, many times over.
         is_steady &= not self.jacobian.is_relative
         keep = is_steady and snes.getKSP().getIterationNumber() < 8 if self.chooses_reuse else None
@@ -190,8 +185,10 @@ class Newton:
         if self.step.is_direct and not self.system.convolutions:
             return 1e-8  # One or two iterations get there.
         # Without the couplings the preconditioner misses slow modes, and a loose solve skips them.
-        loosest = 1e-3 if problem.game.couplings else 1e-2
-        wanted = float(np.clip(now.update_size, 1e-3, loosest))
+        tightest, loosest = TUNING.linear_accuracy
+        wanted = (
+            tightest if problem.game.couplings else min(max(now.update_size, tightest), loosest)
+        )
         enough = 0.1 * now.goal.residual / now.outcome.residual
         return max(wanted, enough) if enough <= 0.1 else wanted
 
@@ -211,7 +208,7 @@ class Newton:
         now.earlier_sizes.append(now.update_size)
         now.update_size, now.is_in_ksp = max(of_u, of_m), False
         if not self.system.problem.quadratic:
-            now.secant = 2 * self._steepest_slope(update[ALL_U])
+            now.secant = TUNING.secant_width * self._steepest_slope(update[ALL_U])
         if now.damping:
             now.damping = now.damping.after(of_m)
             y.scale(now.damping.step_length(of_m))
@@ -224,8 +221,10 @@ class Newton:
             update[ALL_M][is_falling] = -m[is_falling] * np.expm1(-share)
         if self.settings.positivity:
             # Near the solution a place may empty at once, unless its cost is steep there.
-            is_near = now.update_size < SMALL_UPDATE and not self.system.problem.steep_at_zero
-            cut = 1 - now.update_size if is_near else LARGEST_CUT
+            is_near = (
+                now.update_size < TUNING.small_update and not self.system.problem.steep_at_zero
+            )
+            cut = 1 - now.update_size if is_near else TUNING.largest_cut
             np.minimum(update[ALL_M], cut * fields[ALL_M], out=update[ALL_M])
         if self.system.mesh.stationary:
             self._adjust(x, y, lambda _, end: with_conserved_masses(end))
@@ -246,15 +245,15 @@ class Newton:
         """Full updates can hop for ever between the two sides of a kink. Shorter ones get out."""
         now = self.progress
         residuals = [iterate.residual for iterate in now.outcome.iterates]
-        if len(residuals) < 3 or self._ran_out() or now.update_size < NEGLIGIBLE_UPDATE / 10:
+        if len(residuals) < 3 or self._ran_out() or now.update_size < NEGLIGIBLE_UPDATE / 1e3:
             return 1.0
         # Far from the solution the residual may rise on a good way, but the updates then shrink.
         # The limiters of order 2 have kinks that hold Newton even there.
-        has_limiters = self.system.mesh.order == 2 and now.outcome.state.regime.blend > 0
+        has_limiters = self.system.mesh.order == 2 and now.outcome.state.regime.correction > 0
         keeps_its_size = now.update_size > now.earlier_sizes[-2] / 2 and not now.damping
         is_stuck = now.update_size < 1e-3 or (has_limiters and keeps_its_size)
         is_cycling = is_stuck and residuals[-1] > residuals[-3] / 2
-        return SHORT_STEPS[len(residuals) % len(SHORT_STEPS)] if is_cycling else 1.0
+        return TUNING.short_steps[len(residuals) % len(TUNING.short_steps)] if is_cycling else 1.0
 
     def _steepest_slope(self, values: Array) -> float:
         axes = enumerate(self.system.mesh.axes, start=2)
@@ -280,7 +279,7 @@ class Newton:
     def _test(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
         now, outcome, f = self.progress, self.progress.outcome, self.f.array_r
         residual = Residual(self.jacobian.fields(f), self.jacobian.scalars(f))
-        sizes = self.system.sizes(residual, outcome.state.regime.slack)
+        sizes = self.system.sizes(residual, outcome.state.regime.penalty_divisor)
         outcome.iterates.append(Iterate(float(sizes.max())))
         # A damped update is short by design, and says nothing of the distance to the solution.
         size = np.inf if now.damping and not now.damping.has_faded else now.update_size

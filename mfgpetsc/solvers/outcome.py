@@ -38,11 +38,15 @@ INTERRUPTED = "interrupted"
 
 @dataclass
 class Outcome:
-    """`rule` names the test that was met; if none was, `failure` says why in words."""
+    """`rule` names the test that was met; if none was, `failure` says why in words.
+
+    cause: a sentence on a fault of the game itself that the failure has shown.
+    """
 
     state: State
     rule: Rule = Rule.NONE
     failure: str = ""
+    cause: str = ""
     linear_failure: bool = False
     linear_iterations: int = 0
     iterates: list[Iterate] = field(default_factory=list)

@@ -13,11 +13,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..base.tuning import TUNING
 from ..grid.system import State
 from .stopping import rates, spreads
-
-# The relative change of M in one update that the damping aims for.
-AIM = 0.2
 
 
 @dataclass(frozen=True)
@@ -35,13 +33,16 @@ class PseudoTransient:
         if system.mesh.stationary:
             usual = system.problem.scales.value
             return (
-                cls(0.0, 0.1 * rate)
+                cls(0.0, TUNING.damping_rate * rate)
                 if spread.any()
-                else cls(0.03 * usual * rate / system.problem.scales.density, 0.1 * rate)
+                else cls(
+                    TUNING.damping_cost * usual * rate / system.problem.scales.density,
+                    TUNING.damping_rate * rate,
+                )
             )
         value, density = (system.integral(np.abs(field)).sum() for field in (guess.u, guess.m))
         # A small share of the cost per unit of time and of density that U implies.
-        return cls(0.03 * rate * value / (density or 1.0), 0.0)
+        return cls(TUNING.damping_cost * rate * value / (density or 1.0), 0.0)
 
     @property
     def has_faded(self) -> bool:
@@ -49,8 +50,11 @@ class PseudoTransient:
 
     def after(self, size: float) -> PseudoTransient:
         """The damping after an update that would change M by this share."""
-        return replace(self, level=min(self.level * float(np.clip(size / AIM, 1 / 3, 4)), 100.0))
+        return replace(
+            self,
+            level=min(self.level * float(np.clip(size / TUNING.damped_update, 1 / 3, 4)), 100.0),
+        )
 
     @staticmethod
     def step_length(size: float) -> float:
-        return min(1.0, 2 * AIM / size) if size else 1.0
+        return min(1.0, 2 * TUNING.damped_update / size) if size else 1.0

@@ -33,8 +33,8 @@ ORDINARY = 0.1
 HIGHEST_FLOOR = 1e-2
 # A residual often rises on the way to a solution, but not by this much.
 HOPELESS_GROWTH = 1e8
-# An update of this relative size changes nothing but the last digits.
-NEGLIGIBLE_UPDATE = 1e-9
+# An update of this relative size may be no more than rounding, if U holds a large constant.
+NEGLIGIBLE_UPDATE = 1e-7
 
 
 def spreads(state: State) -> Array:
@@ -111,7 +111,7 @@ def is_at_rounding_floor(state: State, tolerance: float) -> bool:
     floors = 8 * sys.float_info.epsilon * global_largest(system.comm, sensitivity, each=True)
     shares = system.mesh.time.shares
     floors = np.minimum(floors / (1.0 if shares is None else shares.min()), HIGHEST_FLOOR * scale)
-    sizes = system.sizes(system.residual(system.with_moments(state)), state.regime.slack)
+    sizes = system.sizes(system.residual(system.with_moments(state)), state.regime.penalty_divisor)
     return bool((sizes <= np.maximum(floors, bounds(state, tolerance))).all())
 
 
@@ -124,9 +124,9 @@ class Goal:
     """
 
     residual: float
-    update: float = 0.0
-    max_iterations: int = 20
-    patience: int = 0
+    update: float
+    max_iterations: int
+    patience: int
     holds_prices: bool = False
 
     def rule_met(self, outcome: Outcome, state: State, sizes: Array, update: float) -> Rule:

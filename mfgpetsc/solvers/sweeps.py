@@ -115,9 +115,9 @@ class Sweeps:
 
     def _start(self, state: State, u: Array) -> Array:
         """U at the start of the first of these steps."""
-        return at_step_starts(u[:, : self.length].swapaxes(0, 1), self.length, state.regime.blend)[
-            0
-        ]
+        return at_step_starts(
+            u[:, : self.length].swapaxes(0, 1), self.length, state.regime.correction
+        )[0]
 
     def best_response(
         self,

@@ -1,131 +1,150 @@
-"""Follow a solution as one number changes, backtracking when a step fails."""
+"""The one continuation loop, which follows a route of legs.
+
+A *leg* changes one coordinate of the problem, such as the grid or the viscosity, until that has
+reached a goal. For each step its predictor makes a guess and its corrector solves from there. If
+even short steps fail, its remedies are tried in turn, and each of them is a short route itself.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-
+from ..base.tuning import TUNING
 from ..grid.system import State
-from ..scheme.stencil import ALL_M
+from ..problem.mesh import Mesh
 from ..solvers.outcome import Outcome
-
-# Backtracking gives up below this share of the first step, and a path after this many attempts.
-SMALLEST_SHARE = 1 / 64
-MAX_ATTEMPTS = 100
-EASY_ITERATIONS = 4
+from .fallbacks import Remedy
+from .journal import Journal
+from .step_rules import OneStep, StepRule
 
 
-class Steps(Protocol):
-    def propose(self, value: float, target: float) -> float: ...
+class Coordinate(StrEnum):
+    """What a leg changes. The first five are the names of fields of a `Regime`."""
 
-    def retreat(self, value: float, failed: float) -> float | None:
-        """A nearer value to try after a failure, or None if the step has become too small."""
-
-    def succeeded(self, iterations: int) -> None: ...
-
-
-@dataclass
-class FixedSteps:
-    """The paper's rule: aim for the next value on a schedule, and backtrack linearly."""
-
-    following: Callable[[float], float]
-    backtrack: float
-    share: float = 1.0
-
-    def propose(self, value: float, target: float) -> float:
-        self.share = 1.0
-        return max(self.following(value), target)
-
-    def retreat(self, value: float, failed: float) -> float | None:
-        self.share *= self.backtrack
-        return value + self.backtrack * (failed - value) if self.share >= SMALLEST_SHARE else None
-
-    def succeeded(self, iterations: int) -> None:
-        """The schedule does not depend on how a step went."""
+    VISCOSITY = "nu"
+    COUPLING = "strength"
+    ORDER = "correction"
+    PENALTY = "penalty_divisor"
+    SMOOTHING = "smoothing_factor"
+    GRID = "grid"
+    TOLERANCE = "tolerance"
+    PARAMETER = "parameter"
 
 
-class AdaptiveSteps:
-    """Steps in log(value + offset), or in the value itself if the offset is None.
+class Waypoint(NamedTuple):
+    """A solution, and the value of a leg's coordinate there."""
 
-    They shrink after a failure and grow again after an easy success.
-    """
-
-    def __init__(self, first: float, backtrack: float, offset: float | None) -> None:
-        self.length, self.backtrack, self.offset = first, backtrack, offset
-        self.shortest, self.has_just_failed = first * SMALLEST_SHARE, False
-
-    def _distance(self, value: float, other: float) -> float:
-        if self.offset is None:
-            return other - value
-        return math.log((other + self.offset) / (value + self.offset))
-
-    def _towards(self, value: float, other: float) -> float:
-        step = math.copysign(self.length, other - value)
-        if self.offset is None:
-            return value + step
-        # Two digits make a tidy log, where that hardly changes the step.
-        moved = (value + self.offset) * math.exp(step) - self.offset
-        return float(f"{moved:.{2 if self.length > 1 else 5}g}")
-
-    def propose(self, value: float, target: float) -> float:
-        is_near = abs(self._distance(value, target)) <= 1.2 * self.length
-        return target if is_near else self._towards(value, target)
-
-    def retreat(self, value: float, failed: float) -> float | None:
-        self.length = self.backtrack * abs(self._distance(value, failed))
-        self.has_just_failed = True
-        return self._towards(value, failed) if self.length >= self.shortest else None
-
-    def succeeded(self, iterations: int) -> None:
-        if not self.has_just_failed:
-            self.length *= 2.0 if iterations <= EASY_ITERATIONS else 1.2
-        self.has_just_failed = False
-
-
-@dataclass(frozen=True)
-class Point:
-    value: float
+    value: Any
     state: State
 
 
-def follow(
-    start: Point,
-    target: float,
-    steps: Steps,
-    attempt: Callable[[State, float], Outcome],
-    *,
-    predict: bool,
-    reach: float = 1.0,
-) -> Point:
-    """The last point that could be reached on the way from `start` to `target`.
+@dataclass(frozen=True)
+class Position:
+    """How far a route has come.
 
-    A prediction extends the secant by at most `reach` times its length.
+    state: the last solution or, unless it `is_solved`, a guess. None if there is neither.
+    value, previous: the coordinate of the present leg, and the waypoint before this one.
+    place_steps: gives a mesh the time steps that the solutions so far suggest.
+    coarser: the solutions that the error estimate will compare with.
+    is_lost: the last leg did not arrive. `cause` says why, if that is known.
     """
-    point, before = start, None
-    trial: float | None = steps.propose(start.value, target)
-    for _ in range(MAX_ATTEMPTS):
-        if point.value == target or trial is None:
+
+    state: State | None = None
+    is_solved: bool = False
+    value: Any = None
+    previous: Waypoint | None = None
+    place_steps: Callable[[Mesh], Mesh] = lambda mesh: mesh
+    coarser: tuple[State, ...] = ()
+    is_lost: bool = False
+    cause: str = ""
+
+    @property
+    def solution(self) -> State:
+        assert self.state
+        return self.state
+
+
+Route: TypeAlias = Sequence["Leg"]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """`predictor` and `corrector` also get the value of the coordinate that a step aims for.
+
+    origin: the coordinate at a position, if the state's regime does not hold it.
+    remedies: each gives the route to try from where the leg has stopped, or none if it cannot help.
+    is_enough: whether the leg may end at this solution, short of its goal.
+    may_stop_short: the route goes on from wherever the leg has stopped.
+    afterwards: what is learnt from where it ends.
+    phase: the name under which its time is logged.
+    """
+
+    coordinate: Coordinate
+    goal: Any
+    predictor: Callable[[Position, Any], Any]
+    corrector: Callable[[Any, Any], Outcome]
+    steps: StepRule = OneStep()
+    origin: Callable[[Position], Any] | None = None
+    remedies: Mapping[Remedy, Callable[[Leg, Position], Route]] = field(default_factory=dict)
+    is_enough: Callable[[State], bool] = lambda _: False
+    may_stop_short: bool = False
+    afterwards: Callable[[Position], Position] = lambda position: position
+    phase: str = ""
+
+
+def follow(route: Route, position: Position, journal: Journal) -> Position:
+    """Take the legs in turn. After one has failed, the route starts afresh on its next grid."""
+    for leg in route:
+        if position.is_lost:
+            if leg.coordinate != Coordinate.GRID:
+                continue
+            position = replace(position, state=None, is_solved=False, is_lost=False, cause="")
+        with journal.phase(leg.phase):
+            position = _with_remedies(leg, _walked(leg, position), journal)
+            if leg.may_stop_short:
+                position = replace(position, is_lost=False)
+            if not position.is_lost:
+                position = leg.afterwards(position)
+    return position
+
+
+def _walked(leg: Leg, position: Position) -> Position:
+    """Step towards the goal, until it is reached or the steps have become too short."""
+    if leg.origin:
+        value = leg.origin(position)
+    else:
+        value = getattr(position.solution.regime, leg.coordinate)
+    position = replace(position, value=value, previous=None)
+    steps: StepRule | None = leg.steps
+    for _ in range(TUNING.attempts_on_a_leg):
+        if position.value == leg.goal or (position.is_solved and leg.is_enough(position.solution)):
+            return replace(position, previous=None)
+        if steps is None:
             break
-        guess = _predicted(before, point, trial, reach) if predict and before else point.state
-        outcome = attempt(guess, trial)
+        value = steps.propose(position.value, leg.goal)
+        outcome = leg.corrector(leg.predictor(position, value), value)
         if outcome.converged:
-            before, point = point, Point(trial, outcome.state)
-            steps.succeeded(outcome.iterations)
-            trial = steps.propose(trial, target)
+            previous = Waypoint(position.value, position.solution) if position.is_solved else None
+            position = replace(
+                position, state=outcome.state, is_solved=True, value=value, previous=previous
+            )
+            steps = steps.after_success(outcome.iterations)
         else:
-            trial = steps.retreat(point.value, trial)
-    return point
+            position = replace(position, cause=outcome.cause)
+            steps = steps.after_failure(position.value, value)
+    return replace(position, previous=None, is_lost=True)
 
 
-def _predicted(before: Point, point: Point, value: float, reach: float) -> State:
-    """Extrapolate along the secant."""
-    share = min((value - point.value) / (point.value - before.value), reach)
-    now = point.state.values
-    values = now + share * (now - before.state.values)
-    np.maximum(values[ALL_M], now[ALL_M] / 2, out=values[ALL_M])
-    scalars = point.state.scalars + share * (point.state.scalars - before.state.scalars)
-    return replace(point.state, values=values, scalars=scalars)
+def _with_remedies(leg: Leg, position: Position, journal: Journal) -> Position:
+    """A failure whose cause is known lies in the game, and no remedy is tried on it."""
+    plain = replace(leg, remedies={}, afterwards=lambda position: position)
+    for remedy, detour_for in leg.remedies.items():
+        if position.cause or not position.is_lost:
+            break
+        if detour := detour_for(plain, position):
+            journal.say(f"  falling back to {remedy}")
+            position = follow(detour, replace(position, is_lost=False), journal)
+    return position

@@ -12,11 +12,13 @@ That serves at order 1 too if speeds leap, for which no equations of second orde
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.tuning import TUNING
 from ..grid.partition import fits
 from ..grid.system import Residual, State, System
 from ..grid.transfer import as_source, interpolated
@@ -25,9 +27,9 @@ from ..problem.problem import Problem
 from ..runtime.parallel import collectively
 from ..solvers.costs import social_costs_by_duality
 from ..solvers.stopping import Goal, spreads
-from .refinement import compared_meshes
+from .ladder import compared_meshes
 from .step_placement import Placement
-from .workspace import CLOSE_UPDATE, Workspace
+from .workspace import Workspace
 
 SAFETY = 1.8
 # Errors of opposite sign cancel only in part, since neither is known exactly.
@@ -67,12 +69,17 @@ class Estimate:
         return math.hypot(*self.density)
 
 
-def estimated(run: Workspace, state: State) -> Estimate:
-    """It never raises for what the user's functions do at points that the solve did not need."""
+def estimated(run: Workspace, state: State, coarser: Sequence[State] = ()) -> Estimate:
+    """`coarser` has the solutions on the compared meshes, if the route has found them.
+
+    It never raises for what the user's functions do at points that the solve did not need.
+    """
     has_defects = state.system.mesh.order == 1 and not run.problem.has_leaping_speeds
     try:
-        with run.phase("Estimate"), np.errstate(all="ignore"):
-            estimate = (_by_defects if has_defects else _by_comparison)(run, state)
+        with run.journal.phase("Estimate"), np.errstate(all="ignore"):
+            estimate = (
+                _by_defects(run, state) if has_defects else _by_comparison(run, state, coarser)
+            )
     except Exception as error:
         if state.system.comm.size > 1 and not hasattr(error, "raised_on_all_ranks"):
             raise
@@ -197,8 +204,11 @@ def _solved_below(run: Workspace, state: State) -> list[State]:
     levels, found = state.system.mesh.times, [state]
     for mesh in reversed(compared_meshes(run)):
         if mesh.horizon:
-            mesh = Placement.like(levels, run.jump_times).on(mesh)
-        system, goal = run.system(mesh), Goal(run.settings.tol, CLOSE_UPDATE, 30, 6)
+            mesh = Placement.like(levels, run.discontinuities).on(mesh)
+        system, goal = (
+            run.system(mesh),
+            Goal(run.settings.tol, TUNING.close_update, *TUNING.update_limits),
+        )
         outcome = run.newton_for(system).solve(
             interpolated(as_source(found[0]), system), goal, lambda: False
         )
@@ -208,9 +218,10 @@ def _solved_below(run: Workspace, state: State) -> list[State]:
     return found[:-1]
 
 
-def _by_comparison(run: Workspace, state: State) -> Estimate:
+def _by_comparison(run: Workspace, state: State, coarser: Sequence[State]) -> Estimate:
     needed = 1 if state.system.mesh.stationary else 2
-    coarser = run.coarser if len(run.coarser) == needed else _solved_below(run, state)
+    if len(coarser) != needed:
+        coarser = _solved_below(run, state)
     if len(coarser) != needed:
         return Estimate(doubt="the game could not be solved with half the cells and steps")
     cells = compared(coarser[-1], state)

@@ -17,6 +17,7 @@ class Remedy(StrEnum):
     STRONGER_SMOOTHING = "stronger smoothing"
     SWEEP_PRECONDITIONER = "the sweep preconditioner"
     DIRECT_SOLVER = "a direct solver"
+    FIRST_ORDER = "order 1 first"
     PRICE_SEARCH = "a search for the prices"
     PSEUDO_TRANSIENT = "damped updates"
     LINE_SEARCH = "a line search"
@@ -32,6 +33,7 @@ FALLBACKS = {
         Remedy.DIRECT_SOLVER,
     ),
     Trouble.FIRST_SOLVE: (
+        Remedy.FIRST_ORDER,
         Remedy.PRICE_SEARCH,
         Remedy.PSEUDO_TRANSIENT,
         Remedy.HIGHER_VISCOSITY,

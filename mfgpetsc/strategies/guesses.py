@@ -3,29 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import InputError
+from ..base.tuning import TUNING
 from ..checks.traits import STIFF
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..linear.step_solver import SweepFailure
-from ..problem.binding import require_arguments
-from ..problem.sampling import sampled
-from ..runtime.parallel import collectively
 from ..scheme.variables import Regime
 from ..solvers.relaxation import relaxed
 from ..solvers.sweeps import Sweeps
 from .stiff_moments import with_fitted_moments
 from .workspace import Workspace
-
-RELAXATIONS = 2
 
 
 def swept(run: Workspace, guess: State, *, is_guess: bool = False) -> State:
@@ -33,7 +25,7 @@ def swept(run: Workspace, guess: State, *, is_guess: bool = False) -> State:
     run.release_solvers()
     sweeps, first_order = (
         Sweeps(guess.system, run.settings.picard_solver),
-        replace(guess.regime, blend=0.0),
+        replace(guess.regime, correction=0.0),
     )
     try:
         better = sweeps.best_response(guess.at(first_order), is_guess=is_guess)
@@ -46,12 +38,19 @@ def swept(run: Workspace, guess: State, *, is_guess: bool = False) -> State:
 
 def first_regime(system: System, nu: float) -> Regime:
     """A second-order grid is first solved without its corrections, and stiff costs softly."""
-    slack = max(
+    penalty_divisor = max(
         float(f"{agents.traits.end_stiffness / STIFF:.1g}") for agents in system.problem.populations
     )
-    softness = max(agents.traits.softest for agents in system.problem.populations)
-    blend = 0.0 if system.mesh.order == 2 else 1.0
-    return Regime(nu, blend=blend, slack=max(slack, 1.0), softness=softness)
+    smoothing_factor = max(
+        agents.traits.first_smoothing_factor for agents in system.problem.populations
+    )
+    correction = 0.0 if system.mesh.order == 2 else 1.0
+    return Regime(
+        nu,
+        correction=correction,
+        penalty_divisor=max(penalty_divisor, 1.0),
+        smoothing_factor=smoothing_factor,
+    )
 
 
 def first_guess(run: Workspace, system: System, nu: float) -> State:
@@ -76,46 +75,26 @@ def first_guess(run: Workspace, system: System, nu: float) -> State:
     return system.with_integrals(guess)
 
 
-def given_guess(run: Workspace, system: System) -> State | None:
-    """The game's own guess, at the target viscosity."""
-    guess, time = run.problem.game.guess, system.mesh.time
-    if guess is None:
-        return None
-
-    def part(population: str, name: str, t: Any, x: Any) -> Any:
-        found: Any = guess(t, x)
-        found = found.get(population) if population and isinstance(found, Mapping) else found
-        if not isinstance(found, Mapping) or name not in found:
-            each = " under the name of each population" * bool(population)
-            raise InputError(f'The guess must return a dict with the keys "u" and "m"{each}.')
-        return found[name]
-
-    def field(name: str, kind: Any, times: Any) -> Any:
-        parts = (partial(part, agents.name, name) for agents in run.problem.populations)
-        return np.array([sampled(f, system.x, f"guess of {name}", kind, times) for f in parts])
-
-    with collectively(system.comm):
-        require_arguments(guess, "tx", "guess")
-        u, m = field("u", "number", time.value_times), field("m", "density", time.density_times)
-    return system.with_integrals(system.state(first_regime(system, run.regime.nu), u, m))
-
-
 def uncoupled_guess(run: Workspace, system: System, regime: Regime) -> State:
     """The solution when agents take the density to be uniform, which two sweeps find."""
     guess = system.state(replace(regime, strength=0.0), 0.0, system.uniform)
     return guess if system.problem.has_target else swept(run, guess)
 
 
-def tightened_guess(state: State, slack: float, value: Array) -> State:
+def tightened_guess(state: State, penalty_divisor: float, value: Array) -> State:
     """Give the final density what this penalty asks for, if U at the horizon keeps its `value`.
 
     Newton would otherwise try to fill a place that is too empty with a vast change of U.
     """
     system = state.system
-    guess = replace(state, regime=replace(state.regime, slack=slack), values=state.values.copy("F"))
+    guess = replace(
+        state,
+        regime=replace(state.regime, penalty_divisor=penalty_divisor),
+        values=state.values.copy("F"),
+    )
     for k, agents in enumerate(system.problem.populations):
         if agents.target:
-            asked = system.targets[k] + value[k] * (slack / agents.target_stiffness)
+            asked = system.targets[k] + value[k] * (penalty_divisor / agents.target_stiffness)
             np.maximum(asked, state.m[k, -1] / 100, out=guess.m[k, -1], where=system.free)
     return guess
 
@@ -125,16 +104,21 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
     problem, mesh = system.problem, system.mesh
     # From a coarser grid, Newton finds order 2 only by way of order 1.
     keeps_order = (source.mesh.order, source.mesh.cells) == (mesh.order, mesh.cells)
-    blend = source.regime.blend if keeps_order else first_regime(system, 0.0).blend
+    correction = source.regime.correction if keeps_order else first_regime(system, 0.0).correction
     costs = source.regime if source.mesh == mesh else first_regime(system, 0.0)
-    slack = costs.slack
-    regime = replace(source.regime, blend=blend, slack=slack, softness=costs.softness)
+    penalty_divisor = costs.penalty_divisor
+    regime = replace(
+        source.regime,
+        correction=correction,
+        penalty_divisor=penalty_divisor,
+        smoothing_factor=costs.smoothing_factor,
+    )
     guess = interpolated(source, system, regime)
     if problem.has_target and source.mesh != mesh:
-        guess = tightened_guess(guess, slack, guess.u[:, -1])
+        guess = tightened_guess(guess, penalty_divisor, guess.u[:, -1])
     if source.mesh != mesh and (fitted := with_fitted_moments(guess)):
         return system.with_integrals(fitted)
     # Relaxation knows nothing of a planner's charges, and cannot bear a stiff terminal cost.
     if source.mesh.cells != mesh.cells and not (problem.planner or problem.has_stiff_end):
-        return relaxed(guess, RELAXATIONS)
+        return relaxed(guess, TUNING.relaxations)
     return system.with_integrals(guess) if problem.planner else guess

@@ -1,62 +1,98 @@
-"""Picard with falling damping, alone or as the first phase of the hybrid."""
+"""The leg that Picard's method takes down the viscosities, alone or before Newton's."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
+from ..base.tuning import TUNING
 from ..grid.system import State
 from ..linear.methods import MULTIGRIDS, separator
-from ..options.settings import Handoff
+from ..options.settings import Handoff, Method
 from ..scheme.variables import Regime
-from .journal import Stopped
-from .viscosity import first_viscosity, newton_route, viscosities
+from ..solvers.outcome import Outcome
+from .continuation import Coordinate, Leg, Position
+from .step_rules import ScheduledSteps
+from .viscosities import first_viscosity, next_viscosity
 from .workspace import Workspace
 
+# The paper lowers the damping by this after each failure.
 THETA_STEP = 0.1
-UPDATES_PER_STAGE = 5
-MULTIGRID_UPDATE_WORK = 2.0
 
 
 @dataclass
-class Descent:
-    """Picard's way down the viscosities. Its damping never rises again."""
+class DampedPicard:
+    """A corrector that tries ever stronger damping. Its θ never rises again."""
 
     run: Workspace
     theta: float
-    state: State | None = None
 
-    def solve(self, nu: float, allowance: float = math.inf) -> bool:
-        """Try ever stronger damping at one viscosity, within an allowance of work."""
-        run, settings = self.run, self.run.settings
-        budget = run.picard_solver.work + allowance
+    def __call__(self, last: State | None, nu: float) -> Outcome:
+        run = self.run
+        settings = run.settings
+        is_hybrid = settings.method == Method.HYBRID
+        budget = math.inf
+        # Picard always gets the first viscosity, where Newton has no good guess.
+        if is_hybrid and settings.handoff == Handoff.COST and last:
+            budget = run.picard_solver.work + newton_stage_work(run)
+        first_attempt = len(run.journal.attempts)
         while True:
-            guess = self.state if settings.adaptive else None
-            outcome = run.picard(Regime(nu), guess, self.theta, budget)
+            outcome = run.picard(
+                Regime(nu), last if settings.adaptive else None, self.theta, budget
+            )
             if outcome.converged:
-                self.state = outcome.state
-                return True
+                return outcome
             if self.theta <= settings.theta_min or run.picard_solver.work > budget:
-                return False
+                break
             self.theta = max(round(self.theta - THETA_STEP, 12), settings.theta_min)
+        if is_hybrid:
+            for attempt in run.journal.attempts[first_attempt:]:
+                attempt.row["phase"] = "2 Picard failure"
+        return outcome
 
 
-def _remaining(run: Workspace, first: float, start: State | None, is_solution: bool) -> list[float]:
-    """The viscosities that a restart has left to do; the target is always among them."""
-    levels = list(viscosities(run, start.regime.nu if start else first))
-    return levels[1:] if is_solution and len(levels) > 1 else levels
+def picard_leg(run: Workspace, theta: float) -> Leg:
+    """By itself Picard goes straight to the game's viscosity, unless there is a schedule."""
+    settings = run.settings
+    goal = run.problem.nu
+    descends = settings.method == Method.HYBRID or bool(settings.nu_schedule)
+    following = partial(next_viscosity, run.problem, settings, goal)
+
+    def origin(position: Position) -> tuple[float, bool] | float:
+        """Until a viscosity is solved, the coordinate is the one to begin with, in a tuple."""
+        if not descends:
+            return (goal, False)
+        if position.is_solved:
+            return position.solution.regime.nu
+        if position.state:
+            return (position.state.regime.nu, False)
+        return (first_viscosity(run.problem, settings, goal), False)
+
+    return Leg(
+        Coordinate.VISCOSITY,
+        goal,
+        lambda position, _: position.state,
+        DampedPicard(run, theta),
+        ScheduledSteps(lambda nu: nu[0] if isinstance(nu, tuple) else following(nu)),
+        origin,
+        phase="Picard",
+    )
 
 
-def picard_route(run: Workspace, start: State | None, theta: float, *, is_solution: bool) -> State:
-    descent = Descent(run, theta, start)
-    levels = [run.regime.nu]
-    if run.settings.nu_schedule:
-        levels = _remaining(run, first_viscosity(run), start, is_solution)
-    with run.phase("Picard"):
-        if not all(map(descent.solve, levels)):
-            raise Stopped
-    assert descent.state
-    return descent.state
+def handing_over(run: Workspace, leg: Leg) -> Leg:
+    """The first phase of the paper's Algorithm 4. Newton begins where it has last succeeded."""
+
+    def afterwards(position: Position) -> Position:
+        if position.value == leg.goal:
+            return position
+        if position.state:
+            run.journal.say(f"  handing over to Newton at nu {position.state.regime.nu:.4g}")
+        else:
+            run.journal.say("  Picard solved no viscosity, so Newton starts from its own guess")
+        return replace(position, is_solved=False)
+
+    return replace(leg, may_stop_short=True, afterwards=afterwards, phase="1 Picard descent")
 
 
 def newton_stage_work(run: Workspace) -> float:
@@ -65,34 +101,6 @@ def newton_stage_work(run: Workspace) -> float:
     Work is counted, not timed, so that all ranks decide alike and every run repeats.
     """
     if run.linear.name in MULTIGRIDS:
-        return UPDATES_PER_STAGE * MULTIGRID_UPDATE_WORK
+        return TUNING.newton_stage_work
     # A space-time factorisation grows with its separator, and a step's solve does not.
-    return UPDATES_PER_STAGE * max(MULTIGRID_UPDATE_WORK, separator(run.target.mesh) / 5)
-
-
-def hybrid_route(run: Workspace, start: State | None, theta: float, *, is_solution: bool) -> State:
-    """The paper's Algorithm 4."""
-    descent, journal = Descent(run, theta, start), run.journal
-    by_cost = run.settings.handoff == Handoff.COST
-    with run.phase("1 Picard descent"):
-        for nu in _remaining(run, first_viscosity(run), start, is_solution):
-            attempts = len(journal.attempts)
-            # Picard always gets the first viscosity, where Newton has no good guess.
-            allowance = newton_stage_work(run) if by_cost and descent.state else math.inf
-            if not descent.solve(nu, allowance):
-                for attempt in journal.attempts[attempts:]:
-                    attempt.row["phase"] = "2 Picard failure"
-                break
-        else:
-            assert descent.state
-            return descent.state
-    if descent.state:
-        journal.say(f"  handing over to Newton at nu {descent.state.regime.nu:.4g}")
-    else:
-        journal.say("  Picard solved no viscosity, so Newton starts from its own guess")
-    return newton_phase(run, descent.state, is_solution=False)
-
-
-def newton_phase(run: Workspace, start: State | None, *, is_solution: bool) -> State:
-    with run.phase("3 Newton"):
-        return newton_route(run, start, is_solution=is_solution)
+    return max(TUNING.newton_stage_work, separator(run.target.mesh))

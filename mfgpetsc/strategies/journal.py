@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..grid.system import State
 from ..runtime.parallel import Comm
+from ..runtime.petsc import stage
 from ..solvers.outcome import INTERRUPTED, Outcome, Rule
 from .history import HISTORY, ITERATES
 from .signals import StopRequest
@@ -52,6 +54,7 @@ class Journal:
         self.parameter: tuple[str, float] | None = None
         # Called with the last good outcome and, after a signal, the unfinished iterate.
         self.checkpoint: Callable[[Outcome | None, State | None], None] | None = None
+        self.phase_name = ""
         self.stop_request = StopRequest(comm)
         self.clock = self.last_said = time.perf_counter()
 
@@ -73,7 +76,18 @@ class Journal:
             self.say(f"  still iterating, {now - self.clock:.0f} s into this attempt")
         return bool(self.stop_request.name())
 
-    def record(self, outcome: Outcome, method: str, phase: str, theta: float = math.nan) -> None:
+    @contextlib.contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Log the attempts, and PETSc's events, under this name. An empty one changes nothing."""
+        before = self.phase_name
+        self.phase_name = name or before
+        try:
+            with stage(name) if name else contextlib.nullcontext():
+                yield
+        finally:
+            self.phase_name = before
+
+    def record(self, outcome: Outcome, method: str, theta: float = math.nan) -> None:
         """Log an attempt, with all the time since the one before, and keep it if it succeeded."""
         now = time.perf_counter()
         seconds, self.clock = self.comm.bcast(now - self.clock), now
@@ -91,9 +105,9 @@ class Journal:
             "nt": 0 if mesh.stationary else mesh.steps,
             "strength": regime.strength,
             "parameter": self.parameter[1] if self.parameter else math.nan,
-            "phase": phase,
+            "phase": self.phase_name,
             "rule": str(outcome.rule),
-            "blend": regime.blend if mesh.order == 2 else 0.0,
+            "blend": regime.correction if mesh.order == 2 else 0.0,
         }
         place = f"{method} on {mesh}, nu {regime.nu:.4g}{self._details(outcome.state, theta)}"
         self.attempts.append(Attempt(row, list(outcome.iterates), place))
@@ -110,14 +124,24 @@ class Journal:
         self._keep(outcome)
 
     def _details(self, state: State, theta: float) -> str:
-        strength, mesh = state.regime.strength, state.system.mesh
-        shown = {"coupling": math.nan if strength == 1 else strength, "theta": theta}
-        shown["slack"] = math.nan if state.regime.slack == 1 else state.regime.slack
-        shown["smoothing"] = math.nan if state.regime.softness == 1 else state.regime.softness
-        shown["order"] = 1 + state.regime.blend if mesh.order == 2 else math.nan
-        shown |= {k: state.named[k][0] for k in state.system.problem.excess if mesh.stationary}
-        shown |= dict([self.parameter] if self.parameter else [])
-        return "".join(f", {k} {v:.4g}" for k, v in shown.items() if not math.isnan(v))
+        """Where continuation stands, in whatever is not yet as in the game itself."""
+        regime = state.regime
+        mesh = state.system.mesh
+        shares = {
+            "coupling": regime.strength,
+            "terminal penalty": 1 / regime.penalty_divisor,
+            "smoothing": regime.smoothing_factor,
+        }
+        shown = {name: share for name, share in shares.items() if share != 1}
+        if not math.isnan(theta):
+            shown["theta"] = theta
+        if mesh.order == 2:
+            shown["order"] = 1 + regime.correction
+        if mesh.stationary:
+            shown |= {name: state.named[name][0] for name in state.system.problem.excess}
+        if self.parameter:
+            shown.update([self.parameter])
+        return "".join(f", {name} {value:.4g}" for name, value in shown.items())
 
     def _keep(self, outcome: Outcome) -> None:
         self.latest = outcome

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..base.tuning import TUNING
 from ..grid.system import State, System
 from ..linear.methods import (
     Linear,
@@ -16,10 +17,6 @@ from ..solvers.outcome import Outcome
 from .fallbacks import FALLBACKS, Remedy, Trouble
 from .journal import Journal
 
-# With this many Krylov iterations an update, multigrid may be slower than sweeps in time.
-SLOW_MULTIGRID = 20
-# Seconds for a factorisation: below the first it comes before sweeps, above the second never.
-QUICK_DIRECT, SLOWEST_DIRECT = 2.0, 60.0
 SOLVERS = {
     Remedy.STRONGER_SMOOTHING: Linear.STRONG,
     Remedy.SWEEP_PRECONDITIONER: Linear.SWEEP,
@@ -44,14 +41,14 @@ class LinearChoice:
     def on(self, system: System) -> Linear:
         """A direct solver that a coarse grid needed is too slow to keep untried."""
         is_inherited = self.name == Linear.DIRECT and self.chosen_on not in (None, system)
-        if is_inherited and factorisation_seconds(system) > QUICK_DIRECT:
+        if is_inherited and factorisation_seconds(system) > TUNING.quick_factorisation:
             self.name = Linear.STRONG
         is_small = first_linear_solver(self.settings, system.mesh, self.given) == Linear.DIRECT
         return Linear.DIRECT if is_small else self.name
 
     def change_if_slow(self, guess: State, outcome: Outcome) -> bool:
         """A strong coupling magnifies what multigrid leaves undone, and sweeps leave less."""
-        is_slow = outcome.linear_iterations > SLOW_MULTIGRID * max(outcome.iterations, 1)
+        is_slow = outcome.linear_iterations > TUNING.slow_multigrid * max(outcome.iterations, 1)
         may_change = self.settings.fallbacks and self.may_sweep and self.name == Linear.MULTIGRID
         suits = is_slow and may_change and sweeps_suit(guess, self.target)
         return suits and self._take(FALLBACKS[Trouble.SLOW_MULTIGRID][0], guess.system)
@@ -63,10 +60,10 @@ class LinearChoice:
             Remedy.STRONGER_SMOOTHING: name == Linear.MULTIGRID,
             Remedy.SWEEP_PRECONDITIONER: name == Linear.STRONG
             and self.may_sweep
-            and seconds > QUICK_DIRECT,
+            and seconds > TUNING.quick_factorisation,
             Remedy.DIRECT_SOLVER: name != Linear.DIRECT
             and self.may_replace
-            and seconds < SLOWEST_DIRECT,
+            and seconds < TUNING.slowest_factorisation,
         }
         remedy = next(filter(is_open.get, FALLBACKS[Trouble.LINEAR_SOLVE]), None)
         return bool(self.settings.fallbacks and remedy and self._take(remedy, system))

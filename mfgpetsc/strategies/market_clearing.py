@@ -14,13 +14,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.tuning import TUNING
 from ..grid.system import State
+from ..solvers.outcome import Outcome
 from .guesses import swept
 from .workspace import Workspace
 
-MAX_TRIALS = 40
-# Newton takes over when its update would change the density by less than this share.
-NEAR = 0.1
 # How far from its guess a price in time is tried, in multiples of that guess, or of 1 if it is 0.
 FAR_PRICES = (-1e4, -1e2, -1.0, 0.0, 1.0, 1e2, 1e4)
 
@@ -52,7 +51,10 @@ def _trial(run: Workspace, guess: State, prices: Array) -> Trial | None:
     changes = run.newton_for(system).responses(state, [residual], 1e-4, 50, fresh=True)
     if not changes:
         return Trial(state, prices, residual.closing[numbers, 0], 0 * prices, False)
-    is_near = system.integral(np.abs(changes[0].m)).sum() < NEAR * system.integral(state.m).sum()
+    is_near = (
+        system.integral(np.abs(changes[0].m)).sum()
+        < TUNING.near_clearing * system.integral(state.m).sum()
+    )
     proposal = changes[0].scalars[numbers, 0]
     return Trial(
         state, prices, residual.closing[numbers, 0], proposal, bool(is_near and proposal.any())
@@ -86,24 +88,24 @@ def _next_price(trials: list[Trial], failed: list[float], cap: float) -> float:
     )
 
 
-def cleared(run: Workspace, guess: State) -> State | None:
-    """The solution on the guess's grid and at its viscosity, if the search finds one."""
+def cleared(run: Workspace, guess: State) -> Outcome:
+    """Search for the solution on the guess's grid, and at its viscosity."""
     names = list(guess.system.problem.excess)
     prices = np.array([guess.named[name][0] for name in names])
     trials: list[Trial] = []
     failed: list[float] = []
     caps = np.abs(prices) / 4
-    for _ in range(MAX_TRIALS):
+    for _ in range(TUNING.price_trials):
         trial = _trial(run, trials[-1].state if trials else guess, prices)
         if trial and trial.is_near and (outcome := run.newton(trial.state)).converged:
-            return outcome.state
+            return outcome
         if trial:
             trials.append(trial)
             caps = np.where(
                 caps > 0, 1.5 * caps, np.where(trial.proposal, np.abs(trial.proposal), 0.1)
             )
         elif not trials:
-            return None
+            return Outcome(guess)
         else:
             failed.append(prices[0])
             caps = caps / 3
@@ -114,9 +116,8 @@ def cleared(run: Workspace, guess: State) -> State | None:
             prices = last.prices + last.proposal / max(np.abs(last.proposal / caps).max(), 1.0)
     # A price that balances births and deaths cannot be varied alone, since the mass moves with it.
     if failed and (outcome := run.newton(trials[0].state)).converged:
-        return outcome.state
-    run.diagnosis = _diagnosis(names, trials)
-    return None
+        return outcome
+    return Outcome(guess, cause=_diagnosis(names, trials))
 
 
 def unclearable_market(run: Workspace, guess: State) -> str:
@@ -126,6 +127,8 @@ def unclearable_market(run: Workspace, guess: State) -> str:
     over the whole horizon.
     """
     system = guess.system
+    if system.mesh.stationary:
+        return ""
     for name in system.problem.excess:
         number, tried, excesses = system.numbers[name], [], []
         size = np.abs(guess.scalars[number]).max() or 1.0

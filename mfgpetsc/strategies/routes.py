@@ -1,93 +1,164 @@
-"""Send a run down the route that -mfg_method names."""
+"""The route that each -mfg_method takes to the equilibrium, as a list of legs.
+
+`auto` lowers the viscosity on a coarse grid, and then refines the grid. At order 2 its coarse grids
+are of order 1, and the last of them places the time steps. Two second-order solves follow before
+the target, whose differences give the error estimate.
+"""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import replace
 
-from ..grid.system import State
-from ..grid.transfer import as_source
 from ..options.settings import Method
-from .guesses import given_guess, swept
-from .hybrid import hybrid_route, newton_phase, picard_route
-from .refinement import auto_route, placed_steps
+from ..problem.mesh import Mesh
+from .continuation import Coordinate, Leg, Position, follow
+from .given_guess import from_given_guess, warn_if_far_from_guess
+from .guesses import refined_guess
+from .hybrid import handing_over, picard_leg
+from .journal import Stopped
+from .ladder import compared_meshes, meshes_below, placing_mesh, sees_every_crowd
+from .legs import legs_on, tolerance_leg, viscosity_leg
 from .start import Start
-from .step_placement import Placement
-from .viscosity import newton_route
+from .step_placement import Placement, with_steps_like
+from .viscosities import negligible_viscosity
 from .workspace import Workspace
 
-# A solution whose density differs from the guess's by this share is another one than was meant.
-FAR_FROM_GUESS = 0.3
-GUESS_SWEEPS = 8
+TARGET_GRID = "Target grid"
 
 
-def _distance(state: State, guess: State) -> float:
-    system = state.system
-    gap = system.integral(np.abs(state.m - guess.m)).sum()
-    return float(gap / (system.integral(np.maximum(state.m, guess.m)).sum() or 1.0))
+def find_equilibrium(run: Workspace, start: Start | None = None) -> Position:
+    """The end of the route: the solution of the game on its own grid. Raises `Stopped` if none."""
+    settings = run.settings
+    is_by_newton = settings.method in (Method.AUTO, Method.NEWTON)
+    takes_guess = run.problem.game.guess and is_by_newton and not (start or settings.nu_schedule)
+    end = Position(is_lost=True)
+    if takes_guess:
+        grid_leg, *others = final_legs(run, "Newton")
+        end = follow([from_given_guess(run, grid_leg), *others], Position(), run.journal)
+        if end.is_lost:
+            run.journal.say("  falling back to continuation, without the game's guess")
+    if end.is_lost:
+        route = route_from(run, start)
+        end = follow(route, _first_position(run, start, route), run.journal)
+    if end.is_lost:
+        raise Stopped(cause=end.cause)
+    if takes_guess:
+        warn_if_far_from_guess(run, end.solution)
+    return end
 
 
-def _from_given_guess(run: Workspace, guess: State) -> State | None:
-    """Newton may leap from a rough guess to another equilibrium. Best responses stay near it."""
-    with run.phase("Newton"):
-        outcome = run.newton(guess)
-        is_near = outcome.converged and _distance(outcome.state, guess) < FAR_FROM_GUESS
-        if (
-            not is_near
-            and run.settings.fallbacks
-            and not (run.problem.planner or run.problem.has_target)
-        ):
-            run.journal.say("  trying again after some best responses to the game's guess")
-            better = guess
-            for _ in range(GUESS_SWEEPS):
-                image = swept(run, better, is_guess=True)
-                image.m[...] = (image.m + better.m) / 2
-                better = guess.system.with_moments(image)
-            second = run.newton(better)
-            is_nearer = second.converged and _distance(second.state, guess) < _distance(
-                outcome.state, guess
-            )
-            # The history ends with the solve whose answer is kept.
-            outcome = second if is_nearer or not outcome.converged else run.newton(outcome.state)
-    if not outcome.converged:
-        run.journal.say("  falling back to continuation, without the game's guess")
-    return outcome.state if outcome.converged else None
-
-
-def find_equilibrium(run: Workspace, start: Start | None) -> State:
-    """The solution on the target grid at the target viscosity. Raises `Stopped` otherwise."""
-    is_guessed = not (start or run.settings.nu_schedule) and run.settings.method in (
-        Method.AUTO,
-        Method.NEWTON,
-    )
-    guess = given_guess(run, run.target) if is_guessed else None
-    state = guess and _from_given_guess(run, guess)
-    if not (state and run.is_final(state)):
-        state = _route(run, Start(as_source(state)) if state else start)
-    guess = guess and given_guess(run, state.system)
-    if guess and (distance := _distance(state, guess)) >= FAR_FROM_GUESS:
-        run.journal.warn(
-            f"The solution is far from the game's guess: their densities differ by {distance:.0%}. "
-            "If the game has several equilibria, this may be another one than you meant."
-        )
-    return state
-
-
-def _route(run: Workspace, start: Start | None) -> State:
-    method, mesh = run.settings.method, run.target.mesh
-    if start and start.source.mesh.order == mesh.order == 2 and mesh.horizon:
-        old = start.source.mesh
-        kept = Placement.like(old.times * (mesh.horizon / old.times[-1]), run.jump_times)
-        run.take_steps_of(old if old.steps == mesh.steps else kept.on(mesh))
-    elif method == Method.NEWTON and mesh.order == 2:
-        start = placed_steps(run, start, refines=False)[1]
+def route_from(run: Workspace, start: Start | None) -> list[Leg]:
+    method = run.settings.method
     if method == Method.AUTO:
-        return auto_route(run, start)
-    state, is_solution = start.on(run.target, run) if start else (None, False)
-    if method == Method.NEWTON:
-        with run.phase("Newton"):
-            return newton_route(run, state, is_solution=is_solution)
-    if method == Method.HYBRID and start and start.theta is None:
-        return newton_phase(run, state, is_solution=is_solution)
+        return _auto_route(run, start)
+    if method == Method.NEWTON:  # The paper's Algorithm 3.
+        return [*_placing_legs(run, start, halvings=0), *final_legs(run, "Newton")]
     theta = min(run.settings.theta, (start and start.theta) or 1.0)
-    route = picard_route if method == Method.PICARD else hybrid_route
-    return route(run, state, theta, is_solution=is_solution)
+    if method == Method.PICARD:
+        return [picard_leg(run, theta)]
+    if start and start.theta is None:  # Newton had already taken over.
+        return final_legs(run, "3 Newton")
+    return [handing_over(run, picard_leg(run, theta)), *final_legs(run, "3 Newton")]
+
+
+def final_legs(run: Workspace, phase: str) -> list[Leg]:
+    """Those on the game's own grid."""
+    return [*legs_on(run, run.problem.mesh, run.problem.nu, phase), tolerance_leg(run, phase)]
+
+
+def _auto_route(run: Workspace, start: Start | None) -> list[Leg]:
+    target = run.problem.mesh
+    nu = run.problem.nu
+    if target.order == 2:
+        legs = _placing_legs(run, start, halvings=2)
+        for mesh in [] if _has_order_2(start) else compared_meshes(run):
+            if own := _coarse_legs(run, [mesh], nu, is_first=not (legs or start)):
+                legs += [*own[:-1], replace(own[-1], afterwards=_kept_for_estimate)]
+        return [*legs, *final_legs(run, TARGET_GRID)]
+    below = meshes_below(run, target)
+    if start:
+        below = [mesh for mesh in below if mesh.unknowns >= start.source.mesh.unknowns]
+    elif target.stationary and not run.problem.starts_at_own_viscosity:
+        # Without noise, an interpolated U leaves the stationary equations singular.
+        nu = max(nu, float(f"{negligible_viscosity(run.problem, target):.1g}"))
+    return [
+        *_coarse_legs(run, below, nu, is_first=not start),
+        *legs_on(run, target, nu, TARGET_GRID),
+        replace(viscosity_leg(run, target, run.problem.nu), phase=TARGET_GRID),
+        tolerance_leg(run, TARGET_GRID),
+    ]
+
+
+def _coarse_legs(run: Workspace, meshes: Sequence[Mesh], nu: float, *, is_first: bool) -> list[Leg]:
+    legs: list[Leg] = []
+    for mesh in meshes:
+        if sees_every_crowd(run, mesh):
+            legs += legs_on(run, mesh, nu, "Coarse grid" if is_first and not legs else "Refinement")
+    return legs
+
+
+def _placing_legs(run: Workspace, start: Start | None, halvings: int) -> list[Leg]:
+    """For a game of order 2: solve it at order 1, and place the time steps by that solution."""
+    if run.problem.mesh.order == 1 or _has_order_2(start):
+        return []
+    nu = run.problem.nu
+    top = placing_mesh(run, halvings)
+    refines = halvings and not start
+    below = meshes_below(run, top) if refines else []
+    if top.stationary:
+        return _coarse_legs(run, [*below, top], nu, is_first=True) if refines else []
+
+    def with_measured_steps(position: Position) -> Position:
+        placement = Placement.measured_on(position.solution, run.discontinuities)
+        return replace(position, place_steps=placement.on)
+
+    # It converges in full, so that the steps do not depend on the number of ranks.
+    measuring = replace(
+        tolerance_leg(run, "Refinement"), may_stop_short=True, afterwards=with_measured_steps
+    )
+    legs = _coarse_legs(run, below, nu, is_first=True)
+    for _ in range(2):
+        if own := _coarse_legs(
+            run, [_on_discontinuities(run, top)], nu, is_first=not (legs or start)
+        ):
+            legs += [*own, measuring]
+    return legs
+
+
+def _on_discontinuities(run: Workspace, mesh: Mesh) -> Mesh:
+    """With steps that are as even as they can be, if some end where the data are discontinuous."""
+    if not mesh.horizon:
+        return mesh
+    return Placement.like([0, mesh.horizon], run.discontinuities).on(mesh)
+
+
+def _has_order_2(start: Start | None) -> bool:
+    return start is not None and start.source.mesh.order == 2
+
+
+def _kept_for_estimate(position: Position) -> Position:
+    return replace(position, coarser=(*position.coarser, position.solution))
+
+
+def _first_position(run: Workspace, start: Start | None, route: Sequence[Leg]) -> Position:
+    """A start becomes a state on the route's first grid."""
+    target = run.problem.mesh
+    like = start.source.mesh if start and _has_order_2(start) else None
+
+    def place_steps(mesh: Mesh) -> Mesh:
+        if like:
+            return with_steps_like(mesh, like, run.discontinuities)
+        return _on_discontinuities(run, mesh) if mesh.order == 2 else mesh
+
+    position = Position(place_steps=place_steps)
+    if start is None:
+        return position
+    first = next((leg.goal for leg in route if leg.coordinate == Coordinate.GRID), target)
+    system = run.system(position.place_steps(first))
+    state = refined_guess(run, start.source, system)
+    is_solved = start.is_solution and start.source.mesh == system.mesh
+    if is_solved:
+        run.adopt(state)
+    # A finished game is solved once more, so that it meets this run's tolerance.
+    return replace(position, state=state, is_solved=is_solved and not run.is_final(state))

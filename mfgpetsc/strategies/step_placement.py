@@ -69,3 +69,14 @@ class Placement:
             levels = np.linspace(at_marks[k], at_marks[k + 1], count + 1)[1:-1]
             ends += [*map(float, np.interp(levels, self.effort, self.times)), float(marks[k + 1])]
         return replace(mesh, time=replace(mesh.time, ends=tuple(ends)))
+
+
+def with_steps_like(mesh: Mesh, other: Mesh, discontinuities: Sequence[float]) -> Mesh:
+    """A mesh of order 2 with the steps of another, or with more or fewer in proportion."""
+    if mesh.order == 1 or not (mesh.horizon and other.horizon):
+        return mesh
+    levels = other.times * (mesh.horizon / other.horizon)
+    if mesh.steps != other.steps:
+        return Placement.like(levels, discontinuities).on(mesh)
+    ends = other.time.ends and (*map(float, levels[:-1]), mesh.horizon)
+    return replace(mesh, time=replace(mesh.time, ends=ends))

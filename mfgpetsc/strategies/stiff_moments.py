@@ -14,6 +14,7 @@ from ..base.arrays import Array
 from ..checks.traits import STIFF
 from ..grid.system import State
 from ..scheme.stencil import ALL_U
+from ..solvers.stopping import spreads
 
 
 def with_fitted_moments(guess: State) -> State | None:
@@ -30,7 +31,7 @@ def with_fitted_moments(guess: State) -> State | None:
         return system.integral(first * second * guess.m).sum(axis=0)
 
     before = rows(guess.scalars)
-    usual = problem.scales.value / system.mesh.horizon
+    usual = (spreads(guess).max() or problem.scales.value) / system.mesh.horizon
     square = product(before, before).mean()
     if not (STIFF * usual) ** 2 * system.mass < square < np.inf:
         return None

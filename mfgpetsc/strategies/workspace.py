@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
+from ..base.tuning import TUNING
 from ..checks.discontinuities import discontinuities
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
@@ -15,7 +14,6 @@ from ..options.settings import Method, Settings
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
 from ..runtime.parallel import collectively
-from ..runtime.petsc import stage
 from ..scheme.variables import Regime
 from ..solvers.newton import Newton, Safeguard, Variant
 from ..solvers.outcome import Outcome, Rule
@@ -24,11 +22,16 @@ from ..solvers.stopping import Goal
 from .journal import Journal
 from .linear_choice import LinearChoice
 
-# A solve that only supplies the next one's guess may stop after an update of this relative size.
-WAYPOINT_UPDATE, CLOSE_UPDATE = 0.02, 1e-3
+# The paper allows 20 updates, and does not give up before.
+PAPER_LIMITS = (20, 0)
 
 
 class Workspace:
+    """`target` and `regime` are those of the game itself, and no solve changes them.
+
+    `linear` and `safeguard` are what its failures have taught so far.
+    """
+
     def __init__(
         self, problem: Problem, settings: Settings, ranks: Sequence[int], journal: Journal
     ) -> None:
@@ -41,11 +44,6 @@ class Workspace:
         self.safeguard = Safeguard.NONE
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
-        # Second-order solutions on coarser grids, for the error estimate.
-        self.coarser: list[State] = []
-        # What a search for the prices has learnt, in case the solve fails.
-        self.diagnosis = ""
-        self.phase_name = ""
         self._newton: Newton | None = None
         self._picard: Picard | None = None
 
@@ -57,29 +55,15 @@ class Workspace:
         return self.systems[mesh]
 
     @functools.cached_property
-    def jump_times(self) -> list[float]:
+    def discontinuities(self) -> list[float]:
         with collectively(self.journal.comm):
             return discontinuities(self.problem)
 
-    def take_steps_of(self, mesh: Mesh) -> None:
-        """Let the target grid have the steps of this mesh, if it has as many and the solver may."""
-        own, ends = self.target.mesh, mesh.time.ends
-        if ends and own.order == 2 and mesh.steps == own.steps:
-            assert own.horizon
-            ends = (*(end * (own.horizon / ends[-1]) for end in ends[:-1]), own.horizon)
-            self.target = self.system(replace(own, time=replace(own.time, ends=ends)))
-
-    @contextlib.contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        before, self.phase_name = self.phase_name, name
-        try:
-            with stage(name):
-                yield
-        finally:
-            self.phase_name = before
-
     def is_final(self, state: State) -> bool:
-        return state.system is self.target and state.regime == self.regime
+        """Whether this is the game itself on its own grid, wherever the time steps lie."""
+        own, mesh = self.problem.mesh, state.system.mesh
+        is_own = (mesh.cells, mesh.steps, mesh.order) == (own.cells, own.steps, own.order)
+        return is_own and state.regime == self.regime
 
     def adopt(self, state: State) -> None:
         """Take a restart's finished stage as the last good state, so that no failure loses it."""
@@ -93,30 +77,33 @@ class Workspace:
         Unless it is the final one, it may end after an `update` of this relative size.
         """
         guess = self._resumed(guess.system, guess.regime) or guess
-        goal = replace(self._goal(guess, update), holds_prices=holds_prices)
-        goal = replace(goal, update=update or 0.0) if holds_prices else goal
+        goal = self._goal(guess, update, holds_prices)
         while True:
             outcome = self.newton_for(guess.system).solve(guess, goal, self.journal.interrupted)
-            self.journal.record(outcome, "newton", self.phase_name)
+            self.journal.record(outcome, "newton")
             if outcome.linear_failure:
                 self.release_solvers()  # A failed factorisation cannot be used again.
             # Once the iterate has strayed, a better linear solver will not bring it back.
-            is_near = outcome.iterates and outcome.residual <= 3 * outcome.iterates[0].residual
+            first = outcome.iterates[0].residual if outcome.iterates else -math.inf
+            is_near = outcome.residual <= TUNING.strayed * first
             may_retry = outcome.linear_failure and is_near
             has_changed = self.linear.change_if_slow(guess, outcome)
             if not (may_retry and (has_changed or self.linear.strengthen(guess.system))):
                 return outcome
             guess = outcome.state
 
-    def _goal(self, guess: State, update: float | None) -> Goal:
-        if update is None:
-            update = WAYPOINT_UPDATE * (self.settings.method == Method.AUTO)
+    def _goal(self, guess: State, update: float | None, holds_prices: bool) -> Goal:
+        if self.is_final(guess) and not holds_prices:
+            update = 0.0
+        elif update is None and guess.system.mesh.order == 2:
             # Updates at order 1 are cheap beside those at order 2 that they save.
-            update = CLOSE_UPDATE if guess.system.mesh.order == 2 else update
-        goal = Goal(self.settings.tol, 0.0 if self.is_final(guess) else update)
+            update = TUNING.close_update
+        elif update is None:
+            update = TUNING.waypoint_update if self.settings.method == Method.AUTO else 0.0
+        limits = TUNING.update_limits if self.settings.fallbacks else PAPER_LIMITS
         if self.safeguard == Safeguard.PSEUDO_TRANSIENT:
-            return replace(goal, max_iterations=200, patience=60)
-        return replace(goal, max_iterations=100, patience=6) if self.settings.fallbacks else goal
+            limits = TUNING.damped_update_limits
+        return Goal(self.settings.tol, update, *limits, holds_prices)
 
     def newton_for(self, system: System) -> Newton:
         variant = Variant(self.linear.on(system), self.safeguard)
@@ -138,7 +125,7 @@ class Workspace:
     ) -> Outcome:
         guess = self._resumed(self.target, regime) or guess
         outcome = self.picard_solver.solve(regime, guess, theta, budget, self.journal.interrupted)
-        self.journal.record(outcome, "picard", self.phase_name, theta)
+        self.journal.record(outcome, "picard", theta)
         return outcome
 
     def _resumed(self, system: System, regime: Regime) -> State | None:

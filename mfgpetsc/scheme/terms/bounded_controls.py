@@ -89,7 +89,9 @@ class _Axis:
         for j in self.directions:
             jump, shift = Variable(Role.UPWIND, j), self.shifts[j]
             slope = at[jump] + shift if np.ndim(shift) else at[jump]
-            best_at = partial(self._best, need=need, smoothing=self.smoothing * at.regime.softness)
+            best_at = partial(
+                self._best, need=need, smoothing=self.smoothing * at.regime.smoothing_factor
+            )
             names: Mapping[Hashable, Hashable] = {}
             if preferred is not None:
                 measures = partial(self._measures, j, preferred)
@@ -114,7 +116,7 @@ class _Axis:
 
     def _preferred_velocity(self, at: Point) -> Array:
         """That which agents choose on a flat u, away from walls."""
-        flat, smoothing = np.zeros_like(at["m"]), self.smoothing * at.regime.softness
+        flat, smoothing = np.zeros_like(at["m"]), self.smoothing * at.regime.smoothing_factor
         down, up = (
             best_speed(self.untaxed, sign, flat, at, smoothing=smoothing).expansion[SLOPE,]
             for sign in (-1, 1)

@@ -59,9 +59,13 @@ class TerminalCost:
         if self.target is None:
             found = self.agents.terminal.derivatives({**last, "x": at["x"]}, need.derivatives())
             found = symmetric(found | {(): found[()] + self.share})
-            is_softened = self.agents.traits.end_stiffness and at.regime.slack != 1
-            return {k: v / at.regime.slack for k, v in found.items()} if is_softened else found
-        stiffness = self.agents.target_stiffness / at.regime.slack
+            is_softened = self.agents.traits.end_stiffness and at.regime.penalty_divisor != 1
+            return (
+                {k: v / at.regime.penalty_divisor for k, v in found.items()}
+                if is_softened
+                else found
+            )
+        stiffness = self.agents.target_stiffness / at.regime.penalty_divisor
         # The penalty is a multiplier and no agent's cost, so a planner must not price it.
         density = MASS if at.patch.problem.planner else "m"
         shares = at.patch.trim(at.patch.cell_shares)

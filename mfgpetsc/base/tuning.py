@@ -1,0 +1,107 @@
+"""The numbers that steer a solve. None of them changes the equations or the rule for convergence.
+
+Each is a count, a share, or a multiple of the game's own scales. `scripts/benchmark ablation`
+turns off the heuristics that they belong to, one at a time, and shows what each one gains.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Steps along a leg.
+    # The first is a factor of ten, unless the options or the leg say otherwise.
+    first_step: float = math.log(10)
+    first_smoothing_step: float = math.log(4)
+    # A leg gives up below this share of its first step, or after so many attempts.
+    shortest_step: float = 1 / 64
+    attempts_on_a_leg: int = 100
+    # A step is easy if Newton needs no more updates than this. The next one grows by these factors.
+    easy_updates: int = 4
+    growth_after_easy_step: float = 2.0
+    growth_after_hard_step: float = 1.2
+    # A prediction extends the last step by at most this multiple of its length.
+    prediction_reach: float = 1.0
+    # Steps in the strength of the coupling are taken in log(strength + this).
+    coupling_offset: float = 1e-3
+
+    # Viscosities.
+    # The first, as a multiple of that which spreads a crowd over the box in the game's own time.
+    first_viscosity: float = 0.5
+    # This share of what upwinding adds changes little. Steps are taken in log(ν + that).
+    negligible_viscosity: float = 0.01
+    # With no time step either, the equations are degenerate at ν = 0, so that offset shrinks.
+    stationary_viscosity_offset: float = 1e-4
+    # The factor by which a remedy raises the viscosity.
+    raised_viscosity: float = 16.0
+
+    # Grids.
+    # Coarser grids than these, in one, two and three dimensions, say too little about the next.
+    fewest_cells: tuple[int, int, int] = (24, 14, 8)
+    fewest_steps: int = 8
+    # The fewest and the most Euler steps of the solution that places those of order 2.
+    placing_steps: tuple[int, int] = (16, 48)
+    # The passes of pointwise relaxation that mend an interpolated U at its kinks.
+    relaxations: int = 2
+
+    # A guess that the game gives.
+    # A solution whose density differs from it by this share is another one than was meant.
+    far_from_guess: float = 0.3
+    responses_to_guess: int = 8
+
+    # When a solve ends.
+    # One that only supplies the next guess may stop after an update of this relative size.
+    waypoint_update: float = 0.02
+    # The same, where the next solve is dear or needs a close guess.
+    close_update: float = 1e-3
+    # The most updates, and the most without a new lowest residual: plain, and damped.
+    update_limits: tuple[int, int] = (100, 6)
+    damped_update_limits: tuple[int, int] = (200, 60)
+    # A stronger linear solver is tried only if the residual has not grown by more than this.
+    strayed: float = 3.0
+
+    # Newton's updates.
+    # An update may take no more than this share of a density, or of the way to a pole.
+    largest_cut: float = 0.9
+    # After an update of this relative size, the solution is near.
+    small_update: float = 0.005
+    # The lengths for updates that hop across a kink, taken in turn, since each has its own cycles.
+    short_steps: tuple[float, ...] = (0.5, 0.3, 0.7)
+    # Slopes below this multiple of their last change get secants, where H bends too little.
+    secant_width: float = 2.0
+    # The relative accuracy of a linear solve follows the size of the last update, within these.
+    linear_accuracy: tuple[float, float] = (1e-3, 1e-2)
+
+    # Damped updates.
+    # The relative change of M in one update that they aim for.
+    damped_update: float = 0.2
+    # The first cost of added density, and the first rate of relaxation, in the game's scales.
+    damping_cost: float = 0.03
+    damping_rate: float = 0.1
+
+    # Linear solvers.
+    # With this many Krylov iterations an update, multigrid may be slower than sweeps in time.
+    slow_multigrid: int = 20
+    # Seconds for a factorisation: below the first it comes before sweeps, above the second never.
+    quick_factorisation: float = 2.0
+    slowest_factorisation: float = 60.0
+    # By dimension, the points up to which factorising a stationary game beats multigrid.
+    small_stationary: tuple[int, int, int] = (10**7, 6000, 1000)
+    # What the preconditioner of a stationary game adds to its singular matrix, in the game's
+    # rate: little for a factorisation, and more for multigrid in single precision.
+    direct_shift: float = 1e-9
+    multigrid_shift: float = 1e-3
+
+    # The search for stationary prices.
+    price_trials: int = 40
+    # Newton takes over when its update would change the density by less than this share.
+    near_clearing: float = 0.1
+
+    # The hybrid: the sweeps that Newton's method needs for one viscosity, with multigrid.
+    newton_stage_work: float = 10.0
+
+
+TUNING = Tuning()

@@ -1,0 +1,73 @@
+"""The coarser meshes on which a game is solved before its own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from ..base.numbers import MIN_CELLS
+from ..base.tuning import TUNING
+from ..grid.partition import fits
+from ..problem.mesh import Mesh
+from .workspace import Workspace
+
+
+def _halved(count: int, fewest: int) -> int:
+    half = math.ceil(count / 2)
+    return half if half >= fewest else count
+
+
+def _halved_cells(cells: Sequence[int]) -> list[int]:
+    return [_halved(count, TUNING.fewest_cells[len(cells) - 1]) for count in cells]
+
+
+def _mesh(run: Workspace, cells: Sequence[int], steps: int, order: int = 1) -> Mesh:
+    return Mesh.of(run.problem.game.box, cells, steps, run.problem.mesh.horizon, order)
+
+
+def _fits(run: Workspace, mesh: Mesh) -> bool:
+    return fits(mesh.shape, run.ranks, mesh.halo)
+
+
+def meshes_below(run: Workspace, top: Mesh) -> list[Mesh]:
+    """First-order meshes from the coarsest up, each about half as fine as the one after it."""
+    meshes = [top]
+    while True:
+        fine = meshes[0]
+        coarse = _mesh(run, _halved_cells(fine.cells), _halved(fine.steps, TUNING.fewest_steps))
+        if coarse.unknowns > 0.6 * fine.unknowns or not _fits(run, coarse):
+            return meshes[:-1]
+        meshes.insert(0, coarse)
+
+
+def placing_mesh(run: Workspace, halvings: int) -> Mesh:
+    """The first-order mesh whose solution places the time steps of order 2."""
+    target = run.problem.mesh
+    cells = list(target.cells)
+    for _ in range(halvings):
+        if _fits(run, _mesh(run, _halved_cells(cells), 1)):
+            cells = _halved_cells(cells)
+    fewest, most = TUNING.placing_steps
+    return _mesh(run, cells, min(max(target.steps, fewest), most))
+
+
+def compared_meshes(run: Workspace) -> list[Mesh]:
+    """Those of the game's order with half its cells: first with half its steps, then with all.
+
+    There are none if the cells cannot be halved.
+    """
+    target = run.problem.mesh
+    cells = [_halved(count, MIN_CELLS) for count in target.cells]
+    counts = (_halved(target.steps, 1), target.steps)
+    meshes = [_mesh(run, cells, steps, target.order) for steps in counts]
+    is_coarser = all(a < b for a, b in zip(cells, target.cells, strict=True))
+    if not (is_coarser and _fits(run, meshes[0])):
+        return []
+    return list(dict.fromkeys(meshes))
+
+
+def sees_every_crowd(run: Workspace, mesh: Mesh) -> bool:
+    """A narrow crowd may fall between the points of a coarse mesh."""
+    system = run.system(mesh if mesh.order == 1 else _mesh(run, mesh.cells, 1, mesh.order))
+    pairs = zip(run.target.masses, system.masses, strict=True)
+    return all(found or not wanted for wanted, found in pairs)
