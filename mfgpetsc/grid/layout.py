@@ -40,6 +40,16 @@ class Layout:
         local.destroy()
         return result
 
+    def folded(self, padded: Array) -> Array:
+        """The transpose of `padded`: each ghost value is added to the point that it stands for."""
+        leading = padded.shape[: padded.ndim - len(self.shape)]
+        dmda, owned = self._exchange(math.prod(leading))
+        local = PETSc.Vec().createWithArray(padded.ravel(order="F"), comm=PETSc.COMM_SELF)
+        owned.zeroEntries()
+        dmda.localToGlobal(local, owned, addv=True)
+        local.destroy()
+        return owned.array_r.reshape((*leading, *self.shape), order="F").copy("F")
+
     def _exchange(self, dof: int) -> tuple[Any, Any]:
         if dof not in self._exchanges:
             kinds = PETSc.DM.BoundaryType

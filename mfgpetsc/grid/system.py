@@ -68,8 +68,19 @@ class State:
     def named(self) -> dict[Hashable, Array]:
         return dict(zip(self.system.numbers, self.scalars, strict=True))
 
+    @property
+    def rates(self) -> Array:
+        """For each population, one over the time in which a residual adds up to an error."""
+        problem = self.system.problem
+        times = [problem.mesh.horizon or agents.scales.time for agents in problem.populations]
+        added = max(self.regime.nu - problem.nu, 0.0)
+        return 1 / np.array(times) + added * (2 * np.pi / problem.scales.length) ** 2
+
     def at(self, regime: Regime) -> State:
         return replace(self, regime=regime)
+
+    def copy(self) -> State:
+        return replace(self, values=self.values.copy("F"), scalars=self.scalars.copy())
 
     def changed(self, **fields: float) -> State:
         """The same values, in a regime that differs in these fields."""
@@ -246,6 +257,11 @@ class System:
         m, strength = self.with_data(index, state.values[index]), state.regime.strength
         return m if strength == 1 else strength * m + (1 - strength) * self.uniform[index // 2]
 
+    @property
+    def cell_weights(self) -> Any:
+        """What each point counts for in a convolution; at order 2 a Dirichlet side counts half."""
+        return self.quadrature / self.mesh.cell_volume if self.mesh.order == 2 else 1.0
+
     def convolved(self, name: str, density: Callable[[int], Array], without: float = 0.0) -> Array:
         """A convolution on the padded points, given each field's density by its number."""
         first, *others = (
@@ -254,7 +270,7 @@ class System:
         )
         m = sum(others, first)
         if self.mesh.order == 2:
-            m = m * (self.quadrature / self.mesh.cell_volume)
+            m = m * self.cell_weights
         with timed("MFGCoupling"):
             return self.layout.padded(self.convolutions[name].apply(m, without))
 

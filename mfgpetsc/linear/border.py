@@ -65,6 +65,12 @@ class Border:
             is_seen = system.scalars[number].key in system.problem.moments
             self.rows[index, number] = (-strength if is_seen else -1.0) * weights * system.free
 
+    def transposed(self) -> Border:
+        other = Border(self.system)
+        other.columns, other.rows = self.rows, self.columns
+        other.corner = self.corner.swapaxes(1, 2)
+        return other
+
     def hold(self, numbers: list[int]) -> None:
         """Replace these scalars' equations by δz = 0."""
         self.rows = {key: values for key, values in self.rows.items() if key[1] not in numbers}

@@ -57,13 +57,19 @@ class PivotingLU:
         report_zero_pivot(pc, self.is_singular)
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
+        self._solve(x, y, "N")
+
+    def applyTranspose(self, _: Any, x: Any, y: Any) -> None:
+        self._solve(x, y, "T")
+
+    def _solve(self, x: Any, y: Any, transposition: str) -> None:
         if self.is_singular:
             y.array[:] = np.inf  # As PETSc's own factors do.
             return
         whole = np.empty(self.counts.sum() if self.comm.rank == 0 else 0)
         self.comm.Gatherv(x.array_r, (whole, self.counts))
         if self.comm.rank == 0:
-            whole = self.factors.solve(whole)
+            whole = self.factors.solve(whole, transposition)
         self.comm.Scatterv((whole, self.counts), y.array)
 
     def view(self, _: Any, viewer: Any) -> None:

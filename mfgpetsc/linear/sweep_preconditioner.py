@@ -13,6 +13,7 @@ from ..runtime.parallel import global_largest
 from ..scheme.equations import Equations
 from ..scheme.stencil import ALL_M, ALL_U, M, Stencil, U, inner, joined
 from ..scheme.variables import Need
+from .marching import sweep
 from .step_solver import StepSolver, SweepFailure
 
 # Of each step's solve. A strong coupling magnifies its error: 1e-3 doubles the outer iterations.
@@ -77,14 +78,16 @@ class SweepPreconditioner:
 
     def sweep(self, field: int, right: Array) -> Array:
         """Solve with the diagonal block of U or of M."""
-        result, carried = zeros(right.shape), zeros(right[:, :1].shape)
-        order = range(right.shape[1])
-        for n in reversed(order) if field == U else order:
-            solved = self.solvers[field][n].solve(right[:, n : n + 1] + carried, ACCURACY)
-            result[:, n : n + 1], carried = (
-                solved,
-                solved * self.system.free * self.system.mesh.inverse_dt,
-            )
+        result = zeros(right.shape)
+        link = self.system.free * self.system.mesh.inverse_dt
+
+        def solve_step(nodes: slice, entering: Array) -> Array:
+            solver = self.solvers[field][nodes.start]
+            result[:, nodes] = solver.solve(right[:, nodes] + link * entering[:, None], ACCURACY)
+            return result[:, nodes]
+
+        steps = [slice(n, n + 1) for n in range(right.shape[1])]
+        sweep(field, steps, zeros(right[:, 0].shape), solve_step)
         return result
 
     def solve(self, right: Array) -> Array:

@@ -16,7 +16,7 @@ from ..problem.mesh import Mesh
 from ..runtime.parallel import collectively, global_largest
 from ..scheme.scalars import stationary_keys
 from ..scheme.stencil import M, inner, scaled
-from ..solvers.stopping import rates, spreads
+from ..solvers.stopping import spreads
 from ..strategies.journal import Journal
 
 # Below this share of its peak, a density carries no flux that the residual would notice.
@@ -162,7 +162,7 @@ def _switching_has_stopped(state: State, tolerance: float) -> bool:
     switching = [rate for a in system.problem.populations for rate in a.switching.values()]
     if not any(rate.arguments & crowd for rate in switching):
         return False
-    found = find_rooms([state], tolerance * rates(state).max())
+    found = find_rooms([state], tolerance * state.rates.max())
     count, before = len(found.room_of_trap), conserved_masses(system).rooms
     if count <= len(before.room_of_trap):
         return False

@@ -22,8 +22,8 @@ from ..grid.conserved_masses import with_conserved_masses
 from ..grid.pole_guard import before_poles, on_near_side
 from ..grid.system import Residual, State, System
 from ..linear.jacobian import Damping
+from ..linear.linearisation import Linearisation
 from ..linear.methods import Linear
-from ..linear.newton_step import NewtonStep
 from ..options.settings import Settings
 from ..runtime import database
 from ..runtime.parallel import global_largest, global_sum
@@ -32,7 +32,7 @@ from ..scheme.stencil import ALL_M, ALL_U
 from ..scheme.variables import Role, Variable
 from .outcome import INTERRUPTED, Interrupt, Iterate, Outcome, Rule
 from .pseudo_transient import PseudoTransient
-from .stopping import NEGLIGIBLE_UPDATE, Goal, rates
+from .stopping import NEGLIGIBLE_UPDATE, Goal
 
 REASON = PETSc.SNES.ConvergedReason
 LIBRARY_ERROR = 76
@@ -76,18 +76,18 @@ class Newton:
         self.chooses_accuracy = not {"ksp_rtol", "snes_ksp_ew"} & given.keys()
         self.chooses_limit = "snes_max_it" not in given
         self.chooses_reuse = "snes_lag_preconditioner" not in given
-        self.step = NewtonStep(system, settings, variant.linear)
-        self.jacobian = self.step.jacobian
+        self.linearisation = Linearisation(system, settings, variant.linear)
+        self.jacobian = self.linearisation.jacobian
         search = "bt" if variant.safeguard == Safeguard.LINE_SEARCH else "basic"
-        self.step.options |= {"snes_linesearch_type": search, "snes_max_funcs": 10**9}
+        self.linearisation.options |= {"snes_linesearch_type": search, "snes_max_funcs": 10**9}
         self.x, self.f = self.jacobian.vector(), self.jacobian.vector()
         self.progress: Any = None
         self.snes = PETSc.SNES().create(system.comm)
         self.snes.setFunction(self._residual, self.f)
-        self.snes.setJacobian(self._linearise, *self.step.matrices)
+        self.snes.setJacobian(self._linearise, *self.linearisation.matrices)
         self.snes.setConvergenceTest(self._test)
         self.snes.setLineSearchPreCheck(self._limit_update)
-        self.step.configure(self.snes, self.snes.getKSP())
+        self.linearisation.configure(self.snes, self.snes.getKSP())
 
     def solve(self, guess: State, goal: Goal, interrupt: Interrupt) -> Outcome:
         if self.system.mesh.stationary:
@@ -104,12 +104,11 @@ class Newton:
         if not self.system.problem.quadratic:
             # Until an update has shown otherwise, any slope may change by its own size.
             self.progress.secant = self._steepest_slope(guess.u) or self.system.problem.scales.slope
-        self.jacobian.fields(self.x.array)[...] = guess.values
-        self.jacobian.put_scalars(self.x.array, guess.scalars)
+        self.linearisation.put(self.x, guess.values, guess.scalars)
         if self.chooses_limit:
             self.snes.setTolerances(max_it=goal.max_iterations)
         try:
-            with database.defaults(self.step.options):
+            with database.defaults(self.linearisation.options):
                 self.snes.solve(None, self.x)
         except BaseException as error:
             _release_callback_arguments(error)
@@ -167,14 +166,11 @@ class Newton:
             damping = Damping(
                 level * now.damping.crowding, level * now.damping.relaxation, now.secant
             )
-        if self.system.mesh.stationary:
-            damping = replace(damping, shift=self.step.shift(rates(state).max()))
         damping = replace(damping, tangents=now.tangents)
         now.is_in_ksp = True
-        self.step.update(state, damping, held=now.held, keep=keep)
+        self.linearisation.update(state, damping, held=now.held, keep=keep)
         if self.jacobian.is_weighted:
             self.jacobian.weigh(self.f.array)
-            self.jacobian.operator.assemble()
             now.right_side = self.f.norm()
         if self.chooses_accuracy:
             snes.getKSP().setTolerances(rtol=self._linear_accuracy())
@@ -182,7 +178,7 @@ class Newton:
     def _linear_accuracy(self) -> float:
         """Loose while the linearisation is poor, and never much tighter than the goal needs."""
         now, problem = self.progress, self.system.problem
-        if self.step.is_direct and not self.system.convolutions:
+        if self.linearisation.is_direct and not self.system.convolutions:
             return 1e-8  # One or two iterations get there.
         # Without the couplings the preconditioner misses slow modes, and a loose solve skips them.
         tightest, loosest = TUNING.linear_accuracy
@@ -308,42 +304,17 @@ class Newton:
         """A linear solve may be allowed to end unfinished, but not with so little done."""
         return self._ran_out() and ksp.getResidualNorm() > 0.9 * self.progress.right_side
 
-    def responses(
-        self, state: State, defects: list[Residual], accuracy: float, limit: int, *, fresh: bool
-    ) -> list[State] | None:
-        """The changes that would cancel these defects, by the Jacobian in hand or a `fresh` one.
-
-        None if a solve falls far short of the accuracy within `limit` iterations.
-        """
-        ksp, jacobian, changes = self.snes.getKSP(), self.jacobian, []
-        if fresh or self.progress is None or not self.progress.outcome.iterations:
-            shift = self.step.shift(rates(state).max())
-            with database.defaults(self.step.options):
-                self.step.update(state, Damping(shift=shift), held=[], keep=False)
-            jacobian.operator.assemble()
-            ksp.setOperators(*self.step.matrices)
-        before = ksp.getTolerances()
-        ksp.setTolerances(rtol=accuracy, max_it=limit)
-        for defect in defects:
-            jacobian.fields(self.f.array)[...] = defect.rows
-            jacobian.put_scalars(self.f.array, defect.closing)
-            jacobian.weigh(self.f.array)
-            with database.defaults(self.step.options):
-                ksp.solve(self.f, self.x)
-            if not ksp.getResidualNorm() <= 3 * accuracy * self.f.norm():
-                break
-            changes.append(
-                replace(
-                    state,
-                    values=-jacobian.fields(self.x.array_r),
-                    scalars=-jacobian.scalars(self.x.array_r),
-                )
-            )
-        ksp.setTolerances(*before)
-        return changes if len(changes) == len(defects) else None
+    def linearised_at(self, state: State) -> Linearisation:
+        """That of the last update serves, if it was undamped and led to this very state."""
+        last = self.progress.outcome if self.progress else None
+        is_in_hand = last and last.iterations and last.state.values is state.values
+        if not (is_in_hand and self.linearisation.is_exact):
+            self.linearisation.update(state)
+        self.linearisation.state = state
+        return self.linearisation
 
     def destroy(self) -> None:
-        for item in (self.snes, self.step, self.x, self.f):
+        for item in (self.snes, self.linearisation, self.x, self.f):
             item.destroy()
         self.progress = None
 

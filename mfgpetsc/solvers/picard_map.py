@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, zeros
 from ..grid.system import Slab, State
-from ..linear.jacobian import Jacobian
+from ..linear.linearisation import Linearisation
+from ..linear.methods import Linear
 from ..linear.sweep_preconditioner import SweepPreconditioner
+from ..options.settings import Settings
 from ..runtime.parallel import global_sum
 from ..runtime.petsc import PETSc
 from ..scheme.equations import Equations
@@ -27,10 +30,10 @@ class _Defect:
     """
 
     def __init__(self, state: State) -> None:
+        self.state = state
         self.system = system = state.system
-        self.jacobian = Jacobian(system, "baij", star_only=False, dense=False)
-        self.jacobian.update(state)
-        self.x, self.y = self.jacobian.vector(), self.jacobian.vector()
+        self.linearisation = Linearisation(system, Settings(), Linear.DIRECT)
+        self.linearisation.update(state)
         self.sweeps = SweepPreconditioner(system, "lu")
         system.each_slab(state, self._add_diagonal_blocks)
         self.sweeps.update()
@@ -40,14 +43,10 @@ class _Defect:
         self.sweeps.add({entry: values for entry, values in stencil.items() if is_local(entry)})
 
     def _product(self, change: Array) -> Array:
-        jacobian = self.jacobian
-        jacobian.fields(self.x.array)[...] = change
         # The moments follow from the change of M.
-        moments = -global_sum(self.system.comm, jacobian.border.local_rows(change))
-        jacobian.put_scalars(self.x.array, moments)
-        jacobian.operator.mult(self.x, self.y)
-        jacobian.weigh(self.y.array, -1)
-        return jacobian.fields(self.y.array_r).copy("F")
+        linearisation = self.linearisation
+        moments = -global_sum(self.system.comm, linearisation.jacobian.border.local_rows(change))
+        return linearisation.apply(replace(self.state, values=change, scalars=moments)).rows
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         change = zeros(self.system.shape)
@@ -66,7 +65,7 @@ def picard_eigenvalues(state: State) -> Array:
     start.array[:] = np.random.default_rng(system.comm.rank).standard_normal(size)
     ksp = PETSc.KSP().create(system.comm)
     with contextlib.ExitStack() as cleanup:
-        for item in (defect.jacobian, defect.sweeps, defect.x, defect.y, operator, x, start, ksp):
+        for item in (defect.linearisation, defect.sweeps, operator, x, start, ksp):
             cleanup.callback(item.destroy)
         ksp.setType("gmres")
         ksp.getPC().setType("none")

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..base.tuning import TUNING
 from ..grid.system import State
-from .stopping import rates, spreads
+from .stopping import spreads
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class PseudoTransient:
     @classmethod
     def at(cls, guess: State) -> PseudoTransient:
         system, spread = guess.system, spreads(guess)
-        rate = float(rates(guess).max())
+        rate = float(guess.rates.max())
         if system.mesh.stationary:
             usual = system.problem.scales.value
             return (

@@ -48,14 +48,6 @@ def spreads(state: State) -> Array:
     return np.nan_to_num(np.max(system.comm.allgather(ends), axis=0).sum(axis=0).max(axis=1))
 
 
-def rates(state: State) -> Array:
-    """For each population, one over the time in which a residual adds up to an error."""
-    problem = state.system.problem
-    own = np.array([problem.mesh.horizon or agents.scales.time for agents in problem.populations])
-    added = max(state.regime.nu - problem.nu, 0.0)
-    return 1 / own + added * (2 * np.pi / problem.scales.length) ** 2
-
-
 def scales(state: State) -> Array:
     """The scale of each equation, in the order of `System.sizes`."""
     system, spread = state.system, spreads(state)
@@ -64,7 +56,7 @@ def scales(state: State) -> Array:
     values = np.clip(spread, (1e-3 if system.mesh.stationary else 1e-6) * usual, 100 * usual)
     densities = global_largest(system.comm, np.array([largest(m) for m in state.m]), each=True)
     densities = np.maximum(densities, 1e-6 * densities.max())
-    fields = (np.array([values, densities]) * rates(state)).ravel(order="F")
+    fields = (np.array([values, densities]) * state.rates).ravel(order="F")
     if not system.scalars:
         return fields
     sizes = np.abs(state.scalars).max(axis=1)

@@ -7,8 +7,7 @@ its updates take a very long step in a fictitious time.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..base.arrays import Array, zeros
 from ..grid.conserved_masses import with_conserved_masses
 from ..grid.system import State, System
 from ..linear.jacobian import exact_offsets
+from ..linear.marching import sweep
 from ..linear.step_solver import StepSolver, SweepFailure
 from ..runtime.parallel import collectively, global_largest
 from ..runtime.petsc import timed
@@ -25,9 +25,7 @@ from ..scheme.patch import ALL_NODES
 from ..scheme.scalars import stationary_keys
 from ..scheme.stencil import Entry, M, Stencil, U, accumulate, field_of, is_local
 from ..scheme.terms.term import Part
-from ..scheme.time_differences import at_step_starts
 from ..scheme.variables import Need
-from .stopping import rates
 
 # The paper's bound on Δt times an HJB row.
 HJB_TOLERANCE = 1e-9
@@ -107,17 +105,21 @@ class Sweeps:
         self, state: State, which: int, stencil: Stencil, rows: Array, accuracy: float
     ) -> Array:
         if self.system.mesh.stationary:
-            shift = STATIONARY_SHIFT * rates(state).max() * self.patch.free
+            shift = STATIONARY_SHIFT * state.rates.max() * self.patch.free
             for index in range(which, self.system.shape[0], 2):
                 accumulate(stencil, Entry(index, index, self.patch.centre), shift)
         self.solvers[which].set_operator(stencil)
         return self.solvers[which].solve(rows, accuracy) * self.patch.free
 
-    def _start(self, state: State, u: Array) -> Array:
-        """U at the start of the first of these steps."""
-        return at_step_starts(
-            u[:, : self.length].swapaxes(0, 1), self.length, state.regime.correction
-        )[0]
+    def _backward(
+        self,
+        state: State,
+        final: Array,
+        solve_step: Callable[[slice, Array], Array],
+        steps: Sequence[slice] | None = None,
+    ) -> None:
+        with timed("MFGSweepHJB"):
+            sweep(U, steps or self.steps, final, solve_step, self.length, state.regime.correction)
 
     def best_response(
         self,
@@ -130,22 +132,22 @@ class Sweeps:
 
         Unless its U `is_guess`, each step starts from the next.
         """
-        system, seen = self.system, self.system.seen(state)
-        later, result = (
-            system.terminal(state),
-            replace(state, values=state.values.copy("F"), scalars=state.scalars.copy()),
-        )
-        tolerance = tolerance or HJB_TOLERANCE * (self.link or rates(state).max())
-        correction: Any = 0.0
-        with timed("MFGSweepHJB"):
-            for nodes in reversed(self.hjb_parts):
-                u = result.u[:, nodes]
-                expected = u + correction if is_guess or not self.link else later[:, None]
-                np.copyto(u, expected, where=self.patch.free)
-                self._solve_hjb(result, seen, nodes, later, tolerance)
-                later = self._start(state, u)
+        seen = self.system.seen(state)
+        result = state.copy()
+        bound = tolerance or HJB_TOLERANCE * (self.link or state.rates.max())
+
+        def solve_step(nodes: slice, later: Array) -> Array:
+            u = result.u[:, nodes]
+            if self.link and not is_guess:
+                np.copyto(u, later[:, None], where=self.patch.free)
+            elif nodes.stop and nodes.stop < state.u.shape[1]:
                 # A guess is wrong in much the same way at neighbouring steps.
-                correction = u[:, :1] - state.u[:, nodes][:, :1]
+                following = slice(nodes.stop, nodes.stop + 1)
+                u += (result.u[:, following] - state.u[:, following]) * self.patch.free
+            self._solve_hjb(result, seen, nodes, later, bound)
+            return u
+
+        self._backward(state, self.system.terminal(state), solve_step, self.hjb_parts)
         return result
 
     def _solve_hjb(
@@ -181,7 +183,7 @@ class Sweeps:
             if ergodic and balance:
                 mean = system.integral(update[group]).mean() / system.volume
                 update[group] -= mean * self.patch.free
-                shift = STATIONARY_SHIFT * rates(state).max()
+                shift = STATIONARY_SHIFT * state.rates.max()
                 state.scalars[system.numbers[ergodic]] -= shift * mean
 
     def flow(
@@ -193,30 +195,38 @@ class Sweeps:
         rescale: bool = False,
     ) -> State:
         """The state with the density under the control that its U and its own density imply."""
-        system, seen = self.system, self.system.seen(state)
-        earlier, result = system.initial, replace(state, values=state.values.copy("F"))
+        system = self.system
+        seen = system.seen(state)
+        result = state.copy()
         if rescale:  # The last rescaling changed M on the Dirichlet sides too.
             result.m[...] = system.state(state.regime, state.u, state.m, state.named).m
         is_linear = self.link and not self.is_second_order
+
+        def solve_step(nodes: slice, earlier: Array) -> Array:
+            u = state.u[:, nodes] if is_controlled else None
+            m = result.m[:, nodes]
+            if is_linear:
+                m *= ~self.patch.free
+            for _ in range(MAX_ITERATIONS):
+                rows, stencil = self._linearised(state, seen, M, nodes, u, m, earlier)
+                update = self._update(state, M, stencil, rows, accuracy)
+                # The exact solution cannot be negative, but a solver's error can.
+                m[...] = np.maximum(m - update, 0.01 * m if self.is_second_order else 0.0)
+                if rescale:
+                    self._restore_mass(m)
+                if not self.link:
+                    m[...] = with_conserved_masses(result).m
+                if is_linear or self._is_negligible(update, m):
+                    break
+            return m
+
         with timed("MFGSweepFP"):
-            for nodes in self.steps:
-                u, m = state.u[:, nodes] if is_controlled else None, result.m[:, nodes]
-                m *= ~self.patch.free if is_linear else 1.0
-                for _ in range(1 if is_linear else MAX_ITERATIONS):
-                    rows, stencil = self._linearised(state, seen, M, nodes, u, m, earlier)
-                    update = self._update(state, M, stencil, rows, accuracy)
-                    # The exact solution cannot be negative, but a solver's error can.
-                    m[...] = np.maximum(m - update, 0.01 * m if self.is_second_order else 0.0)
-                    if rescale:
-                        self._restore_mass(m)
-                    if not self.link:
-                        m[...] = with_conserved_masses(result).m
-                    if not is_linear and global_largest(
-                        system.comm, update
-                    ) <= 1e-9 * global_largest(system.comm, m):
-                        break
-                earlier = m[:, -1]
+            sweep(M, self.steps, system.initial, solve_step)
         return system.with_moments(result)
+
+    def _is_negligible(self, update: Array, m: Array) -> bool:
+        comm = self.system.comm
+        return global_largest(comm, update) <= 1e-9 * global_largest(comm, m)
 
     def _restore_mass(self, m: Array) -> None:
         system = self.system
@@ -228,14 +238,17 @@ class Sweeps:
 
         With the control frozen, HJB is linear, and is its own linearisation about U.
         """
-        seen, later = self.system.seen(state), self.system.terminal(state)
-        result = replace(state, values=state.values.copy("F"), scalars=state.scalars.copy())
-        for nodes in reversed(self.steps):
+        seen = self.system.seen(state)
+        result = state.copy()
+
+        def solve_step(nodes: slice, later: Array) -> Array:
             rows, stencil = self._linearised(state, seen, U, nodes, state.u[:, nodes], None, later)
             update = self._update(state, U, stencil, rows, 1e-12)
             self._take_ergodic_part(result, update)
             result.u[:, nodes] -= update
-            later = self._start(state, result.u[:, nodes])
+            return result.u[:, nodes]
+
+        self._backward(state, self.system.terminal(state), solve_step)
         return result
 
     def expected_sum(self, state: State, rates: Array) -> Array:
@@ -243,15 +256,18 @@ class Sweeps:
 
         They are shaped like U, and multiplied by their node's share of time.
         """
-        seen, sums = self.system.seen(state), zeros(rates.shape)
-        later = zeros(rates[:, 0].shape)
-        for nodes in reversed(self.steps):
+        seen = self.system.seen(state)
+        sums = zeros(rates.shape)
+
+        def solve_step(nodes: slice, later: Array) -> Array:
             stencil = self._linearised(state, seen, U, nodes, state.u[:, nodes], None, later)[1]
             right = rates[:, nodes].copy()
             right[:, -1] += self.link * later
             self.solvers[U].set_operator(stencil)
             sums[:, nodes] = self.solvers[U].solve(right, 1e-10) * self.patch.free
-            later = self._start(state, sums[:, nodes])
+            return sums[:, nodes]
+
+        self._backward(state, zeros(rates[:, 0].shape), solve_step)
         return sums
 
     def destroy(self) -> None:

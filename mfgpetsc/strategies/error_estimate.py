@@ -105,11 +105,13 @@ def _relative(system: System, change: Array, m: Array) -> float:
 
 
 def _by_defects(run: Workspace, state: State) -> Estimate:
-    system, mesh, newton = state.system, state.system.mesh, run.newton_for(state.system)
+    system = state.system
+    mesh = system.mesh
     finer = replace(mesh, order=2)
     if not fits(finer.shape, run.ranks, finer.halo):
         return Estimate(doubt="a rank has fewer than four points along an axis")
     godunov = replace(run.problem, lax_friedrichs_speed=None)
+    linearisation = run.linearised_at(state)
     wider = System(godunov, finer, run.ranks, system.comm)
     cost, costs, densities = cost_of(state), [0.0, 0.0], [0.0, 0.0]
     accuracy = NONLOCAL_STATIONARY_ACCURACY if mesh.stationary and system.convolutions else ACCURACY
@@ -119,11 +121,10 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
             defect = (
                 _time_defect(run, state) if part else wider.residual(replace(state, system=wider))
             )
-            changes = newton.responses(state, [defect], accuracy, MAX_ITERATIONS, fresh=False)
+            change = linearisation.solve(defect, accuracy, MAX_ITERATIONS)
             del defect
-            if not changes:
+            if change is None:
                 return Estimate(doubt="its linear solve did not converge")
-            change = changes.pop()
             densities[part] = SAFETY * _relative(system, change.m[:, -1], state.m[:, -1])
             if not (mesh.stationary or run.problem.has_target):
                 # Errors of u that cancel between places may not do so at the next order.
@@ -132,8 +133,8 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
             moved = State(
                 other,
                 state.regime,
-                state.values + 1e-3 * change.values,
-                state.scalars + 1e-3 * change.scalars,
+                state.values - 1e-3 * change.values,
+                state.scalars - 1e-3 * change.scalars,
             )
             resampled = cost_of(replace(state, system=other)) if other is wider else cost
             costs[part] = SAFETY * (cost - resampled - 1e3 * (cost_of(moved) - resampled))

@@ -48,14 +48,14 @@ def _trial(run: Workspace, guess: State, prices: Array) -> Trial | None:
     if not outcome.converged or not np.isfinite(residual.closing).all():
         return None
     state = outcome.state
-    changes = run.newton_for(system).responses(state, [residual], 1e-4, 50, fresh=True)
-    if not changes:
+    change = run.linearised_at(state).solve(residual, 1e-4, 50)
+    if change is None:
         return Trial(state, prices, residual.closing[numbers, 0], 0 * prices, False)
     is_near = (
-        system.integral(np.abs(changes[0].m)).sum()
+        system.integral(np.abs(change.m)).sum()
         < TUNING.near_clearing * system.integral(state.m).sum()
     )
-    proposal = changes[0].scalars[numbers, 0]
+    proposal = -change.scalars[numbers, 0]
     return Trial(
         state, prices, residual.closing[numbers, 0], proposal, bool(is_near and proposal.any())
     )

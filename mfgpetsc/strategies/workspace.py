@@ -10,6 +10,7 @@ from ..base.tuning import TUNING
 from ..checks.discontinuities import discontinuities
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
+from ..linear.linearisation import Linearisation
 from ..options.settings import Method, Settings
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
@@ -104,6 +105,9 @@ class Workspace:
         if self.safeguard == Safeguard.PSEUDO_TRANSIENT:
             limits = TUNING.damped_update_limits
         return Goal(self.settings.tol, update, *limits, holds_prices)
+
+    def linearised_at(self, state: State) -> Linearisation:
+        return self.newton_for(state.system).linearised_at(state)
 
     def newton_for(self, system: System) -> Newton:
         variant = Variant(self.linear.on(system), self.safeguard)
