@@ -72,8 +72,8 @@ def test_a_field_reaches_every_function_despite_a_default(use):
 
 
 def test_the_density_reaches_a_rate_and_a_terminal_cost_despite_a_default():
-    dying = solve(street(death=lambda t, x, m=0: m, steps=400))
-    assert dying.mass[-1] == pytest.approx(1 / (1 + 1), abs=1e-3)
+    removed = solve(street(death=lambda t, x, m=0: m, steps=400))
+    assert removed.mass[-1] == pytest.approx(1 / (1 + 1), abs=1e-3)
     assert solve(street(terminal=lambda x, m=0: m)).social_cost == pytest.approx(1)
 
 

@@ -48,7 +48,7 @@ def test_the_mass_error_shows_mass_that_is_unaccounted_for(monkeypatch):
 
     def leaking(*arguments):
         found = motion(*arguments)
-        found.dying[0, 0] += 0.25 * GAME.steps / GAME.horizon
+        found.removed[0, 0] += 0.25 * GAME.steps / GAME.horizon
         return found
 
     monkeypatch.setattr(measures, "motion", leaking)

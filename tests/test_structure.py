@@ -9,7 +9,7 @@ from launch import ROOT, execute
 
 def test_imports_run_one_way():
     done = execute([Path(sys.executable).with_name("lint-imports"), "--no-cache"], cwd=ROOT)
-    assert "1 kept, 0 broken" in done.stdout
+    assert "2 kept, 0 broken" in done.stdout
 
 
 def test_no_two_files_share_a_name():

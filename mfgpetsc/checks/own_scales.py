@@ -35,7 +35,7 @@ def scales_of(problem: Problem, agents: Agents, density: float) -> Scales:
     for length, drift in zip(lengths, agents.drift, strict=False):
         rates.append(_largest(drift(crowds)) / length)
     # Jumps may be far quicker than the motion, so they count only if nothing moves.
-    jumps = filter(None, [agents.death, *agents.switching.values()])
+    jumps = [transition.rate for transition in agents.transitions]
     rate = max(rates) or max((_largest(jump(crowds)) for jump in jumps), default=0.0)
     # In a game in which nothing happens, or nothing costs anything, any unit will do.
     rate = rate or 1.0

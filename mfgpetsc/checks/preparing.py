@@ -74,9 +74,5 @@ def _with_zero_rates_marked(problem: Problem, agents: Agents) -> Agents:
 
     if not (mesh.stationary or agents.target):
         return agents
-    return replace(
-        agents,
-        source=marked(agents.source, "source"),
-        death=marked(agents.death, "rate of death"),
-        switching={k: marked(rate, "switching rate") for k, rate in agents.switching.items()},
-    )
+    transitions = [replace(own, rate=marked(own.rate, own.rate_name)) for own in agents.transitions]
+    return replace(agents, source=marked(agents.source, "source"), transitions=tuple(transitions))

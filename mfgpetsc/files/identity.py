@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,8 @@ from ..problem.game import Game
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
 from ..scheme.scalars import stationary_keys
-from .format import escaped
+from ..scheme.variables import Regime
+from .view import ResultView
 
 
 def identity(game: Game) -> dict[str, Any]:
@@ -44,22 +45,43 @@ def require_fit(label: str, saved: Mapping[str, Any], game: Game) -> None:
             )
 
 
-def saved_mesh(saved: Mapping[str, Any], times: Any, game: Game) -> Mesh:
-    """`times` is /t, or None if the game is stationary."""
-    order, steps = int(saved.get("order", 1)), 1 if times is None else len(times) - 1
-    mesh = Mesh.of(game.box, [int(n) for n in saved["cells"]], steps, game.horizon, order)
+def saved_mesh(view: ResultView, game: Game) -> Mesh:
+    times = view.times
+    cells = [int(count) for count in view.attributes["cells"]]
+    steps = 1 if times is None else len(times) - 1
+    mesh = Mesh.of(game.box, cells, steps, game.horizon, view.order)
     if times is None or np.array_equal(times, mesh.times):
         return mesh
     return replace(mesh, time=replace(mesh.time, ends=tuple(map(float, times))))
 
 
-def saved_scalars(
-    problem: Problem, tables: Mapping[str, Any], attributes: Sequence[Mapping[str, Any]]
-) -> dict[Hashable, Any]:
-    """From /scalars and each population's attributes. What a file lacks is left out."""
-    names = [name for name in (*problem.moments, *problem.excess) if escaped(name) in tables]
-    scalars: dict[Hashable, Any] = {name: tables[escaped(name)][()] for name in names}
-    for k, own in enumerate(attributes):
-        if (key := stationary_keys(problem, k)[0]) and "ergodic_constant" in own:
-            scalars[key] = np.array([own["ergodic_constant"]])
+def regime_attributes(regime: Regime, problem: Problem, order: int) -> dict[str, Any]:
+    """Where continuation stands, in the words of the file format."""
+    attributes = {"nu": regime.nu, "strength": regime.strength}
+    attributes["blend"] = regime.correction if order == 2 else 0.0
+    if problem.has_stiff_end:
+        attributes["slack"] = regime.penalty_divisor
+    if problem.has_linear_costs:
+        attributes["softness"] = regime.smoothing_factor
+    return attributes
+
+
+def saved_regime(view: ResultView) -> Regime:
+    saved = view.attributes
+    return Regime(
+        nu=float(saved["nu"]),
+        strength=float(saved.get("strength", 1.0)),
+        correction=float(saved["blend"]) if view.order == 2 else 1.0,
+        penalty_divisor=float(saved.get("slack", 1.0)),
+        smoothing_factor=float(saved.get("softness", 1.0)),
+    )
+
+
+def saved_scalars(view: ResultView, problem: Problem) -> dict[Hashable, Any]:
+    """The moments, prices and ergodic constants. What a file lacks is left out."""
+    wanted = (*problem.moments, *problem.excess)
+    scalars: dict[Hashable, Any] = {k: v for k, v in view.scalars_at_nodes.items() if k in wanted}
+    for k, own in enumerate(view.populations):
+        if (key := stationary_keys(problem, k)[0]) and "ergodic_constant" in own.attributes:
+            scalars[key] = np.array([own.attributes["ergodic_constant"]])
     return scalars

@@ -55,15 +55,17 @@ def attributes_of(group: h5py.Group) -> dict[str, Any]:
     return {k: v.item() if isinstance(v, np.generic) else v for k, v in group.attrs.items()}
 
 
-def read_record(group: h5py.Group) -> Record:
+def read_record(group: h5py.Group, *, leaves_fields: bool = False) -> Record:
+    """With `leaves_fields`, the fields stay on disk, and the file must stay open."""
     record = Record({}, {}, attributes_of(group))
     # In these two groups the names are the user's. A population may be called like either.
     parent, _, own = group.name.rpartition("/")
     kind = "" if parent.endswith(POPULATIONS) else own
     for name, item in group.items():
         if isinstance(item, h5py.Group):
-            record.groups[name] = read_record(item)
+            record.groups[name] = read_record(item, leaves_fields=leaves_fields)
+        elif kind == CONVOLUTIONS or (kind != SCALARS and name in FIELDS):
+            record.fields[name] = item if leaves_fields else item[()]
         else:
-            is_field = kind == CONVOLUTIONS or (kind != SCALARS and name in FIELDS)
-            (record.fields if is_field else record.tables)[name] = item[()]
+            record.tables[name] = item[()]
     return record

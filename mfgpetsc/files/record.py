@@ -90,6 +90,12 @@ class Record:
             return self.fields
         return self._gathered if self._gathered.keys() == self.fields.keys() else None
 
+    def alone(self) -> Record:
+        """The same with whole fields and no communicator, once the fields have been gathered."""
+        assert self.whole_fields is not None
+        groups = {name: group.alone() for name, group in self.groups.items()}
+        return Record(self.whole_fields, self.tables, self.attributes, groups=groups)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy belongs to no communicator, and so must be whole."""
         if self.whole_fields is None:

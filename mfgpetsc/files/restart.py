@@ -15,10 +15,9 @@ from ..grid.transfer import Source
 from ..inputs.hdf5_opening import open_hdf5
 from ..problem.problem import Problem
 from ..runtime.parallel import Comm, collectively
-from ..scheme.variables import Regime
-from .format import NODES, POPULATIONS, SCALARS, UNFINISHED
-from .identity import require_fit, saved_mesh, saved_scalars
-from .reading import attributes_of, opened
+from .identity import require_fit, saved_mesh, saved_regime, saved_scalars
+from .reading import opened, read_record
+from .view import ResultView
 
 LABEL = "-mfg_restart"
 
@@ -51,60 +50,41 @@ def saved_value(path: str, comm: Comm) -> float | None:
 def read_restart(path: str, problem: Problem, comm: Comm) -> Restart:
     """Each rank will read only the block that it needs. Collective."""
     with collectively(comm):
-        file = _KeptOpen(path)
-        attributes = attributes_of(file.root)
-        require_fit(f"{LABEL} {path}", attributes, problem.game)
-        groups = [file.root, *([file.root[UNFINISHED]] if UNFINISHED in file.root else [])]
-        sources = [_source(file, group, problem, comm) for group in groups]
-        history = file.root["history"][()]
+        with opened(path, LABEL):
+            # The file stays open while its sources live, since a checkpoint may replace it.
+            file = open_hdf5(path)
+            view = ResultView(read_record(file, leaves_fields=True))
+        require_fit(f"{LABEL} {path}", view.attributes, problem.game)
+        source = _source(view, file, path, problem, comm)
+        cut_short = view.unfinished
+        unfinished = _source(cut_short, file, path, problem, comm) if cut_short else None
+    history = view.record.tables["history"]
     rows = history[history["converged"]] if history["converged"].any() else history
     by_picard = len(rows) and rows[-1]["method"] == b"picard"
-    return Restart(
-        sources[0],
-        sources[1] if len(sources) > 1 else None,
-        bool(attributes.get("stop_rule")),
-        float(rows[-1]["theta"]) if by_picard else None,
-        attributes,
-    )
+    theta = float(rows[-1]["theta"]) if by_picard else None
+    is_finished = bool(view.attributes.get("stop_rule"))
+    return Restart(source, unfinished, is_finished, theta, view.attributes)
 
 
-class _KeptOpen:
-    """Holds the file while its sources live, since a checkpoint may replace it meanwhile."""
-
-    def __init__(self, path: str) -> None:
-        self.path = path
-        with opened(path, LABEL):
-            self.root = open_hdf5(path)
-
-
-def _source(file: _KeptOpen, group: Any, problem: Problem, comm: Comm) -> Source:
-    saved, game = attributes_of(group), problem.game
-    mesh = saved_mesh(saved, group["t"][()] if "t" in group else None, game)
-    if group["m"].shape[-mesh.dim :] != mesh.shape:
-        raise InputError(f"{LABEL} {file.path} is damaged: /u does not match its cell counts.")
-    owns = [group[POPULATIONS][name] for name in game.populations] or [group]
-    fields = [own[NODES] if mesh.time.order == 2 else own for own in owns]
+def _source(view: ResultView, file: Any, path: str, problem: Problem, comm: Comm) -> Source:
+    mesh = saved_mesh(view, problem.game)
+    fields = view.record.fields
+    if fields["m"].shape[-mesh.dim :] != mesh.shape:
+        raise InputError(f"{LABEL} {path} is damaged: /u does not match its cell counts.")
 
     def fetch(indices: Sequence[Array]) -> tuple[Array, Array, Array]:
+        assert file, "the file must still be open"
         with collectively(comm):
-            u, m = (
-                np.array([_block(file.path, own[name], indices) for own in fields], order="F")
-                for name in "um"
-            )
-            if (m < -1e-6 * np.abs(m).max()).any() and saved.get("converged"):
-                raise InputError(f"{LABEL} {file.path} is damaged: /m is negative.")
+            u = np.array([_block(path, own, indices) for own in view.at_nodes("u")], order="F")
+            m = np.array([_block(path, own, indices) for own in view.at_nodes("m")], order="F")
+            if (m < -1e-6 * np.abs(m).max()).any() and view.attributes.get("converged"):
+                raise InputError(f"{LABEL} {path} is damaged: /m is negative.")
             present = np.ones(u.shape[2:])
-            if "obstacle" in group:
-                present -= _block(file.path, group["obstacle"], indices)[0]
+            if "obstacle" in fields:
+                present -= _block(path, fields["obstacle"], indices)[0]
         return u, np.maximum(m, 0.0), present
 
-    correction = float(saved["blend"]) if mesh.order == 2 else 1.0
-    strength, penalty_divisor = (float(saved.get(name, 1.0)) for name in ("strength", "slack"))
-    regime = Regime(
-        float(saved["nu"]), strength, correction, penalty_divisor, float(saved.get("softness", 1.0))
-    )
-    tables = group.get(NODES, group).get(SCALARS, {})
-    return Source(mesh, regime, saved_scalars(problem, tables, [own.attrs for own in owns]), fetch)
+    return Source(mesh, saved_regime(view), saved_scalars(view, problem), fetch)
 
 
 def _block(path: str, dataset: Any, indices: Sequence[Array]) -> Array:

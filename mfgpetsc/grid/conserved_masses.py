@@ -18,7 +18,7 @@ from ..runtime.parallel import global_sum
 from ..scheme.equations import Equations
 from ..scheme.stencil import ALL_M
 from ..scheme.terms.term import Part
-from ..scheme.variables import LEAVE, Need, Regime
+from ..scheme.variables import MASS, Need, Regime
 from .rooms import Rooms, find_rooms
 from .system import Slab, State, System
 
@@ -114,10 +114,8 @@ def births_and_deaths(state: State) -> tuple[Array, Array]:
 
     def collect(slab: Slab, equations: Equations) -> None:
         for k, h in enumerate(equations.hamiltonians):
-            if h.at.agents.has_source:
-                births[k][slab.owned] = slab.patch.trim(h.source_expansion()[()])
-            if LEAVE in h.variables:
-                deaths[k][slab.owned] = slab.patch.trim(h.flux(LEAVE))
+            births[k][slab.owned] = slab.patch.trim(h.entering())
+            deaths[k][slab.owned] = slab.patch.trim(h.removal_rate() * h.at[MASS])
 
     state.system.each_slab(state, collect, Need(), [Part.OTHER])
     return births, deaths

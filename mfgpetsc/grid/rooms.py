@@ -16,7 +16,7 @@ from ..base.arrays import Array, index_of
 from ..runtime.parallel import collectively
 from ..scheme.equations import Equations
 from ..scheme.stencil import inner
-from ..scheme.variables import LEAVE, Need, Role, Variable
+from ..scheme.variables import Need, Role, Variable
 from .system import Slab, State, System
 
 # A slope of u, in usual slopes, down which every agent goes who can.
@@ -126,9 +126,8 @@ def _possible_jumps(state: State, slowest_rate: float, tilt: float) -> _Jumps:
             for other in range(count):
                 rate = speeds.get(Variable(Role.SWITCH, other), np.zeros(()))
                 switches[k, other][slab.owned] = owned(rate > slowest_rate)
-            leaves[k][slab.owned] = owned(speeds.get(LEAVE, np.zeros(())) > slowest_rate)
-            if h.at.agents.has_source:
-                enters[k][slab.owned] |= owned(np.asarray(h.source_expansion()[()]) > 0)
+            leaves[k][slab.owned] = owned(h.removal_rate() > slowest_rate)
+            enters[k][slab.owned] |= owned(h.entering() > 0)
 
     system.each_slab(state, collect, Need())
     is_free = np.broadcast_to(system.free, shape)

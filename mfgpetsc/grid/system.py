@@ -246,8 +246,8 @@ class System:
 
     def with_integrals(self, state: State) -> State:
         """One step of fixed-point iteration for the moments of v or prices, and the multipliers."""
-        keys = [*self.problem.varying_weights, *map(multiplier_of, self.problem.moments)]
-        if not (numbers := [self.numbers[key] for key in keys if key in self.numbers]):
+        keys = [*self.problem.varying_weights, *map(multiplier_of, self.problem.charged_moments)]
+        if not (numbers := [self.numbers[key] for key in keys]):
             return state
         scalars = state.scalars.copy()
         scalars[numbers] -= np.nan_to_num(self.residual(state).closing[numbers], posinf=0, neginf=0)
@@ -295,6 +295,10 @@ class System:
         """All that agents see and the unknowns change."""
         return (*self.problem.densities, *self.convolutions, *self.numbers)
 
+    @property
+    def jacobian_need(self) -> Need:
+        return Need(self.responses, curvature=True, hessian=bool(self.problem.charged))
+
     def each_slab(
         self,
         state: State,
@@ -304,7 +308,7 @@ class System:
         nodes: slice = ALL_NODES,
     ) -> None:
         """Hand the equations at this state to `work`, slab by slab. It must not communicate."""
-        need = need or Need(self.responses if self.problem.planner else ())
+        need = need or Need(self.responses if self.problem.charged else ())
         padded = self.layout.padded(state.values[:, nodes])
         seen = self.seen(state, densities=state.regime.strength != 1)
         # Overflow in a diverging iterate shows in the residual; warnings would add nothing.
@@ -334,7 +338,7 @@ class System:
     ) -> Array:
         """Put the slabs' rows into `out`. Returns this rank's part of the scalars' integrals."""
         integrals = np.zeros((len(self.scalars), out.shape[1]))
-        charges = {name: zeros(out.shape[1:]) for name in self.convolutions if self.problem.planner}
+        charges = {name: zeros(out.shape[1:]) for name in self.problem.charged_convolutions}
 
         def collect(slab: Slab, equations: Equations) -> None:
             for row, values in rows_of(slab, equations).items():
@@ -417,7 +421,7 @@ class System:
                     cost.derivatives(at, Need())[()] + 0 * at["x"][0]
                 )
 
-        if not self.problem.planner or self.mesh.stationary:
+        if not self.problem.charged or self.mesh.stationary:
             self.each_slab(state, evaluate, nodes=last)
             return np.where(self.obstacle, 0.0, result)
         rows = zeros((self.shape[0], 1, *self.layout.shape))

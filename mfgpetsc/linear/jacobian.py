@@ -6,7 +6,7 @@ A Krylov vector holds this rank's fields and, on the last rank, all scalars afte
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -34,7 +34,6 @@ from ..scheme.stencil import (
     space_time,
     star,
 )
-from ..scheme.variables import Need
 from .border import Border
 from .dense_couplings import add_dense
 from .stencil_product import StencilProduct
@@ -221,9 +220,7 @@ class Jacobian:
         with timed("MFGJacobian"):
             for matrix in matrices:
                 matrix.begin()
-            need = Need(
-                system.responses, True, system.problem.planner, damping.secant, damping.tangents
-            )
+            need = replace(system.jacobian_need, secant=damping.secant, tangents=damping.tangents)
             system.each_slab(state, add_rows, need)
             if self.dense:
                 add_dense(self.local, system, dense)

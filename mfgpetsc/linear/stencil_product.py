@@ -33,7 +33,7 @@ class StencilProduct:
         }
         if self._takes_fields():
             columns |= dict(enumerate(system.layout.padded(fields)))
-        charges = {name: zeros(rows.shape[1:]) for name in shares if system.problem.planner}
+        charges = {name: zeros(rows.shape[1:]) for name in system.problem.charged_convolutions}
         for slab, stencil in self.parts:
             local = {key: np.asfortranarray(padded[slab.padded]) for key, padded in columns.items()}
             local |= {key: system.per_node(scalars[n]) for key, n in system.numbers.items()}
@@ -48,7 +48,7 @@ class StencilProduct:
 
     def _takes_fields(self) -> bool:
         """The same on all ranks, which then exchange ghost values together."""
-        return self.holds_local or self.system.problem.planner
+        return self.holds_local or bool(self.system.problem.charged)
 
 
 def _product(stencil: Stencil, columns: dict[Any, Array], halo: int) -> dict[Any, Array]:

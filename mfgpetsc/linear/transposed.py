@@ -16,7 +16,6 @@ from ..grid.system import Slab, State
 from ..runtime.parallel import global_sum
 from ..scheme.equations import Equations
 from ..scheme.stencil import M, Offset, Stencil, U, field_of, inner
-from ..scheme.variables import Need
 from .border import Border
 
 
@@ -36,7 +35,7 @@ class TransposedJacobian:
                 else:
                     self.parts[-1][1][entry] = values
 
-        system.each_slab(state, collect, Need(system.responses, True, system.problem.planner))
+        system.each_slab(state, collect, system.jacobian_need)
         border.finish(system.closing_terms(state)[1], state.regime.strength)
         self.border = border.transposed()
 
@@ -72,10 +71,10 @@ class TransposedJacobian:
         system = self.system
         weights: dict[Any, Array] = dict(enumerate(rows))
         weights |= {key: -system.per_node(closing[n]) for key, n in system.numbers.items()}
-        for name, convolution in system.problem.convolutions.items():
-            if system.problem.planner:
-                charged = sum(rows[field_of(k, U)] for k in system.problem.members(convolution.of))
-                weights[name] = system.convolutions[name].apply(charged * system.free)
+        for name in system.problem.charged_convolutions:
+            members = system.problem.members(system.problem.convolutions[name].of)
+            payers = sum(rows[field_of(k, U)] for k in members)
+            weights[name] = system.convolutions[name].apply(payers * system.free)
         return weights
 
 

@@ -7,11 +7,12 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..base.errors import InputError
-from ..files.format import COORDINATES, DOORS, POPULATIONS, SCALARS, axis_names, listed, unescaped
+from ..files.format import COORDINATES, DOORS
+from ..files.reading import read_record
+from ..files.view import ResultView, door_outflows
 from ..inputs.hdf5_opening import open_hdf5
 
 # The index of a time level, or None in a stationary result.
@@ -24,39 +25,37 @@ class SavedResult:
     `crowds` are those that have their own u and m: the populations, or else the result itself.
     """
 
-    def __init__(self, file: h5py.File, population: str = "") -> None:
-        self.path, self.population = file.filename, population
-        self._own = file[POPULATIONS][population] if population else file
-        self.attributes = dict(file.attrs)
-        self.times: np.ndarray = file["t"][()] if "t" in file else np.empty(0)
-        self.stationary = "t" not in file
-        names = [] if population else listed(file.attrs, "populations")
-        self.crowds: list[SavedResult] = [SavedResult(file, name) for name in names] or [self]
-        self._fields = {name: self._own[name] for name in ("m" if names else "mu")}
-        self.dimension: int = file["m"].ndim - (not self.stationary)
-        self.coordinates = [file[name][()] for name in COORDINATES[: self.dimension]]
-        self.axes = [literal(name) for name in axis_names(file.attrs, self.dimension)]
+    def __init__(self, view: ResultView, path: str, population: str = "") -> None:
+        self.path = path
+        self.population = population
+        self._own = view.part(population)
+        self.attributes = view.attributes
+        self.stationary = view.is_stationary
+        self.times = np.empty(0) if view.times is None else view.times
+        names = [] if population else view.names
+        self.crowds: list[SavedResult] = [SavedResult(view, path, k) for k in names] or [self]
+        self._fields = {name: self._own.fields[name] for name in ("m" if names else "mu")}
+        self.dimension = self._fields["m"].ndim - (not self.stationary)
+        self.coordinates = [view.record.tables[name] for name in COORDINATES[: self.dimension]]
+        self.axes = [literal(name) for name in view.axes]
         self.shape = tuple(len(axis) for axis in self.coordinates)
-        # The kind of the lower and of the upper side of each axis in turn.
-        self.sides: list[str] = file.attrs.get("boundary", "wall " * 2 * self.dimension).split()
-        self.walls = np.zeros(self.shape, bool)
-        if "obstacle" in file:
-            self.walls = file["obstacle"][()].astype(bool)
-        self.history, self.iterates = self.table("history"), self.table("iterates")
-        self.scalars = {unescaped(k): v[()] for k, v in file.get(SCALARS, {}).items()}
+        self.sides = view.sides
+        walls = view.obstacle
+        self.walls = np.zeros(self.shape, bool) if walls is None else walls
+        self.history = self.table("history")
+        self.iterates = self.table("iterates")
+        self.scalars = view.scalars
 
     def table(self, name: str) -> np.ndarray:
         """Empty if the file does not have it."""
-        return self._own[name][()] if name in self._own else np.empty(0)
+        return self._own.tables.get(name, np.empty(0))
 
     def doors(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         """The name, the extent [axis, end] and the outflow of each exit that its agents use."""
-        columns = (self.table(f"{DOORS}/{column}") for column in ("name", "extent", "outflow"))
-        for word, extent, outflow in zip(*columns, strict=True):
-            name = word.decode()
+        for number, (name, outflow) in enumerate(door_outflows(self._own).items()):
             side = self.sides[2 * COORDINATES.index(name[0]) + (name[1] == "+")]
             if side != "dirichlet" and (outflow.any() or not self.population):
-                yield name, extent, outflow
+                yield name, self._own.groups[DOORS].tables["extent"][number], outflow
 
     def levels(self, at_most: int) -> list[int]:
         """All time levels, or those nearest to so many times from the first to the last."""
@@ -88,7 +87,7 @@ class SavedResult:
 
     def drift(self, level: Level, part: tuple[slice, ...]) -> np.ndarray | None:
         """The velocity during the step that starts at `level`, if the file has it."""
-        drift = self._own.get("drift")
+        drift = self._own.fields.get("drift")
         if drift is None or (level is not None and level >= len(drift)):
             return None
         step = () if level is None else (level,)
@@ -121,7 +120,8 @@ def cell_bounds(coordinates: np.ndarray) -> tuple[float, float]:
 def open_result(path: str | os.PathLike[str]) -> Iterator[SavedResult]:
     with contextlib.ExitStack() as stack:
         try:
-            result = SavedResult(stack.enter_context(open_hdf5(path)))
+            file = stack.enter_context(open_hdf5(path))
+            result = SavedResult(ResultView(read_record(file, leaves_fields=True)), file.filename)
         except (OSError, KeyError) as error:
             raise InputError(f"{path} cannot be read as a result: {error}") from error
         yield result

@@ -35,6 +35,9 @@ class Expression:
         return self.evaluate(variables)
 
 
+ZERO = Expression(lambda _: 0.0, constant=0.0)
+
+
 def component(vector: Expression, axis: int, dim: int, what: str) -> Expression:
     """One component of an expression that gives one for each axis."""
 

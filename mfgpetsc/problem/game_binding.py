@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from .expressions import Expression, component
 from .functions import Differentiable
 from .game import Game, controls_of, populations_of, sides_of, target_mesh, viscosities_of
 from .legendre import Choice
-from .problem import Agents, Problem
+from .problem import Agents, Problem, Transition
 from .sampling import Kind, Sampler, sampler
 
 
@@ -122,7 +122,6 @@ class _GameBinding:
             hamiltonian = self._cost(stated.hamiltonian, by_hand, "Hamiltonian" + of, offer)
         drift = self._rate(stated.drift, "drift" + of)
         choices = [self._choice(own, of) if own else None for own in controls_of(stated)]
-        order = list(populations_of(game))
         return Agents(
             name=name,
             sides=tuple(
@@ -140,14 +139,19 @@ class _GameBinding:
             terminal=self._terminal(stated, "terminal cost" + of),
             target=self.data(stated.target, "target density" + of, "density", game.horizon),
             source=self._rate(stated.source, "source" + of),
-            death=self._rate(stated.death, "rate of death" + of),
-            death_cost=self._rate(stated.death_cost, "death cost" + of),
-            switching={
-                order.index(to): self._rate(rate, "switching rate" + of)
-                for (start, to), rate in game.switching.items()
-                if start == name
-            },
+            transitions=tuple(self._transitions(name, stated, of)),
         )
+
+    def _transitions(self, name: str, stated: Population, of: str) -> Iterator[Transition]:
+        order = list(populations_of(self.game))
+        rates = {to: rate for (start, to), rate in self.game.switching.items() if start == name}
+        for number, (to, rate) in enumerate(rates.items(), start=1):
+            bound = self._rate(rate, "switching rate" + of)
+            yield Transition(f"switching rate {number}", bound, order.index(to))
+        if stated.death is not None:
+            rate = self._rate(stated.death, "rate of death" + of)
+            cost = self._rate(stated.death_cost, "death cost" + of)
+            yield Transition("rate of death", rate, None, cost, "death cost")
 
     def _rate(self, source: Any, what: str) -> Any:
         """A function of (t, x) and of anything that agents see, or None."""

@@ -10,7 +10,7 @@ from typing import Any
 from ..base.arrays import Array
 from .box import AXIS_NAMES, Dirichlet, Exit, Sides, has_side
 from .couplings import Convolution, Moment
-from .expressions import Expression
+from .expressions import ZERO, Expression
 from .functions import Differentiable
 from .game import (
     Game,
@@ -50,6 +50,21 @@ class Traits:
     has_poles: bool = False
 
 
+@dataclass(frozen=True)
+class Transition:
+    """A jump that agents make at a rate: to another population, or out of the game.
+
+    destination: the number of that population; None if the agent leaves.
+    cost: what it pays on leaving.
+    """
+
+    rate_name: str
+    rate: Expression
+    destination: int | None = None
+    cost: Expression = ZERO
+    cost_name: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Agents:
     """One population, with every ingredient a function of a mapping of variables."""
@@ -66,9 +81,7 @@ class Agents:
     terminal: Differentiable
     target: Any
     source: Expression | None
-    death: Expression | None
-    death_cost: Expression
-    switching: Mapping[int, Expression]
+    transitions: tuple[Transition, ...]
     scales: Scales = Scales()
     traits: Traits = Traits()
 
@@ -84,14 +97,15 @@ class Agents:
                 named[f"{what} along {axis}"] = getattr(choice, part).value
         for what, parts in (("drift", self.drift), ("viscosity", self.viscosities)):
             named |= {f"{what} along {a}": f for a, f in zip(AXIS_NAMES, parts, strict=False)}
-        named |= {"source": self.source, "rate of death": self.death, "death cost": self.death_cost}
-        named |= {f"switching rate {n}": f for n, f in enumerate(self.switching.values(), start=1)}
+        named["source"] = self.source
+        for transition in self.transitions:
+            named |= {transition.rate_name: transition.rate, transition.cost_name: transition.cost}
         return ((self.label(what), f) for what, f in named.items() if f and f.takes("t"))
 
     def rates_and_speeds(self) -> list[Any]:
         """The functions that say which jumps are possible."""
         bounds = [bound.value for c in self.choices if c for bound in (c.lower, c.upper)]
-        rates = [self.source, self.death, *self.switching.values()]
+        rates = [self.source, *(transition.rate for transition in self.transitions)]
         return [*bounds, *self.drift, *filter(None, rates)]
 
     def functions_of_crowd(self) -> Iterator[Callable[[Mapping[Any, Any]], Any]]:
@@ -119,8 +133,17 @@ class Agents:
     def is_closed(self) -> bool:
         """Whether none of its agents enters or leaves the game."""
         has_door = has_side(self.sides, Exit) or has_side(self.sides, Dirichlet)
-        has_deaths = self.death is not None and not self.death.is_zero
-        return not (has_door or has_deaths or self.has_source)
+        loses_agents = any(not removal.rate.is_zero for removal in self.removals)
+        return not (has_door or loses_agents or self.has_source)
+
+    @property
+    def removals(self) -> list[Transition]:
+        """The transitions that take agents out of the game."""
+        return [own for own in self.transitions if own.destination is None]
+
+    @property
+    def switches(self) -> list[Transition]:
+        return [own for own in self.transitions if own.destination is not None]
 
     @property
     def has_source(self) -> bool:
@@ -187,6 +210,22 @@ class Problem:
         return (*self.densities, *fixed)
 
     @cached_property
+    def charged(self) -> tuple[str, ...]:
+        """The variables for whose changes each agent is charged what they cost all others.
+
+        A planner levies such charges for everything that follows from what agents do.
+        """
+        return (*self.densities, *self.game.couplings) if self.planner else ()
+
+    @cached_property
+    def charged_moments(self) -> list[str]:
+        return [name for name in self.moments if name in self.charged]
+
+    @cached_property
+    def charged_convolutions(self) -> list[str]:
+        return [name for name in self.convolutions if name in self.charged]
+
+    @cached_property
     def convolutions(self) -> dict[str, Convolution]:
         return {k: c for k, c in self.game.couplings.items() if isinstance(c, Convolution)}
 
@@ -216,10 +255,10 @@ class Problem:
     def groups(self) -> list[list[int]]:
         """The populations' numbers, grouped so that agents switch only within a group."""
         pairs = [
-            (k, other)
+            (k, switch.destination)
             for k, agents in enumerate(self.populations)
-            for other, rate in agents.switching.items()
-            if not rate.is_zero
+            for switch in agents.transitions
+            if switch.destination is not None and not switch.rate.is_zero
         ]
         return sorted(map(sorted, linked_groups(range(len(self.populations)), pairs)))
 

@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
 from ..checks.preparing import prepared
-from ..files.format import NODES, POPULATIONS, SCALARS
-from ..files.identity import require_fit, saved_mesh, saved_scalars
-from ..files.record import Record
+from ..files.identity import require_fit, saved_mesh, saved_regime, saved_scalars
+from ..files.view import ResultView
 from ..grid.system import State, System
 from ..problem.game import Game, with_viscosity
 from ..problem.problem import Problem
@@ -38,39 +36,32 @@ def problem_of(saved: Mapping[str, Any], game: Game) -> Problem:
 
 
 @contextlib.contextmanager
-def _state_of(record: Record, game: Game, use: Use) -> Iterator[State]:
-    saved, comm = record.attributes, record.comm or MPI.COMM_SELF
+def _state_of(view: ResultView, game: Game, use: Use) -> Iterator[State]:
+    saved = view.attributes
+    comm = view.record.comm or MPI.COMM_SELF
     with collectively(comm):
         problem = problem_of(saved, game)
     require_combination(problem, [use], planner=bool(saved.get("planner")))
-    if saved.get("planner") and problem.velocity_moments:
-        raise InputError("A planner's exploitability is not available with moments of velocity.")
-    mesh = saved_mesh(saved, record.tables.get("t"), game)
-    owns = [record.groups[POPULATIONS].groups[k] for k in game.populations] or [record]
-    u, m = (np.array([own.groups.get(NODES, own).fields[name] for own in owns]) for name in "um")
-    if mesh.stationary:
-        u, m = u[:, None], m[:, None]
-    else:
-        u, m = u[:, :-1] if mesh.order == 1 else u[:, 1:], m[:, 1:]
-    tables = record.groups.get(NODES, record).groups.get(SCALARS)
-    scalars = saved_scalars(
-        problem, tables.tables if tables else {}, [own.attributes for own in owns]
-    )
-    system = System(
-        problem, mesh, record.partition.ranks if record.partition else (1,) * mesh.dim, comm
-    )
+    mesh = saved_mesh(view, game)
+    u = np.array([view.with_time_axis(own) for own in view.at_nodes("u")])
+    m = np.array([view.with_time_axis(own) for own in view.at_nodes("m")])
+    if not mesh.stationary:
+        # Leave out the levels that are given, and so are no unknowns.
+        u = u[:, :-1] if mesh.order == 1 else u[:, 1:]
+        m = m[:, 1:]
+    partition = view.record.partition
+    system = System(problem, mesh, partition.ranks if partition else (1,) * mesh.dim, comm)
     added = saved["nu"] - saved.get("target_nu", saved["nu"])
-    yield system.state(
-        Regime(problem.nu + added, penalty_divisor=saved.get("slack", 1.0)), u, m, scalars
-    )
+    regime = Regime(problem.nu + added, penalty_divisor=saved_regime(view).penalty_divisor)
+    yield system.state(regime, u, m, saved_scalars(view, problem))
     system.destroy()
 
 
-def exploitability(record: Record, game: Game) -> float:
-    with np.errstate(all="ignore"), _state_of(record, game, Use.EXPLOITABILITY) as state:
+def exploitability(view: ResultView, game: Game) -> float:
+    with np.errstate(all="ignore"), _state_of(view, game, Use.EXPLOITABILITY) as state:
         return measures.exploitability(state)
 
 
-def picard_spectrum(record: Record, game: Game) -> PicardSpectrum:
-    with np.errstate(all="ignore"), _state_of(record, game, Use.SPECTRUM) as state:
+def picard_spectrum(view: ResultView, game: Game) -> PicardSpectrum:
+    with np.errstate(all="ignore"), _state_of(view, game, Use.SPECTRUM) as state:
         return PicardSpectrum(picard_eigenvalues(state))

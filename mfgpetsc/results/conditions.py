@@ -40,17 +40,17 @@ class Conditions:
                 cost = _legendre(agents.hamiltonian, seen, speed, _steepness(u, terrain))
             else:
                 cost = _stated_cost(agents, seen, chosen)
-            rates = [*agents.switching.values(), *filter(None, [agents.death])]
-            given = [f(seen) for f in (agents.death_cost, *agents.viscosities, *rates)]
+            given = [nu(seen) for nu in agents.viscosities]
+            given += [transition.rate(seen) for transition in agents.transitions]
+            given += [transition.cost(seen) for transition in agents.transitions]
         rows = [cost, *(chosen + carried), *given]
         self.table = np.array([np.broadcast_to(row, u.shape) for row in rows])
 
     def split(self, values: Array) -> tuple[Array, Array, Array, Array, Array]:
-        """The running cost, velocity, death cost, viscosities, and rates with death's last."""
-        cost, velocity, death_cost, nu, rates = np.split(
-            values, np.cumsum([1, self.dim, 1, self.dim])
-        )
-        return cost[0], velocity, death_cost[0], nu, rates
+        """The running cost, the velocity, the viscosities, and each transition's rate and cost."""
+        cost, velocity, nu, rest = np.split(values, np.cumsum([1, self.dim, self.dim]))
+        rates, costs = np.split(rest, 2)
+        return cost[0], velocity, nu, rates, costs
 
 
 def _stated_cost(agents: Agents, seen: Mapping[str, Any], velocity: Array) -> Any:

@@ -12,8 +12,9 @@ import numpy as np
 from .. import __version__
 from ..base.arrays import Array
 from ..files.format import CONVOLUTIONS, COORDINATES, DOORS, NODES, POPULATIONS, SCALARS, escaped
-from ..files.identity import identity
+from ..files.identity import identity, regime_attributes
 from ..files.record import Record
+from ..files.view import ResultView
 from ..grid.system import State, System
 from ..grid.transfer import with_given_levels
 from ..problem.problem import Problem
@@ -30,15 +31,6 @@ def _part(system: System, fields: dict | None = None, tables: dict | None = None
     return Record(fields or {}, tables or {}, {}, system.layout.partition, system.comm)
 
 
-def _own_records(record: Record) -> list[Record]:
-    """Where each population's items go: to its group, or to the root if there is only one."""
-    return (
-        list(record.groups[POPULATIONS].groups.values())
-        if POPULATIONS in record.groups
-        else [record]
-    )
-
-
 def _viscosity_varies(problem: Problem) -> bool:
     """Whether `nu_per_axis` is only the largest: over t and x, or over the populations."""
     each = {tuple(nu.constant for nu in agents.viscosities) for agents in problem.populations}
@@ -52,6 +44,7 @@ def state_record(state: State) -> Record:
         system, tables=dict(zip(COORDINATES, (a.points for a in mesh.axes), strict=False))
     )
     if problem.game.populations:
+        record.attributes["populations"] = json.dumps(list(problem.game.populations))
         record.groups[POPULATIONS] = _part(system)
         record.groups[POPULATIONS].groups = {
             name: _part(system) for name in problem.game.populations
@@ -60,7 +53,7 @@ def state_record(state: State) -> Record:
     scalars = {escaped(name): state.named[name] for name in (*problem.moments, *problem.excess)}
     if mesh.time.order == 2:
         times = {"t": np.append(0.0, mesh.time.density_times)}
-        for k, own in enumerate(_own_records(record)):
+        for k, own in enumerate(ResultView(record).populations):
             own.groups[NODES] = _part(system, {"u": u[k], "m": m[k]}, times)
         record.groups.setdefault(NODES, _part(system, tables=times)).groups[SCALARS] = _part(
             system, tables=scalars
@@ -71,7 +64,7 @@ def state_record(state: State) -> Record:
         u = without_multiplier(state, u)
     u, m = (u[:, 0], m[:, 0]) if mesh.stationary else (u, m)
     constants = system.ergodic_constants(state)
-    for k, own in enumerate(_own_records(record)):
+    for k, own in enumerate(ResultView(record).populations):
         own.fields |= {"u": u[k], "m": m[k]}
         own.attributes |= {} if constants[k] is None else {"ergodic_constant": constants[k]}
     if problem.game.populations:
@@ -89,16 +82,10 @@ def state_record(state: State) -> Record:
     record.attributes |= {
         "cells": np.array(mesh.cells),
         "order": mesh.order,
-        "nu": state.regime.nu,
         "nu_per_axis": np.maximum(np.add(problem.viscosities, added), 0.0),
         "nu_varies": _viscosity_varies(problem),
-        "strength": state.regime.strength,
-        "blend": state.regime.correction if mesh.order == 2 else 0.0,
     }
-    if problem.has_stiff_end:
-        record.attributes["slack"] = state.regime.penalty_divisor
-    if problem.has_linear_costs:
-        record.attributes["softness"] = state.regime.smoothing_factor
+    record.attributes |= regime_attributes(state.regime, problem, mesh.order)
     if problem.lax_friedrichs_speed is not None:
         record.attributes["lax_friedrichs_speed"] = problem.lax_friedrichs_speed
     return record
@@ -136,13 +123,13 @@ def checkpoint_record(
 
 
 def add_measures(record: Record, state: State) -> None:
-    system, problem, owns = state.system, state.system.problem, _own_records(record)
+    system, problem, owns = state.system, state.system.problem, ResultView(record).populations
     stationary, time = system.mesh.stationary, system.mesh.time
-    u, m = (_stacked(owns, name, stationary) for name in "um")
+    u, m = (_stacked(ResultView(record), name) for name in "um")
     motion = measures.motion(state)
     tables = {"mass": system.integral(m), "cost": system.integral(u * m)}
     tables["outflow"] = np.zeros_like(tables["mass"])
-    lost = measures.accumulated(system, motion.dying - motion.entering)
+    lost = measures.accumulated(system, motion.removed - motion.entering)
     has_source = any(agents.source for agents in problem.populations)
     if motion.leaving:
         found = doors(system, motion.leaving)
@@ -155,8 +142,8 @@ def add_measures(record: Record, state: State) -> None:
             own.groups[DOORS] = _part(system, tables=found | {"outflow": outflow})
     if has_source:
         tables["entered"] = measures.accumulated(system, motion.entering)
-    if any(agents.death for agents in problem.populations):
-        tables["died"] = measures.accumulated(system, motion.dying)
+    if any(agents.removals for agents in problem.populations):
+        tables["died"] = measures.accumulated(system, motion.removed)
     costs = social_costs(state)
     for k, own in enumerate(owns):
         drift = time.step_means(motion.velocity[k])
@@ -178,9 +165,9 @@ def add_measures(record: Record, state: State) -> None:
         record.attributes["target_miss"] = system.target_miss(state)
 
 
-def _stacked(records: list[Record], name: str, stationary: bool) -> Array:
-    """[population, level, *point]"""
-    fields = [own.fields[name][None] if stationary else own.fields[name] for own in records]
+def _stacked(view: ResultView, name: str) -> Array:
+    """This rank's block, by population and level."""
+    fields = [view.with_time_axis(own.fields[name]) for own in view.populations]
     return fields[0][None] if len(fields) == 1 else np.array(fields)
 
 

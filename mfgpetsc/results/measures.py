@@ -16,7 +16,7 @@ from ..runtime.parallel import collectively, global_largest, global_sum
 from ..scheme.equations import Equations, Hamiltonian
 from ..scheme.stencil import inner
 from ..scheme.time_differences import at_step_starts
-from ..scheme.variables import LEAVE, Role, Variable
+from ..scheme.variables import MASS, Role, Variable
 from ..solvers.sweeps import Sweeps
 
 
@@ -33,14 +33,14 @@ class Motion:
     velocity: Array
     leaving: dict[int, Array]
     entering: Array
-    dying: Array
+    removed: Array
 
 
 def motion(state: State) -> Motion:
     system, mesh = state.system, state.system.mesh
     leading = state.m.shape[:2]
     velocity = zeros((*leading, mesh.dim, *system.layout.shape))
-    entering, dying = np.zeros(leading), np.zeros(leading)
+    entering, removed = np.zeros(leading), np.zeros(leading)
     sides = [
         j for j in range(2 * mesh.dim) if any(a.has_opening(j) for a in system.problem.populations)
     ]
@@ -56,10 +56,9 @@ def motion(state: State) -> Motion:
         for k, h in enumerate(equations.hamiltonians):
             for axis in range(mesh.dim):
                 velocity[k, :, axis][slab.owned] = patch.trim(h.velocity(axis)[()])
-            if system.problem.populations[k].has_source:
-                entering[k] += total(h.source_expansion()[()])
-            if LEAVE in h.variables:
-                dying[k] += total(h.flux(LEAVE))
+            if not h.at.agents.is_closed:
+                entering[k] += total(h.entering())
+                removed[k] += total(h.removal_rate() * h.at[MASS])
             for j in sides:
                 face = [part for axis, part in enumerate(patch.block) if axis != j // 2]
                 leaving[j][index_of(k, slice(None), *face)] += _net_outflow(h, j).sum(
@@ -72,7 +71,7 @@ def motion(state: State) -> Motion:
         return global_sum(system.comm, flow) * mesh.cell_volume
 
     return Motion(
-        velocity, {j: summed(v) for j, v in leaving.items()}, summed(entering), summed(dying)
+        velocity, {j: summed(v) for j, v in leaving.items()}, summed(entering), summed(removed)
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +12,12 @@ from ..base import numbers
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..files.identity import saved_mesh
+from ..files.view import ResultView
 from ..problem.box import Dirichlet, Exit
 from ..problem.game import Game
 from .analysis import problem_of
 from .conditions import Conditions
 from .terrain import Terrain
-
-if TYPE_CHECKING:
-    from .solution import Solution
 
 STATIONARY_STEPS = 100
 GONE = -1
@@ -54,14 +52,14 @@ class Paths:
 
 
 def sample_paths(
-    solution: Solution, game: Game, count: int, seed: int, substeps: int, duration: float | None
+    view: ResultView, game: Game, count: int, seed: int, substeps: int, duration: float | None
 ) -> Paths:
     count, substeps = numbers.count(count, "count"), numbers.count(substeps, "substeps")
     random = np.random.default_rng(numbers.count(seed, "seed", least=0))
-    if not solution.converged:
+    if not view.attributes["converged"]:
         raise InputError("paths() needs an equilibrium, and this solution has not converged.")
-    levels = _levels(solution, duration)
-    equilibrium = _Equilibrium(solution, game)
+    levels = _levels(view, duration)
+    equilibrium = _Equilibrium(view, game)
     places = np.arange((len(levels) - 1) * substeps + 1) / substeps
     t = np.interp(places, np.arange(len(levels)), levels)
     crowd = _Crowd(equilibrium, count, random)
@@ -75,14 +73,14 @@ def sample_paths(
         x[:, n], population[n] = crowd.x, crowd.population
     if not equilibrium.mesh.stationary:
         crowd.pay_terminal_cost()
-    return Paths(t, x, population, tuple(solution.populations), crowd.exit_time, crowd.cost)
+    return Paths(t, x, population, tuple(view.names), crowd.exit_time, crowd.cost)
 
 
-def _levels(solution: Solution, duration: float | None) -> Array:
-    if hasattr(solution, "t"):
+def _levels(view: ResultView, duration: float | None) -> Array:
+    if view.times is not None:
         if duration is not None:
             raise InputError("`duration` is for stationary games. These paths end at the horizon.")
-        return solution.t
+        return view.times
     if duration is None:
         raise InputError("This game is stationary, so paths() needs a `duration`.")
     return np.linspace(0, numbers.positive(duration, "duration"), STATIONARY_STEPS + 1)
@@ -91,28 +89,22 @@ def _levels(solution: Solution, duration: float | None) -> Array:
 class _Equilibrium:
     """The saved solution, as the arguments of the game's functions."""
 
-    def __init__(self, solution: Solution, game: Game) -> None:
-        saved = solution.attributes
-        self.problem, self.is_planned = problem_of(saved, game), bool(saved.get("planner"))
-        self.mesh = saved_mesh(saved, getattr(solution, "t", None), game)
-        self.terrain = Terrain(self.mesh, game.box.sides, solution.obstacle)
-        self.shares = solution._shares_of_cells()
-        owns = list(solution.populations.values()) or [solution]
-        self.u, self.m, self.drift = (
-            [self._in_time(getattr(own, name)) for own in owns] for name in ("u", "m", "drift")
-        )
-        self.series = solution.prices | {
-            name: self._in_time(values) if name in self.problem.convolutions else values
-            for name, values in solution.couplings.items()
-        }
+    def __init__(self, view: ResultView, game: Game) -> None:
+        self.problem = problem_of(view.attributes, game)
+        self.has_charges = bool(view.attributes.get("planner"))
+        self.mesh = saved_mesh(view, game)
+        self.terrain = Terrain(self.mesh, game.box.sides, view.obstacle)
+        self.shares = view.cell_shares
+        self.u = view.at_levels("u")
+        self.m = view.at_levels("m")
+        self.drift = view.at_levels("drift")
+        fields = {name: view.with_time_axis(own) for name, own in view.convolutions.items()}
+        self.series = view.scalars | fields
         if missing := {*game.couplings, *game.prices} - {*self.series}:
             raise InputError(
                 f"paths() needs the values of {min(missing)!r}, which this file does not hold. "
                 "Solve the game again; -mfg_restart with this file makes that quick."
             )
-
-    def _in_time(self, field: Array) -> Array:
-        return field[None] if self.mesh.stationary else field
 
     def _seen(self, t: float, step: int, levels: list[int]) -> list[dict[str, Any]]:
         """For each population, with the mean of the densities at these levels."""
@@ -141,7 +133,7 @@ class _Equilibrium:
     def terminal_cost(self, k: int) -> Array:
         """The last u, unless that also holds a planner's charge or a target's multiplier."""
         agents = self.problem.populations[k]
-        if not self.is_planned and agents.target is None:
+        if not self.has_charges and agents.target is None:
             return self.u[k][-1]
         cost = agents.terminal.value(self._seen(self.mesh.times[-1], -1, [-1])[k])
         return np.broadcast_to(cost, self.mesh.shape)
@@ -176,7 +168,7 @@ class _Crowd:
                     f"At t = {start:g} a cost, drift or rate of this game is not finite where an "
                     "agent is. Is it the game that was solved?"
                 )
-            running, velocity, death_cost, nu, rates = conditions[k].split(values)
+            running, velocity, nu, rates, tolls = conditions[k].split(values)
             decay = np.exp(-agents.discount * dt)
             self.cost[who] += self.worth[who] * running * dt * (1 + decay) / 2
             self.worth[who] *= decay
@@ -192,11 +184,12 @@ class _Crowd:
             if len(rates):
                 event = self._event(rates * dt)
                 event[self.population[who] == GONE] = len(rates)
-                for number, other in enumerate(agents.switching):
-                    self.population[who[event == number]] = other
-                if agents.death:
-                    dies = event == len(rates) - 1
-                    self._leave(who[dies], end, death_cost[dies])
+                for number, transition in enumerate(agents.transitions):
+                    happens = event == number
+                    if transition.destination is None:
+                        self._leave(who[happens], end, tolls[number, happens])
+                    else:
+                        self.population[who[happens]] = transition.destination
 
     def _event(self, expected: Array) -> Array:
         """Which of these Poisson clocks rings first within the substep; their number if none."""

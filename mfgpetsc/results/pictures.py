@@ -16,11 +16,11 @@ from ..plotting import plot_file
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .paths import Paths
+    from ..plotting.trails import Trails
 
 
 def plot_record(
-    record: Record, picture: str | os.PathLike[str] | None, paths: Paths | None = None
+    record: Record, picture: str | os.PathLike[str] | None, paths: Trails | None = None
 ) -> Figure | None:
     """Goes through a scratch file, from which rank 0 reads only the slices that it draws."""
     if "t" not in record.tables and os.fspath(picture or "").lower().endswith(".gif"):

@@ -13,17 +13,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..files.format import (
-    CONVOLUTIONS,
-    COORDINATES,
-    DOORS,
-    POPULATIONS,
-    SCALARS,
-    axis_names,
-    listed,
-    unescaped,
-)
 from ..files.record import Record
+from ..files.view import ResultView, door_outflows, whole_fields
 from ..problem.game import Game
 from ..problem.mesh import stacked_grid
 from ..problem.sampling import Formula
@@ -54,15 +45,13 @@ class Solution(HoldsGame):
         self._is_other_game = game is not None and record.comm is None
 
     @property
-    def _whole(self) -> dict[str, Array] | None:
-        return self._record.whole_fields
+    def _view(self) -> ResultView:
+        return ResultView(self._record)
 
     @property
     def _own(self) -> Record:
         """The part of the record with this solution's u, m and mass."""
-        if self._population is None:
-            return self._record
-        return self._record.groups[POPULATIONS].groups[self._population]
+        return self._view.part(self._population)
 
     def _require_whole_game(self, method: str) -> None:
         if self._population is not None:
@@ -82,7 +71,7 @@ class Solution(HoldsGame):
                 f"Each population has its own {name}. Use solution.populations[NAME].{name}, with "
                 f"one of the names {', '.join(self.populations)}."
             )
-        return self._saved(_whole_fields(self._own, name), name)
+        return self._saved(whole_fields(self._own, name), name)
 
     @staticmethod
     def _saved(items: dict[str, Any], name: str) -> Any:
@@ -108,9 +97,7 @@ class Solution(HoldsGame):
     @property
     def obstacle(self) -> Array | None:
         """True at the points inside obstacles; None if there are none."""
-        if "obstacle" not in self._record.fields:
-            return None
-        return _whole_fields(self._record, "obstacle")["obstacle"] > 0
+        return self._view.obstacle
 
     @property
     def t(self) -> Array:
@@ -119,12 +106,12 @@ class Solution(HoldsGame):
     @property
     def x(self) -> tuple[Array, ...]:
         """The grid points along each axis."""
-        return tuple(self._record.tables[k] for k in COORDINATES if k in self._record.tables)
+        return self._view.points
 
     @property
     def axes(self) -> tuple[str, ...]:
         """The names of the axes: those given to the Box, or x, y and z."""
-        return axis_names(self._record.attributes, len(self.x))
+        return self._view.axes
 
     @property
     def cell_volume(self) -> float:
@@ -135,22 +122,14 @@ class Solution(HoldsGame):
         """∫ f m / ∫ m at each time level, for a function f(x) or f(t, x); NaN where no one is."""
         if not callable(function):
             raise InputError(f"mean() takes a function of x or of (t, x), not {function!r}.")
-        times = self._record.tables.get("t")
+        times = self._view.times
         values = Formula(function, "function given to mean()", "number")(
             stacked_grid(self.x), times
         )
-        masses = self.m * self._shares_of_cells()
+        masses = self.m * self._view.cell_shares
         space = tuple(range(-len(self.x), 0))
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.atleast_1d((values * masses).sum(axis=space) / masses.sum(axis=space))
-
-    def _shares_of_cells(self) -> Array:
-        """As in `mass`, a point on a Dirichlet side counts half at order 2 and fully at order 1."""
-        saved, shares = self._record.attributes, np.ones([len(points) for points in self.x])
-        for j, kind in enumerate(saved["boundary"].split() if saved.get("order") == 2 else ()):
-            if kind == "dirichlet":
-                np.moveaxis(shares, j // 2, 0)[-(j % 2)] /= 2
-        return shares
 
     @property
     def mass(self) -> Array:
@@ -165,10 +144,7 @@ class Solution(HoldsGame):
     @property
     def doors(self) -> dict[str, Array]:
         """The outflow of each opening, under a name such as "x+", or "x+ 2" for a side's second."""
-        if DOORS not in self._own.groups:
-            return {}
-        tables = self._own.groups[DOORS].tables
-        return dict(zip(map(bytes.decode, tables["name"]), tables["outflow"], strict=True))
+        return door_outflows(self._own)
 
     @property
     def cost(self) -> Array:
@@ -239,32 +215,21 @@ class Solution(HoldsGame):
     @property
     def populations(self) -> dict[str, Solution]:
         """Each population's own solution, with its u, m, drift, mass, cost, outflow and doors."""
-        names = [] if self._population else listed(self._record.attributes, "populations")
+        names = [] if self._population else self._view.names
         views = {name: copy.copy(self) for name in names}
         for name, view in views.items():
             view._population = name
         return views
 
     @property
-    def _scalars(self) -> dict[str, Array]:
-        group = self._record.groups.get(SCALARS)
-        return {unescaped(name): values for name, values in group.tables.items()} if group else {}
-
-    @property
     def prices(self) -> dict[str, Array]:
         """Each price during each step; one value if the game is stationary."""
-        return {name: self._scalars[name] for name in listed(self._record.attributes, "prices")}
-
-    @property
-    def _moments(self) -> dict[str, Array]:
-        return {name: values for name, values in self._scalars.items() if name not in self.prices}
+        return self._view.prices
 
     @property
     def couplings(self) -> dict[str, Array]:
         """What agents saw during each step: a number for a moment, a field for a convolution."""
-        group = self._record.groups.get(CONVOLUTIONS)
-        fields = _whole_fields(group, "A convolution") if group else {}
-        return self._moments | {unescaped(name): values for name, values in fields.items()}
+        return self._view.moments | self._view.convolutions
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -275,7 +240,7 @@ class Solution(HoldsGame):
         """The fields and series with named axes. It needs the extra `mfgpetsc[xarray]`."""
         from .labelled import labelled
 
-        return labelled(self)
+        return labelled(self._view, self._population)
 
     def paths(
         self, count: int, seed: int = 0, *, substeps: int = 10, duration: float | None = None
@@ -290,7 +255,7 @@ class Solution(HoldsGame):
         from .paths import sample_paths
 
         with np.errstate(all="ignore"):
-            return sample_paths(self, self._to_analyse()[1], count, seed, substeps, duration)
+            return sample_paths(*self._to_analyse(), count, seed, substeps, duration)
 
     def exploitability(self) -> float:
         """What one agent could gain on average by deviating; zero at an exact equilibrium."""
@@ -312,14 +277,14 @@ class Solution(HoldsGame):
 
         return picard_spectrum(*self._to_analyse())
 
-    def _to_analyse(self) -> tuple[Record, Game]:
+    def _to_analyse(self) -> tuple[ResultView, Game]:
         """With whole fields each rank works alone, so that one rank may ask without the rest."""
         if self.game is None:
             raise InputError("This needs the game, which a file does not hold: load(path, game).")
         record = self._record
-        if self._whole is not None:
-            record = Record(self._whole, record.tables, record.attributes, groups=record.groups)
-        return record, self.game
+        if record.whole_fields is not None:
+            record = record.alone()
+        return ResultView(record), self.game
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file, and an XDMF file beside it for ParaView."""
@@ -350,15 +315,6 @@ class Solution(HoldsGame):
             f"<Solution of {name}, shape {self._record.shape_of('m')}, nu {self.nu:g}: "
             f"{verdict}, residual {self.residual:.1e}>"
         )
-
-
-def _whole_fields(record: Record, wanted: str) -> dict[str, Array]:
-    if record.whole_fields is None:
-        raise RuntimeError(
-            f"{wanted} is spread over the ranks. Use save() or plot(), or call gather() on all "
-            "ranks to give each a whole copy."
-        )
-    return record.whole_fields
 
 
 def load(path: str | os.PathLike[str], game: Game | None = None) -> Solution:

@@ -173,7 +173,7 @@ def _require_separable_moments(problem: Problem) -> None:
             return weight({**prices, "x": x, "v": [0.3 * speed + 0 * x[0]] * dim})
 
         whole = sampled(at_one_speed, x, f"weight of {name!r}", "number")
-        if problem.planner and dim > 1:
+        if name in problem.charged and dim > 1:
             parts = sum(weight({"x": x, "v": v * unit[:, None]}) for unit in np.eye(dim))
             parts = parts - (dim - 1) * weight({"x": x, "v": 0 * v})
             rounding = 1e-12 * np.abs(whole).max()

@@ -69,7 +69,7 @@ def _further_values(solution: Solution) -> dict[str, str]:
         values["social cost"] = f"{saved['social_cost']:.7g}"
     for name, own in solution.populations.items():
         values[f"population {name}"] = f"cost {own.cost[0]:.7g}, mass {own.mass[0]:.7g}"
-    for name, series in solution._scalars.items():
+    for name, series in solution._view.scalars.items():
         kind = "price" if name in solution.prices else "moment"
         values[f"{kind} {name}"] = f"{series[0]:.7g}" + f" at first, {series[-1]:.7g} at last" * (
             len(series) > 1

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks.linear_costs import SMOOTHING
-from ..files.format import POPULATIONS
 from ..files.record import Record
+from ..files.view import ResultView
 from ..grid.system import State
 from ..problem.legendre import FASTEST
 from ..problem.problem import Agents
@@ -25,7 +25,7 @@ def runaway(state: State, record: Record) -> str:
     It does no harm if a few agents are that fast for an instant, as those who spend all at the end.
     """
     system = state.system
-    owns = record.groups[POPULATIONS].groups.values() if POPULATIONS in record.groups else [record]
+    owns = ResultView(record).populations
     for k, (own, agents) in enumerate(zip(owns, system.problem.populations, strict=True)):
         limit = _speed_near_limit(agents)
         # A step's mean speed is at least a quarter of that at any of its nodes.

@@ -159,7 +159,7 @@ def _switching_has_stopped(state: State, tolerance: float) -> bool:
     """Whether rates that depend on the crowd have vanished at this one, away from m₀."""
     system, crowd = state.system, {*state.system.problem.densities, *state.system.numbers}
     crowd |= system.convolutions.keys()
-    switching = [rate for a in system.problem.populations for rate in a.switching.values()]
+    switching = [own.rate for a in system.problem.populations for own in a.switches]
     if not any(rate.arguments & crowd for rate in switching):
         return False
     found = find_rooms([state], tolerance * state.rates.max())

@@ -33,7 +33,7 @@ from .stencil import Entry, M, Offset, Stencil, U, added, field_of, in_time, inn
 from .terms import terms_of
 from .terms.plain_costs import TerminalCost
 from .terms.term import Part, Setting, Term
-from .variables import MASS, Expansion, Need, Regime, Role, Variable, is_jump, summed
+from .variables import MASS, Expansion, Need, Regime, Role, Variable, is_jump, is_removal, summed
 
 
 class Sums(dict):
@@ -100,6 +100,16 @@ class Hamiltonian:
         found = self.source.derivatives({**self.at, "given": self.at.given}, wanted)
         shares = self.at.patch.trim(self.at.patch.cell_shares)
         return {key: shares * values for key, values in found.items()} if np.ndim(shares) else found
+
+    def entering(self) -> Array:
+        """The density that the terms add to the game in a unit of time."""
+        added = self.source_expansion()[()] if self.at.agents.has_source else 0.0
+        return filled(added, self.at[MASS].shape)
+
+    def removal_rate(self) -> Array:
+        """The rate at which the terms take an agent out of the game, other than through a side."""
+        rates = [self.expansion[a,] for a in self.variables if is_removal(a)]
+        return filled(sum(rates), self.at[MASS].shape)
 
     def velocity(self, axis: int) -> Expansion:
         """The agents' mean velocity along an axis, with its first derivatives."""
@@ -171,7 +181,7 @@ class Equations:
             None if time.shares is None else time.shares[nodes].reshape(-1, *[1] * patch.mesh.dim)
         )
         # Sweeps ask for no response to what agents see, and so get the game's equations.
-        self.has_planner = patch.problem.planner and bool(need.seen)
+        self.has_charges = bool(patch.problem.charged and need.seen)
 
     @cached_property
     def hamiltonians(self) -> list[Hamiltonian]:
@@ -197,17 +207,15 @@ class Equations:
         for a in h.variables:
             if is_jump(a) and M in which:
                 yield a, h.at.differences.balance(a, partial(h.flux, a), correction * limits)
-            elif self.has_planner and U in which and self.is_crowd(a):
+            elif self.has_charges and U in which and self.is_charged(a):
                 scale, parts = h.at.form(a, correction, shares)
                 mask = self.patch.trim(self.patch.padded_free)
                 yield a, Form(scale * mask, [self._transposed(*part) for part in parts])
 
-    def is_crowd(self, variable: Hashable) -> bool:
-        """Whether a variable follows from what agents do, so that a planner must price it."""
-        problem = self.patch.problem
+    def is_charged(self, variable: Hashable) -> bool:
         if isinstance(variable, Variable):
             return variable.role == Role.AHEAD
-        return variable in problem.densities or variable in problem.game.couplings
+        return variable in self.patch.problem.charged
 
     def _transposed(self, column: Any, offset: Offset, coefficient: Any) -> tuple[Any, Offset, Any]:
         row = column - M + U if isinstance(column, int) else column
@@ -237,12 +245,12 @@ class Equations:
                 rows.add(name, patch.trim(integrand[()] * patch.quadrature))
         return self._times_shares(rows)
 
-    def planner_rows(self) -> Sums:
+    def charge_rows(self) -> Sums:
         """What a planner's HJB rows have beyond those of agents who follow the same control."""
         rows = Sums(self.shape)
         for h in self.hamiltonians:
             self._add_spreads(rows, h, [U])
-            for key in map(multiplier_of, self.patch.problem.moments):
+            for key in map(multiplier_of, self.patch.problem.charged_moments):
                 if key in h.variables:
                     rows.add(h.u, self.patch.trim(h.at[key] * h.expansion[key,]))
         return self._times_shares(rows)

@@ -75,7 +75,7 @@ def scalars_of(problem: Problem, masses: Sequence[float]) -> list[Scalar]:
         return Scalar(key, Expression(lambda _: value), lambda _: weights)
 
     scalars = [*map(moment, problem.moments), *(Scalar(*pair) for pair in problem.excess.items())]
-    for key in map(multiplier_of, problem.moments if problem.planner else ()):
+    for key in map(multiplier_of, problem.charged_moments):
         scalars.append(Scalar(key, itself(key)))
     for group in problem.groups:
         ergodic, balance = stationary_keys(problem, group[0])

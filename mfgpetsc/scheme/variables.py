@@ -50,6 +50,11 @@ def is_jump(variable: Hashable) -> bool:
     return isinstance(variable, Variable) and variable.role in JUMPS
 
 
+def is_removal(variable: Hashable) -> bool:
+    """Whether it is the slope of a jump out of the game. Each term that has one removes agents."""
+    return isinstance(variable, Variable) and variable.role == Role.LEAVE
+
+
 @dataclass(frozen=True)
 class Regime:
     """Where continuation stands.

@@ -38,7 +38,7 @@ def social_costs(state: State) -> Array:
     A stationary game is taken to go on for ever. Without a discount, it is a unit of time's cost.
     """
     system, problem = state.system, state.system.problem
-    if not problem.planner or any(
+    if not problem.charged or any(
         stationary_keys(problem, group[0])[0] for group in problem.groups
     ):
         return social_costs_by_duality(state)
@@ -59,7 +59,7 @@ def social_costs_by_duality(state: State) -> Array:
     """
     system, problem = state.system, state.system.problem
     costs = _paid(state, state.u)
-    if not problem.planner:
+    if not problem.charged:
         return costs
     shares = system.mesh.time.shares
     levied = system.integral(state.m * _charges(state)) / (1.0 if shares is None else shares)
@@ -121,7 +121,7 @@ def _charges(state: State) -> Array:
     """What a planner charges each agent in a unit of time, times the node's share of time."""
     system = state.system
     rows = zeros(system.shape)
-    system.assembled(state, lambda _, equations: equations.planner_rows(), rows)
+    system.assembled(state, lambda _, equations: equations.charge_rows(), rows)
     return -rows[ALL_U] * system.free
 
 
@@ -137,10 +137,7 @@ def _entries(state: State, value: Array) -> Array:
         patch = slab.patch
         for k, h in enumerate(equations.hamiltonians):
             own = padded[k][slab.padded]
-            paid = zeros(equations.shape)
-            if h.at.agents.has_source:
-                entering = patch.trim(h.source_expansion()[()]) * patch.free
-                paid += entering * patch.trim(own, patch.mesh.halo)
+            paid = patch.trim(h.entering()) * patch.free * patch.trim(own, patch.mesh.halo)
             for j in range(len(patch.directions)):
                 if isinstance(h.at.agents.sides[j // 2][j % 2], Dirichlet):
                     paid += _through_side(h, own, j)

@@ -24,7 +24,6 @@ from ..grid.system import Slab, State
 from ..runtime.parallel import global_largest
 from ..scheme.equations import Equations
 from ..scheme.stencil import is_local
-from ..scheme.variables import Need
 from .outcome import Outcome, Rule, since_best
 
 # An equation whose scale is this or more is held to the tolerance as given.
@@ -99,7 +98,7 @@ def is_at_rounding_floor(state: State, tolerance: float) -> bool:
         for row, values in enumerate(sums):
             sensitivity[row] = max(sensitivity[row], largest(np.asarray(values)))
 
-    system.each_slab(state, measure, Need(system.responses, True, system.problem.planner))
+    system.each_slab(state, measure, system.jacobian_need)
     floors = 8 * sys.float_info.epsilon * global_largest(system.comm, sensitivity, each=True)
     shares = system.mesh.time.shares
     floors = np.minimum(floors / (1.0 if shares is None else shares.min()), HIGHEST_FLOOR * scale)

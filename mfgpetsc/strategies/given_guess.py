@@ -75,7 +75,7 @@ def _solved_near(run: Workspace, guess: State) -> Outcome:
     """Newton may leap from a rough guess to another equilibrium. Best responses stay near it."""
     first = run.newton(guess)
     distance = _distance(first.state, guess) if first.converged else np.inf
-    can_sweep = run.settings.fallbacks and not (run.problem.planner or run.problem.has_target)
+    can_sweep = run.settings.fallbacks and not (run.problem.charged or run.problem.has_target)
     if distance < TUNING.far_from_guess or not can_sweep:
         return first
     run.journal.say("  trying again after some best responses to the game's guess")

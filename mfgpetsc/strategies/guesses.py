@@ -119,6 +119,6 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
     if source.mesh != mesh and (fitted := with_fitted_moments(guess)):
         return system.with_integrals(fitted)
     # Relaxation knows nothing of a planner's charges, and cannot bear a stiff terminal cost.
-    if source.mesh.cells != mesh.cells and not (problem.planner or problem.has_stiff_end):
+    if source.mesh.cells != mesh.cells and not (problem.charged or problem.has_stiff_end):
         return relaxed(guess, TUNING.relaxations)
-    return system.with_integrals(guess) if problem.planner else guess
+    return system.with_integrals(guess) if problem.charged else guess

@@ -49,7 +49,8 @@ def _taxed(setting: Setting, axis: int, choice: Choice) -> Choice:
     weights = {
         multiplier_of(name): problem.weights[name]
         for name in problem.velocity_moments
-        if problem.planner and setting.population in problem.members(problem.moments[name].of)
+        if name in problem.charged
+        and setting.population in problem.members(problem.moments[name].of)
     }
     if not weights:
         return choice

@@ -36,11 +36,14 @@ def terms(setting: Setting) -> Iterator[Term]:
         # Along a controlled axis the drift is zero, since the control is the whole velocity.
         if not (agents.choices and agents.choices[axis]):
             yield from _drift(setting, axis, drift)
-    for other, rate in agents.switching.items():
-        if not rate.is_zero:
-            yield Term(partial(_at_rate, Variable(Role.SWITCH, other), rate, None))
-    if agents.death and not agents.death.is_zero:
-        yield Term(partial(_at_rate, LEAVE, agents.death, agents.death_cost))
+    for transition in agents.transitions:
+        if transition.rate.is_zero:
+            continue
+        if transition.destination is None:
+            yield Term(partial(_at_rate, LEAVE, transition.rate, transition.cost))
+        else:
+            jump = Variable(Role.SWITCH, transition.destination)
+            yield Term(partial(_at_rate, jump, transition.rate, None))
 
 
 def _at_speeds(speeds: Mapping[Variable, Any], at: Point, need: Need) -> Expansion:

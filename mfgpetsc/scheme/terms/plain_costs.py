@@ -27,8 +27,9 @@ def terms(setting: Setting) -> Iterator[Term]:
         yield Term(partial(_linear, VALUE, agents.discount))
     if ergodic := stationary_keys(problem, setting.population)[0]:
         yield Term(partial(_linear, ergodic, 1.0))
-    for name, weight in patch.moment_weights.items() if problem.planner else ():
-        if setting.population in problem.members(problem.moments[name].of):
+    for name, weight in patch.moment_weights.items():
+        members = problem.members(problem.moments[name].of)
+        if name in problem.charged and setting.population in members:
             yield Term(partial(_linear, multiplier_of(name), weight))
     running = [(agents.hamiltonian, 1), *((choice.cost, -1) for choice in agents.choices if choice)]
     for cost, sign in running:
@@ -67,7 +68,7 @@ class TerminalCost:
             )
         stiffness = self.agents.target_stiffness / at.regime.penalty_divisor
         # The penalty is a multiplier and no agent's cost, so a planner must not price it.
-        density = MASS if at.patch.problem.planner else "m"
+        density = MASS if "m" in at.patch.problem.charged else "m"
         shares = at.patch.trim(at.patch.cell_shares)
         rise = stiffness / shares if density == MASS else stiffness
         slope = {(density,): rise} if "m" in need.seen else {}
