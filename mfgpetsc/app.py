@@ -39,13 +39,17 @@ def exit_code(model: ModelLike, defaults: Mapping[str, object] | None, words: Se
         entry.solve_all(model, options, comm, keep=lambda _: None)
         return 0
     except ConvergenceError as error:
-        code, message = NOT_CONVERGED, str(error)
+        code = NOT_CONVERGED
+        message = str(error)
     except InputError as error:
-        code, message = BAD_INPUT, f"error: {error}"
+        code = BAD_INPUT
+        message = f"error: {error}"
     except OutputError as error:
-        code, message = FAILED, f"error: {error}"
+        code = FAILED
+        message = f"error: {error}"
     except Exception as error:
-        code, message = FAILED, f"error: {describe(error)}"
+        code = FAILED
+        message = f"error: {describe(error)}"
     # All ranks are here: the driver ends them on an error that only some have seen.
     if comm.rank == 0:
         print(message, file=sys.stderr, flush=True)

@@ -37,11 +37,13 @@ ONE_NUMBER = {
 
 def require_pointwise(problem: Problem, agents: Agents) -> None:
     """Compare each function on a block of points with itself on single points of that block."""
-    mesh, random = problem.mesh, np.random.default_rng(0)
+    mesh = problem.mesh
+    random = np.random.default_rng(0)
     x = mesh.coordinates(
         [np.linspace(0, n - 1, 4 + k).astype(int) for k, n in enumerate(mesh.shape)]
     )
-    shape, game = (7, *x.shape[1:]), problem.game
+    shape = (7, *x.shape[1:])
+    game = problem.game
     names = ["p", "v", *problem.densities, *game.couplings, *game.fields, *game.prices]
     sizes = {**problem.probe.peaks, **problem.probe.sizes}
     block = {
@@ -83,8 +85,8 @@ def examine(
     shape = (len(SLOPES), points["x"].shape[1])
     variables = {name: filled(values, shape) for name, values in points.items() if name != "x"}
     variables |= {"x": points["x"], "p": filled(agents.scales.slope * SLOPES[:, None], shape)}
-    seen = [*problem.densities, *problem.game.couplings, *problem.game.prices]
-    first: list[tuple] = [(name,) for name in seen]
+    names = [*problem.densities, *problem.game.couplings, *problem.game.prices]
+    first: list[tuple] = [(name,) for name in names]
     warnings = []
     with np.errstate(all="ignore"):
         if not (problem.mesh.stationary or is_solution):
@@ -129,7 +131,8 @@ def _on_limits(problem: Problem, agents: Agents, axis: int, x: Array) -> list[tu
 def _check_drift(problem: Problem, agents: Agents, axis: int, variables: Mapping[Any, Any]) -> None:
     if not agents.drift:
         return
-    drift, what = np.asarray(agents.drift[axis](variables)), agents.label("drift")
+    drift = np.asarray(agents.drift[axis](variables))
+    what = agents.label("drift")
     if agents.choices and agents.choices[axis]:
         fault = f"The {what} is not zero along the controlled axis {AXIS_NAMES[axis]},"
         advice = "A Control's v is the whole velocity: write the cost of v - drift, and drop this."
@@ -143,7 +146,8 @@ def _check_drift(problem: Problem, agents: Agents, axis: int, variables: Mapping
 def _check_choice(
     problem: Problem, agents: Agents, axis: int, choice: Choice, variables: Mapping[Any, Any]
 ) -> None:
-    along, shape = agents.label(f"along {AXIS_NAMES[axis]}"), variables["m"].shape
+    along = agents.label(f"along {AXIS_NAMES[axis]}")
+    shape = variables["m"].shape
     low, high = (filled(bound.value(variables), shape) for bound in (choice.lower, choice.upper))
     margin = 1e-6 * choice.typical_speed
     fault = f"The bounds on the velocity {along} cross: the lower is not at or below the upper"
@@ -169,7 +173,8 @@ def _check_choice(
 
 def velocities_between(low: Array, high: Array, share: Any, typical_speed: float) -> Array:
     """This share of the way from `low` to `high`. An infinite way is measured in typical speeds."""
-    ahead, behind = typical_speed * share / (1 - share), typical_speed * (1 - share) / share
+    ahead = typical_speed * share / (1 - share)
+    behind = typical_speed * (1 - share) / share
     return np.select(
         [np.isfinite(low + high), np.isfinite(low), np.isfinite(high)],
         [low + share * (high - low), low + ahead, high - behind],
@@ -181,7 +186,10 @@ class _Samples:
     def __init__(
         self, function: Differentiable, label: str, variables: dict[Any, Any], wanted: list[tuple]
     ) -> None:
-        self.function, self.label, self.variables, self.wanted = function, label, variables, wanted
+        self.function = function
+        self.label = label
+        self.variables = variables
+        self.wanted = wanted
         self.shape = variables["m"].shape
         self.values = self._evaluate([(), *wanted], variables)
 
@@ -211,15 +219,18 @@ class _Samples:
 
     def _compare_with_differences(self, names: tuple) -> None:
         """A wrong ∂H/∂p would change the answer and still let the solve converge."""
-        point, rest = self.variables[names[-1]], names[:-1]
+        point = self.variables[names[-1]]
+        rest = names[:-1]
         least = np.abs(point).min() if names[-1] == "p" else 1e-3 * np.abs(point).max()
         step = 1e-6 * (np.abs(point) + least + 1e-99)
         below, above = (
             self._evaluate([rest], {**self.variables, names[-1]: point + sign * step})[rest]
             for sign in (-1, 1)
         )
-        centre, given = self.values[rest], self.values[names]
-        backward, forward = (centre - below) / step, (above - centre) / step
+        centre = self.values[rest]
+        given = self.values[names]
+        backward = (centre - below) / step
+        forward = (above - centre) / step
         # A value near zero may be the difference of terms as large as those at an ordinary slope.
         rounding = 1e-12 * (np.abs(centre) + np.nanmax(np.abs(centre[ORDINARY]))) / step
         allowed = 1e-5 * np.abs(given) + rounding + np.abs(forward - backward)
@@ -231,7 +242,8 @@ class _Samples:
             )
 
     def require_convex_and_nondecreasing(self) -> None:
-        slope, curvature = self.values["p",], self.values["p", "p"]
+        slope = self.values["p",]
+        curvature = self.values["p", "p"]
         scale = ROUNDING * (np.abs(slope[ORDINARY]) + np.abs(slope))
         not_convex = curvature * self.variables["p"] < -scale
         not_convex[1:] |= np.diff(slope, axis=0) < -2 * scale[:-1]

@@ -1,7 +1,7 @@
 """Find the peaks and dips of a function that are too narrow for a grid.
 
 The function is sampled finely along lines of the grid. A morphological opening, which leaves slopes
-and single jumps alone, isolates what is narrow. The grid misjudges such a feature if its sum over
+and single leaps alone, isolates what is narrow. The grid misjudges such a feature if its sum over
 the grid points is far from its integral. All positions and widths here are in cells.
 """
 
@@ -36,7 +36,7 @@ class Feature:
     position: Array
     sign: int
     width: float
-    seen: float
+    sampled_share: float
     at_end: bool
 
 
@@ -58,7 +58,8 @@ class Scan:
 
     def narrowest(self, signs: Sequence[int]) -> list[Feature]:
         """For each axis and sign, the narrowest feature that the grid misjudges."""
-        spots, found = self._spots(), []
+        spots = self._spots()
+        found = []
         for k, axis in enumerate(self.axes):
             if axis.size > 1:
                 index, on_grid = self._lines(k, spots)
@@ -132,14 +133,17 @@ class Scan:
         self, k: int, sign: int, index: Array, on_grid: Array, values: Array
     ) -> list[Feature]:
         """The narrowest misjudged peak of these values, if any."""
-        axis, per_cell = self.axes[k], int(np.diff(np.flatnonzero(on_grid))[0])
-        window, length = WIDE * per_cell + 1, len(on_grid)
+        axis = self.axes[k]
+        per_cell = int(np.diff(np.flatnonzero(on_grid))[0])
+        window = WIDE * per_cell + 1
+        length = len(on_grid)
         margin = 2 * window
         columns = np.pad(np.arange(length), margin, "wrap" if axis.periodic else "reflect")
         padded = values[:, columns]
         ground = _running(np.maximum, _running(np.minimum, padded, window), window)
         inner = slice(window - 1, 1 - window)
-        columns, padded = columns[inner], padded[:, inner]
+        columns = columns[inner]
+        padded = padded[:, inner]
         excess = padded - ground
         excess[:, [0, -1]] = 0.0
         least_height = HEIGHT * np.ptp(values)
@@ -152,21 +156,22 @@ class Scan:
         is_used = on_grid & ((np.arange(length) < length - 1) | (k != self.time_axis))
         height = np.maximum.reduceat(flat, starts)
         size = np.add.reduceat(flat, starts) / per_cell
-        seen = np.add.reduceat((excess * is_used[columns]).ravel(), starts) / size
+        sampled_share = np.add.reduceat((excess * is_used[columns]).ravel(), starts) / size
         width = size / height
         is_wall = self.is_obstacle and sign > 0
-        # A jump at the top of a slope leaves a tooth, which is neither a box nor very thin.
+        # A leap at the top of a slope leaves a tooth, which is neither a box nor very thin.
         is_tooth = (width > 0.8) & (width < 0.7 * (stops - starts) / per_cell)
-        wrong = (np.abs(seen - 1) > TOLERANCE * (1 + is_tooth)) | (width < THIN)
+        wrong = (np.abs(sampled_share - 1) > TOLERANCE * (1 + is_tooth)) | (width < THIN)
         wrong = width < 0.9 if is_wall else wrong
-        # At an end it may be an ordinary jump or a steep slope, so only a gross error counts.
+        # At an end it may be an ordinary leap or a steep slope, so only a gross error counts.
         at_end = ((first <= 0) | (last >= length - 1)) & (not axis.periodic)
-        wrong = np.where(at_end, (seen < 0.1) | (seen > 3), wrong)
+        wrong = np.where(at_end, (sampled_share < 0.1) | (sampled_share > 3), wrong)
         wrong &= (height > least_height) & (last >= 0) & (first < length)
         width /= 1 + at_end
         runs = np.flatnonzero(wrong)
         for run in runs[np.argsort(width[runs], kind="stable")[:MOST_CANDIDATES]]:
-            begin, end = starts[run] % len(columns), stops[run] % len(columns)
+            begin = starts[run] % len(columns)
+            end = stops[run] % len(columns)
             around = padded[line[run], max(begin - per_cell, 0) : end + per_cell]
             if height[run] < PROMINENCE * np.ptp(around):
                 continue
@@ -177,13 +182,14 @@ class Scan:
             if not self._is_rim(point, k, sign, half, at_end[run]):
                 span = self._width(point, k, sign, half, width[run] + 2 / per_cell)
                 position = self._position(point[:, None])[:, 0]
-                return [Feature(k, position, sign, span, seen[run], at_end[run])]
+                return [Feature(k, position, sign, span, sampled_share[run], at_end[run])]
         return []
 
     def _is_rim(self, point: Array, k: int, sign: int, half: float, at_end: bool) -> bool:
         """Whether the line only grazes something wide, such as a disc or a turned square."""
         wide = 1.25 if self.is_obstacle and sign > 0 else 3
-        shifts, along = np.array([1, 2, 4, 8]), np.arange(-16, 17) / 4
+        shifts = np.array([1, 2, 4, 8])
+        along = np.arange(-16, 17) / 4
         for j, other in enumerate(self.axes):
             if j != k and other.size > 1:
                 index = np.tile(point.reshape(-1, 1, 1, 1), (1, 2, len(shifts), len(along)))
@@ -214,7 +220,8 @@ def _running(extreme: np.ufunc, values: Array, window: int) -> Array:
     done = 1
     while done < window:
         step = min(done, window - done)
-        values, done = extreme(values[:, :-step], values[:, step:]), done + step
+        values = extreme(values[:, :-step], values[:, step:])
+        done = done + step
     return values
 
 

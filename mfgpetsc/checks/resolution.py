@@ -28,7 +28,8 @@ NOUNS: dict[Subject, dict[int, str]] = {
     "door": {1: "a door", -1: "a wall between doors"},
 }
 # Samples along each axis: in proportion to the solve, within these bounds.
-FEWEST_SAMPLES, MOST_SAMPLES = 2**13, 2**17
+FEWEST_SAMPLES = 2**13
+MOST_SAMPLES = 2**17
 # One line can leak alone, and one spot can hold a crowd, so those are sought this much harder.
 MORE = 8
 
@@ -48,7 +49,8 @@ def checks(problem: Problem) -> Iterator[Check]:
 
 
 def _population_checks(problem: Problem, agents: Agents) -> Iterator[Check]:
-    mesh, terminal = problem.mesh, agents.terminal.value
+    mesh = problem.mesh
+    terminal = agents.terminal.value
     yield from _data_checks(agents.initial, mesh, "density")
     yield from _data_checks(agents.target, mesh, "density")
     for what, function in agents.running_functions():
@@ -181,19 +183,22 @@ def _message(
         for at, axis in zip(worst.position, axes, strict=True)
     ]
     where = f"x = ({', '.join(f'{at:.3g}' for at in point[: mesh.dim])})"
-    noun, spacing = NOUNS[subject][worst.sign], axes[worst.axis].spacing
+    noun = NOUNS[subject][worst.sign]
+    spacing = axes[worst.axis].spacing
     if worst.axis == mesh.dim:
         feature = (
             f"a pulse about {worst.width * spacing:.2g} long near t = {point[-1]:.3g}, {where}"
         )
-        grid, needed = "Time steps", f"-mfg_nt {_enough(mesh.steps, worst.width)}"
+        grid = "Time steps"
+        needed = f"-mfg_nt {_enough(mesh.steps, worst.width)}"
     else:
         feature = f"{noun} about {worst.width * spacing:.2g} wide along {AXIS_NAMES[worst.axis]}"
         feature += f" near {where}"
         widths = [
             min((f.width for f in found if f.axis == k), default=WIDE) for k in range(mesh.dim)
         ]
-        grid, needed = "Cells", "-mfg_n " + ",".join(map(str, map(_enough, mesh.cells, widths)))
+        grid = "Cells"
+        needed = "-mfg_n " + ",".join(map(str, map(_enough, mesh.cells, widths)))
     return (
         f"The {what} has {feature}. {grid} of {spacing:.2g} {_effect(worst, subject)}. "
         f"Widen it, or use about {needed}."
@@ -201,9 +206,13 @@ def _message(
 
 
 def _effect(feature: Feature, subject: Subject) -> str:
-    if feature.seen >= 0.01:
-        is_lucky = abs(feature.seen - 1) < 0.1
-        return "cannot show its shape" if is_lucky else f"give it {feature.seen:.2g} times its size"
+    if feature.sampled_share >= 0.01:
+        is_lucky = abs(feature.sampled_share - 1) < 0.1
+        return (
+            "cannot show its shape"
+            if is_lucky
+            else f"give it {feature.sampled_share:.2g} times its size"
+        )
     if subject == "obstacle" and feature.sign > 0:
         return "miss it, so agents walk through it"
     is_opening = (subject, feature.sign) in (("obstacle", -1), ("door", 1))

@@ -114,7 +114,8 @@ def _end_stiffness(problem: Problem, agents: Agents, variables: Mapping[str, Any
 def _has_poles(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -> bool:
     crowd = problem.crowd_variables
     functions = list(agents.functions_of_crowd())
-    functions += [] if problem.mesh.stationary else [agents.terminal.value]
+    if not problem.mesh.stationary:
+        functions.append(agents.terminal.value)
     for share in (EMPTY, PACKED):
         other = {**variables, **{name: share * variables[name] for name in crowd}}
         if any(np.any(changes_sign(f, variables, other, crowd)) for f in functions):

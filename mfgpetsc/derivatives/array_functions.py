@@ -39,7 +39,8 @@ def _piecewise(jet: Jet, x: Any, condlist: Any, funclist: Any, *args: Any, **kwa
 def _clip(
     jet: Jet, a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **kw: Any
 ) -> Any:
-    low, high = kw.get("min", a_min), kw.get("max", a_max)
+    low = kw.get("min", a_min)
+    high = kw.get("max", a_max)
     a = np.positive(a) if low is None else np.maximum(a, low)
     return jet.store(a if high is None else np.minimum(a, high), out, kw.get("where", True))
 
@@ -49,13 +50,18 @@ def _interp(
 ) -> Any:
     if varies([xp, fp, left, right, period]):
         raise not_pointwise("uses an argument as the table of np.interp")
-    at, xp, fp = value_of(x), np.asarray(xp, float), np.asarray(fp)
+    at = value_of(x)
+    xp = np.asarray(xp, float)
+    fp = np.asarray(fp)
     value = np.interp(at, xp, fp, left, right, period)
     if period is not None:
         period = abs(period)
-        at, order = at % period, np.argsort(xp % period)
-        xp, fp = xp[order] % period, fp[order]
-        xp, fp = np.r_[xp[-1] - period, xp, xp[0] + period], np.r_[fp[-1], fp, fp[0]]
+        at = at % period
+        order = np.argsort(xp % period)
+        xp = xp[order] % period
+        fp = fp[order]
+        xp = np.r_[xp[-1] - period, xp, xp[0] + period]
+        fp = np.r_[fp[-1], fp, fp[0]]
     elif (np.diff(xp) < 0).any():
         raise TypeError("the points that it gives np.interp do not increase")
     slopes = np.r_[0.0, np.diff(1.0 * fp) / np.diff(xp), 0.0]
@@ -71,7 +77,8 @@ def _polyval(jet: Jet, p: Any, x: Any) -> Any:
 
 
 def _sinc(jet: Jet, x: Any) -> Any:
-    value, z = np.sinc(value_of(x)), np.pi * value_of(x)
+    value = np.sinc(value_of(x))
+    z = np.pi * value_of(x)
     # The series avoids the cancellation near zero.
     w = z * z
     series = -1 / 3 + w * (1 / 30 - w * (1 / 840 - w * (1 / 45360 - w / 3991680)))
@@ -144,7 +151,7 @@ def _if_one_is_a_number(product: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _on_values(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For what is constant between its jumps."""
+    """For what is constant between its leaps."""
 
     def rule(jet: Jet, *args: Any, **kwargs: Any) -> Any:
         out = kwargs.pop("out", None)

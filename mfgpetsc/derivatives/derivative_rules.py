@@ -92,7 +92,7 @@ def _flat(first: Formula, second: Formula) -> dict[tuple[int, ...], Formula]:
     return {(0,): first, (1,): second, (0, 0): None, (0, 1): None, (1, 1): None}
 
 
-# Constant between their jumps. Ufuncs that give booleans or integers need no entry.
+# Constant between their leaps. Ufuncs that give booleans or integers need no entry.
 STEPS = {"sign", "floor", "ceil", "rint", "trunc", "floor_divide", "spacing", "gammasgn", "round"}
 
 # f′ from x and y = f(x), and f″ from x, y and d = f′(x).

@@ -20,7 +20,7 @@ def slope_and_curvature(function: Callable[..., Any], arguments: Sequence[Any], 
     flat = [array.ravel(order="F") for array in arrays]
     centre = function(*flat)
     found = np.full((2, centre.size), np.nan, dtype=np.result_type(centre, float))
-    # One-sided differences serve at the edge of the domain, and at a jump.
+    # One-sided differences serve at the edge of the domain, and at a leap.
     for side in (0, 1, -1):
         left = np.flatnonzero(np.isnan(found[0]) & np.isfinite(centre))
         if left.size:
@@ -58,7 +58,8 @@ def _extrapolate(
             doubt = np.where(score == 0, (noise / abs(row[-1])).min(axis=0), score)
             better = (doubt < least[active]) | ((score == 0) & np.isnan(best[0, active]))
             better &= np.isfinite(row[-1]).all(axis=0)
-            best[:, active[better]], least[active[better]] = row[-1][:, better], doubt[better]
+            best[:, active[better]] = row[-1][:, better]
+            least[active[better]] = doubt[better]
             going = ~(score < CONVERGED)
         step = step / SHRINK
         # Most domains end at zero, which may be many orders of magnitude closer than the step.
@@ -67,8 +68,11 @@ def _extrapolate(
         going &= step > 1e-13 * abs(x)
         if not going.any():
             break
-        active, centre, step = active[going], centre[going], step[going]
-        arguments, previous = [a[going] for a in arguments], [r[:, going] for r in row]
+        active = active[going]
+        centre = centre[going]
+        step = step[going]
+        arguments = [a[going] for a in arguments]
+        previous = [r[:, going] for r in row]
     return best
 
 

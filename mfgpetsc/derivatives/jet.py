@@ -79,13 +79,19 @@ class Jet(NDArrayOperatorsMixin):
     __slots__ = ("algebra", "terms")
 
     def __init__(self, terms: Terms, algebra: Algebra) -> None:
-        self.terms, self.algebra = terms, algebra
+        self.terms = terms
+        self.algebra = algebra
 
-    __add__, __radd__ = _operator(np.add), _operator(np.add, True)
-    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
-    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
-    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, True)
-    __pow__, __rpow__ = _operator(np.power), _operator(np.power, True)
+    __add__ = _operator(np.add)
+    __radd__ = _operator(np.add, True)
+    __sub__ = _operator(np.subtract)
+    __rsub__ = _operator(np.subtract, True)
+    __mul__ = _operator(np.multiply)
+    __rmul__ = _operator(np.multiply, True)
+    __truediv__ = _operator(np.divide)
+    __rtruediv__ = _operator(np.divide, True)
+    __pow__ = _operator(np.power)
+    __rpow__ = _operator(np.power, True)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
         if method != "__call__" or ufunc.signature:
@@ -101,13 +107,15 @@ class Jet(NDArrayOperatorsMixin):
         elif ufunc is np.divmod and not kwargs:
             return np.floor_divide(*args), np.remainder(*args)
         else:
-            arguments, raw = [terms_of(a) for a in args], [value_of(a) for a in args]
+            arguments = [terms_of(a) for a in args]
+            raw = [value_of(a) for a in args]
             outputs = ufuncs.apply(self.algebra, ufunc, arguments, raw)
         results = [self.holding(terms) for terms in outputs]
         if kwargs:
             if (dtype := kwargs.get("dtype")) is not None:
                 results = [result.astype(dtype) for result in results]
-            targets, where = kwargs.get("out", [None] * ufunc.nout), kwargs.get("where", True)
+            targets = kwargs.get("out", [None] * ufunc.nout)
+            where = kwargs.get("where", True)
             results = [self.store(r, t, where) for r, t in zip(results, targets, strict=True)]
         return results[0] if ufunc.nout == 1 else tuple(results)
 

@@ -85,7 +85,8 @@ class Algebra:
     def multiply(self, a: Terms, b: Terms) -> Terms:
         if len(a) == 1:
             a, b = b, a
-        x, y = a[()], b[()]
+        x = a[()]
+        y = b[()]
         if len(b) == 1 and not self.careful:
             # Always a new array, because the user may go on to change a constant in place.
             return {key: term * y for key, term in a.items()}
@@ -185,7 +186,8 @@ class Algebra:
         # Dividing by the base cannot bring back what is zero or has underflowed.
         lost = abs(value) < 1e-290
         if lost.any():
-            slope, base = np.asarray(slope), np.asarray(x)[lost]
+            slope = np.asarray(slope)
+            base = np.asarray(x)[lost]
             slope[lost] = e * base ** (e - 1)
             if curved:
                 curvature = np.asarray(curvature)

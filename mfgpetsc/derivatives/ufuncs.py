@@ -66,14 +66,16 @@ def _name(ufunc: np.ufunc) -> str:
 
 def apply(algebra: Algebra, ufunc: np.ufunc, arguments: Sequence[Terms], raw: Sequence[Any]) -> Any:
     """The expansion of each output. `raw` holds the values as given, since some must be whole."""
-    name, value = _name(ufunc), ufunc(*raw)
+    name = _name(ufunc)
+    value = ufunc(*raw)
     if ufunc.nout > 1:
         return [
             _by_partials(algebra, lambda *x, n=n: ufunc(*x)[n], "", arguments, output, raw)
             for n, output in enumerate(value)
         ]
     if name in UNARY:
-        (a,), (first, second) = arguments, UNARY[name]
+        (a,) = arguments
+        (first, second) = UNARY[name]
         if name == "absolute" and np.iscomplexobj(a[()]):
             parts = [_linear(part)(algebra, a) for part in (np.real, np.imag)]
             return [_by_partials(algebra, np.hypot, "hypot", parts, value)]
@@ -109,7 +111,8 @@ def _by_partials(
             return formula and formula(*values, value)
         if any(np.iscomplexobj(values[k]) for k in index):
             raise TypeError("it calls a special function with a complex argument")
-        k, n = index[0], index[-1]
+        k = index[0]
+        n = index[-1]
         if k != n:
             return slope_and_curvature(lambda *x: slope_and_curvature(function, x, k)[0], raw, n)[0]
         if k not in differences:

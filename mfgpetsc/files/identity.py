@@ -52,7 +52,7 @@ def saved_mesh(view: ResultView, game: Game) -> Mesh:
     mesh = Mesh.of(game.box, cells, steps, game.horizon, view.order)
     if times is None or np.array_equal(times, mesh.times):
         return mesh
-    return replace(mesh, time=replace(mesh.time, ends=tuple(map(float, times))))
+    return replace(mesh, time=replace(mesh.time, step_ends=tuple(map(float, times))))
 
 
 def regime_attributes(regime: Regime, problem: Problem, order: int) -> dict[str, Any]:

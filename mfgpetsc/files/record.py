@@ -108,8 +108,10 @@ class Record:
     def _joined(self, block: Array, *, everywhere: bool) -> Any:
         """The ranks' blocks as one array, on every rank or on rank 0."""
         assert self.partition
-        partition, comm = self.partition, self.comm
-        leading, result = block.shape[: -len(partition.shape)], None
+        partition = self.partition
+        comm = self.comm
+        leading = block.shape[: -len(partition.shape)]
+        result = None
         with self.collectively():  # Memory may run out on one rank only.
             if everywhere or comm.rank == 0:
                 result = np.empty(leading + partition.shape, block.dtype)

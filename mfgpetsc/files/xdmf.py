@@ -48,7 +48,9 @@ def write_xdmf(result: str | os.PathLike[str]) -> Path:
     target = source.with_name(f"{stem}.xdmf")
     try:
         with open_hdf5(source) as file:
-            axes, values, solution = _axes(file), file["m"].size, _solution(file)
+            axes = _axes(file)
+            values = file["m"].size
+            solution = _solution(file)
             names = axis_names(file.attrs, len(_grid_shape(file)))
     except (OSError, KeyError) as error:
         raise InputError(f"{source} cannot be read as a result: {error}") from error
@@ -134,9 +136,11 @@ def _slab(field: h5py.Dataset, level: int | None) -> Element:
     cannot load a HyperSlab, ignore Type and follow the selection in the text instead.
     """
     shape = field.shape if level is None else field.shape[1:]
-    start, count = [0] * len(shape), list(shape)
+    start = [0] * len(shape)
+    count = list(shape)
     if level is not None:
-        start, count = [level, *start], [1, *count]
+        start = [level, *start]
+        count = [1, *count]
     selection = [_words(start), _words([1] * field.ndim), _words(count)]
     address = _address(Path(field.file.filename), field.name)
     slab = _data_item("HDF", _in_3d(shape), field.dtype)

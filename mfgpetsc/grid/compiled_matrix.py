@@ -30,7 +30,8 @@ class CompiledMatrix:
         *,
         rates_vary: bool = False,
     ) -> None:
-        self.layout, self.faces = layout, Faces(layout)
+        self.layout = layout
+        self.faces = Faces(layout)
         self.level = Level(
             self.faces.ordering, unknowns, steps, inverse_dt, populations, rates_vary=rates_vary
         )
@@ -38,7 +39,8 @@ class CompiledMatrix:
     @functools.cached_property
     def mat(self) -> Any:
         """The matrix as PETSc sees it. The first use is collective."""
-        line, layout = self.level.line, self.layout
+        line = self.level.line
+        layout = self.layout
         sizes = [(line * layout.size, line * math.prod(layout.partition.shape))] * 2
         mat = PETSc.Mat().createPython(sizes, _Product(self.level, self.faces), comm=layout.comm)
         mat.setUp()
@@ -70,7 +72,8 @@ class _Product:
     """The shell matrix's context."""
 
     def __init__(self, level: Level, faces: Faces) -> None:
-        self.level, self.faces = level, faces
+        self.level = level
+        self.faces = faces
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         self.level.multiply_doubles(x.array_r, self.faces.of_doubles(x.array_r), y.array)
@@ -83,7 +86,9 @@ class TimeLineSmoother:
     """A Python PC's context: block Jacobi over the ranks, incomplete LU by time lines on each."""
 
     def __init__(self, level: Level) -> None:
-        self.level, self.right, self.solution = level, level.vector(), level.vector()
+        self.level = level
+        self.right = level.vector()
+        self.solution = level.vector()
 
     def apply(self, _: Any, right: Any, x: Any) -> None:
         self.level.pack(right.array_r, self.right)

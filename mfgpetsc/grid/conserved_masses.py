@@ -73,7 +73,8 @@ class ConservedMasses:
             return state
         system = state.system
         numbers = np.append(self.share, -1)[self.rooms.room]
-        m, masses = state.m[:, 0], totals(system, state.m[:, 0], numbers, len(self.due))
+        m = state.m[:, 0]
+        masses = totals(system, state.m[:, 0], numbers, len(self.due))
         if ((masses <= 0) & (self.due > 0)).any():
             m = np.where(np.append(masses <= 0, False)[numbers], system.initial, m)
             masses = totals(system, m, numbers, len(self.due))
@@ -92,7 +93,8 @@ def totals(system: System, density: Array, numbers: Array, count: int) -> Array:
 def conserved_masses(system: System, nu: float | None = None) -> ConservedMasses:
     """Those at this viscosity, or at the game's own. Any that is added mixes permanent types."""
     nu = system.problem.nu if nu is None else nu
-    found, has_added_noise = _FOUND.setdefault(system, {}), nu > system.problem.nu
+    found = _FOUND.setdefault(system, {})
+    has_added_noise = nu > system.problem.nu
     if has_added_noise not in found:
         found[has_added_noise] = _find(system, nu)
     return found[has_added_noise]
@@ -110,7 +112,8 @@ def trial_state(system: System, shape: float | Array = 1.0) -> State:
 
 def births_and_deaths(state: State) -> tuple[Array, Array]:
     """The densities that enter and that die in a unit of time, shaped like M."""
-    births, deaths = zeros(state.m.shape), zeros(state.m.shape)
+    births = zeros(state.m.shape)
+    deaths = zeros(state.m.shape)
 
     def collect(slab: Slab, equations: Equations) -> None:
         for k, h in enumerate(equations.hamiltonians):
@@ -135,7 +138,8 @@ def _find(system: System, nu: float) -> ConservedMasses:
     if any(source.takes(name) for source in sources for name in problem.crowd_variables):
         births, deaths, masses = _trials(system, found)
         gains = births - deaths
-        births, deaths = births[len(EXTREMES) :], deaths[len(EXTREMES) :]
+        births = births[len(EXTREMES) :]
+        deaths = deaths[len(EXTREMES) :]
         is_conserved |= is_renewed & _are_equal(births, deaths)
         is_renewed &= ~is_conserved
         joined = [
@@ -179,7 +183,8 @@ def _are_equal(births: Array, deaths: Array) -> Array:
 
 def _trials(system: System, found: Rooms) -> Array:
     """The births, deaths and mass of each room, in random crowds. The extreme ones come first."""
-    count, trials = len(found.is_left), []
+    count = len(found.is_left)
+    trials = []
     usual = [1.0] * (min(count, MOST_ROOMS_COMBINED) + 3)
     for number, size in enumerate([*EXTREMES, *usual]):
         random = np.random.default_rng(number)

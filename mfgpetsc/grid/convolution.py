@@ -23,7 +23,9 @@ class ConvolutionOperator:
     def __init__(self, name: str, convolution: Convolution, mesh: Mesh, layout: Layout) -> None:
         from scipy import fft  # Late: a local game should not pay for the import.
 
-        self.fft, self.mesh, self.layout = fft, mesh, layout
+        self.fft = fft
+        self.mesh = mesh
+        self.layout = layout
         # A bounded axis is padded with zeros, so that nothing wraps around.
         self.lengths = [
             axis.size if axis.periodic else fft.next_fast_len(2 * axis.size - 1, real=True)
@@ -64,7 +66,8 @@ class ConvolutionOperator:
         return result - without * m if without else result
 
     def _convolve_shared(self, m: Array, transform: Array) -> Array:
-        comm, partition = self.layout.comm, self.layout.partition
+        comm = self.layout.comm
+        partition = self.layout.partition
         shares = Partition.even([len(m)], [comm.size])
         times = [shares.block(rank) for rank in range(comm.size)]
         blocks = [(slice(None), *partition.block(rank)) for rank in range(comm.size)]

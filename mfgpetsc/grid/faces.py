@@ -14,7 +14,8 @@ TAG = 7700
 
 
 def _rank_beyond(layout: Layout, side: int) -> int | None:
-    ranks, axis = layout.partition.ranks, side // 2
+    ranks = layout.partition.ranks
+    axis = side // 2
     place = list(map(int, np.unravel_index(layout.comm.rank, ranks, order="F")))
     place[axis] += 1 if side % 2 else -1
     if not (layout.periodic[axis] or 0 <= place[axis] < ranks[axis]):
@@ -34,7 +35,8 @@ class Faces:
         self.messages: list[tuple[int, int | None, slice]] = []
         for side, rank in enumerate(ranks):
             if rank not in kinds:
-                start, slots = self.slots.size, self.ordering.slots[face(side)]
+                start = self.slots.size
+                slots = self.ordering.slots[face(side)]
                 self.slots = np.append(self.slots, slots.ravel(order="F"))
                 self.messages.append((side, rank, slice(start, self.slots.size)))
 
@@ -52,7 +54,8 @@ class Faces:
         return self._exchanged(lines[self.ordering.points[self.slots]])
 
     def _exchanged(self, lines: Array) -> Array:
-        ghosts, requests = np.empty_like(lines), []
+        ghosts = np.empty_like(lines)
+        requests = []
         for side, rank, part in self.messages:
             requests.append(self.comm.Irecv(ghosts[part], rank, TAG + (side ^ 1)))
             requests.append(self.comm.Isend(lines[part], rank, TAG + side))

@@ -21,7 +21,9 @@ class Layout:
         self, partition: Partition, periodic: Sequence[bool], comm: Comm, halo: int = 1
     ) -> None:
         self.halo = halo
-        self.partition, self.periodic, self.comm = partition, tuple(periodic), comm
+        self.partition = partition
+        self.periodic = tuple(periodic)
+        self.comm = comm
         self.block = partition.block(comm.rank)
         self.shape = tuple(part.stop - part.start for part in self.block)
         self.size = math.prod(self.shape)

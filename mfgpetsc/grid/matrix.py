@@ -29,7 +29,9 @@ class StencilMatrix:
         kind: str = "aij",
         spare: int = 0,
     ) -> None:
-        self.layout, self.fields, self.steps = layout, list(fields), steps
+        self.layout = layout
+        self.fields = list(fields)
+        self.steps = steps
         # In order of the columns, which makes insertion fastest.
         self.offsets = sorted((k for k in offsets if steps > 1 or not k[0]), key=lambda k: k[::-1])
         self._slots = {offset: slot for slot, offset in enumerate(self.offsets)}
@@ -49,12 +51,15 @@ class StencilMatrix:
         return columns
 
     def _preallocated(self, kind: str, spare: int) -> Any:
-        comm, size = self.layout.comm, len(self.fields)
+        comm = self.layout.comm
+        size = len(self.fields)
         columns = self.columns.reshape(len(self.offsets), -1, order="F")
-        count, first = columns.shape[1], columns[self._centre, 0]
+        count = columns.shape[1]
+        first = columns[self._centre, 0]
         total = self.steps * math.prod(self.layout.partition.shape)
         mine = ((columns >= first) & (columns < first + count)).sum(axis=0)
-        near, far = mine + spare, (columns >= 0).sum(axis=0) - mine + spare
+        near = mine + spare
+        far = (columns >= 0).sum(axis=0) - mine + spare
         counts = [np.minimum(near, count), np.minimum(far, total - count)]
         if "baij" not in kind:
             counts = [np.repeat(size * blocks, size) for blocks in counts]
@@ -71,12 +76,14 @@ class StencilMatrix:
     def add(self, stencil: Stencil, free: Array, owned: tuple = (...,)) -> None:
         """Add the rows of the points `owned`. Those that are not free get the identity."""
         columns = self.columns[owned]
-        slots, size = len(self.offsets), len(self.fields)
+        slots = len(self.offsets)
+        size = len(self.fields)
         # Built field by field and then transposed, which is faster than scattered writes.
         blocks = np.zeros((*columns.shape[1:], size, slots, size), order="F")
         for entry, values in stencil.items():
             if entry.row in self.fields and entry.column in self.fields:
-                row, column = self.fields.index(entry.row), self.fields.index(entry.column)
+                row = self.fields.index(entry.row)
+                column = self.fields.index(entry.column)
                 blocks[..., column, self._slots[entry.offset], row] = values
         if not free.all():
             for field in range(size):

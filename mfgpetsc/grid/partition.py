@@ -53,8 +53,10 @@ class Partition:
 
     def numbers(self, indices: Sequence[np.ndarray]) -> np.ndarray:
         """The global numbers of a block of points, which run through one rank after another."""
-        number, stride = 0, 1
-        before, later = [], 1
+        number = 0
+        stride = 1
+        before = []
+        later = 1
         # Along each axis: where the owner's share starts, how long it is, and the place in it.
         for counts, index in zip(self.counts, np.ix_(*indices), strict=True):
             starts = np.cumsum((0, *counts))

@@ -53,7 +53,8 @@ def is_beyond_pole(state: State) -> bool:
 
 def before_poles(start: State, end: State) -> State:
     """`end`, drawn back towards `start` wherever the way between them passes a pole."""
-    comm, shares = start.system.comm, _shares(start, end)
+    comm = start.system.comm
+    shares = _shares(start, end)
     if not global_largest(comm, 1 - shares):
         return end
     values = end.values.copy("F")
@@ -73,14 +74,15 @@ def before_poles(start: State, end: State) -> State:
 
 def _shares(start: State, end: State) -> Array:
     """By node and point, the share of the way from `start` to `end` that has no pole."""
-    system, problem = start.system, start.system.problem
-    seen = [system.seen(state) for state in (start, end)]
+    system = start.system
+    problem = start.system.problem
+    mean_field = [system.mean_field(state) for state in (start, end)]
     shares = np.ones(system.shape[1:], order="F")
     with collectively(system.comm), np.errstate(all="ignore"):
         for slab in system.slabs:
             own = shares[slab.owned]
             for k, agents in enumerate(problem.populations):
-                first, last = (_variables(start, slab, values, k) for values in seen)
+                first, last = (_variables(start, slab, values, k) for values in mean_field)
                 for function in agents.functions_of_crowd():
                     found = share_before_pole(function, first, last, problem.crowd_variables)
                     np.minimum(own, found, out=own)
@@ -93,15 +95,19 @@ def _shares(start: State, end: State) -> Array:
     return np.where(system.free, shares, 1.0)
 
 
-def _variables(state: State, slab: Slab, seen: dict[Any, Array], k: int) -> dict[Any, Any]:
+def _variables(state: State, slab: Slab, mean_field: dict[Any, Array], k: int) -> dict[Any, Any]:
     """What population k sees at a slab's own points."""
-    system, patch, halo = state.system, slab.patch, state.system.mesh.halo
+    system = state.system
+    patch = slab.patch
+    halo = state.system.mesh.halo
     at: dict[Any, Any] = {name: patch.trim(values) for name, values in patch.fields.items()}
     at |= {"t": patch.times, "x": patch.trim(patch.x)}
-    at |= {name: seen[name] for name in system.numbers}
-    at |= {name: patch.trim(seen[name][slab.padded], halo) for name in system.convolutions}
+    at |= {name: mean_field[name] for name in system.numbers}
+    at |= {name: patch.trim(mean_field[name][slab.padded], halo) for name in system.convolutions}
     for n, agents in enumerate(system.problem.populations):
-        at[agents.name] = patch.trim(seen[field_of(n, M)][slab.padded] / patch.cell_shares, halo)
+        at[agents.name] = patch.trim(
+            mean_field[field_of(n, M)][slab.padded] / patch.cell_shares, halo
+        )
     at["m"] = at[system.problem.populations[k].name]
     return at
 

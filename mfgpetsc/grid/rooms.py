@@ -98,14 +98,17 @@ def _rooms(system: System, jumps: _Jumps) -> Rooms:
 
 def _possible_jumps(state: State, slowest_rate: float, tilt: float) -> _Jumps:
     """tilt: what is added to the slope of u in every direction, in usual slopes."""
-    system, shape = state.system, state.m[:, 0].shape
-    count, directions = shape[0], system.patch.directions
+    system = state.system
+    shape = state.m[:, 0].shape
+    count = shape[0]
+    directions = system.patch.directions
     moves, has_way = np.zeros((2, count, len(directions), *shape[1:]), bool)
     switches = np.zeros((count, *shape), bool)
     leaves, enters, goes_out = np.zeros((3, *shape), bool)
 
     def collect(slab: Slab, equations: Equations) -> None:
-        patch, halo = slab.patch, system.mesh.halo
+        patch = slab.patch
+        halo = system.mesh.halo
         for at in equations.points:
             for jump in (Variable(Role.UPWIND, j) for j in range(len(directions))):
                 at[jump] = at[jump] + tilt * at.agents.scales.slope
@@ -136,7 +139,8 @@ def _possible_jumps(state: State, slowest_rate: float, tilt: float) -> _Jumps:
 
 def _holds_crowd(equations: Equations, k: int, j: int) -> Array:
     """Whether the neighbour in direction j has any of population k."""
-    at, patch = equations.points[k], equations.patch
+    at = equations.points[k]
+    patch = equations.patch
     return inner(at.fields[at.differences.m], patch.directions[j], patch.mesh.halo)[0] > 0
 
 

@@ -108,7 +108,9 @@ class System:
         comm: Comm,
         masses: Sequence[float] | None = None,
     ) -> None:
-        self.problem, self.mesh, self.comm = problem, mesh, comm
+        self.problem = problem
+        self.mesh = mesh
+        self.comm = comm
         periodic = [axis.periodic for axis in mesh.axes]
         self.layout = Layout(Partition.even(mesh.shape, ranks), periodic, comm, mesh.halo)
         self.shape = (2 * len(problem.populations), mesh.time.nodes, *self.layout.shape)
@@ -123,11 +125,9 @@ class System:
                 name: ConvolutionOperator(name, convolution, mesh, self.layout)
                 for name, convolution in problem.convolutions.items()
             }
-        self.x, self.free, self.obstacle = (
-            mesh.coordinates(self.indices),
-            patch.free,
-            patch.obstacle,
-        )
+        self.x = mesh.coordinates(self.indices)
+        self.free = patch.free
+        self.obstacle = patch.obstacle
         self.quadrature = patch.trim(patch.quadrature)
         self.volume = float(self.integral(np.ones(self.layout.shape)))
         self.sampled_masses, self.target_masses = self.integral(initial), self.integral(target)
@@ -168,7 +168,8 @@ class System:
         return sampled * self.per_population(scales)[:, 0] * ~self.obstacle, scales
 
     def _cut(self, scales: Sequence[float]) -> Iterator[Slab]:
-        (*face, length), (*across, last) = self.layout.shape, self.layout.block
+        (*face, length) = self.layout.shape
+        (*across, last) = self.layout.block
         thickness = SLAB_VALUES // (self.shape[1] * math.prod(face))
         # Slabs start at even indices, so that multigrid can merge pairs of points in each.
         pieces = max(1, round(length / max(MIN_SLAB_THICKNESS * self.mesh.order, thickness)))
@@ -218,10 +219,13 @@ class System:
         self, regime: Regime, u: Any, m: Any, scalars: Mapping[Hashable, Any] | None = None
     ) -> State:
         """Prices that are not given take their guesses, and moments of m follow from m."""
-        values, table = zeros(self.shape), np.zeros((len(self.scalars), self.shape[1]))
-        values[ALL_U], values[ALL_M] = u, m
-        for index in range(len(values)) if self.patch.has_data else ():
-            values[index] = self.with_data(index, values[index])
+        values = zeros(self.shape)
+        table = np.zeros((len(self.scalars), self.shape[1]))
+        values[ALL_U] = u
+        values[ALL_M] = m
+        if self.patch.has_data:
+            for index in range(len(values)):
+                values[index] = self.with_data(index, values[index])
         given = self.problem.probe.price_guesses(self.mesh.time.value_times) | dict(scalars or {})
         for key, number in self.numbers.items():
             table[number] = given.get(key, 0.0)
@@ -230,8 +234,8 @@ class System:
     def _linear_integrals(self, state: State) -> Array:
         integrals = np.zeros(state.scalars.shape)
         for (number, index), weights in self.weights.items():
-            is_seen = self.scalars[number].key in self.problem.moments
-            field = self._seen_density(state, index) if is_seen else state.values[index]
+            is_moment = self.scalars[number].key in self.problem.moments
+            field = self._perceived_density(state, index) if is_moment else state.values[index]
             integrals[number] += self.local_sum(field, weights)
         return integrals
 
@@ -240,7 +244,8 @@ class System:
         names = [k for k in self.problem.moments if k not in self.problem.varying_weights]
         if not names:
             return state
-        scalars, numbers = state.scalars.copy(), [self.numbers[name] for name in names]
+        scalars = state.scalars.copy()
+        numbers = [self.numbers[name] for name in names]
         scalars[numbers] = global_sum(self.comm, self._linear_integrals(state))[numbers]
         return replace(state, scalars=scalars)
 
@@ -253,8 +258,9 @@ class System:
         scalars[numbers] -= np.nan_to_num(self.residual(state).closing[numbers], posinf=0, neginf=0)
         return replace(state, scalars=scalars)
 
-    def _seen_density(self, state: State, index: int) -> Array:
-        m, strength = self.with_data(index, state.values[index]), state.regime.strength
+    def _perceived_density(self, state: State, index: int) -> Array:
+        m = self.with_data(index, state.values[index])
+        strength = state.regime.strength
         return m if strength == 1 else strength * m + (1 - strength) * self.uniform[index // 2]
 
     @property
@@ -281,14 +287,17 @@ class System:
         for k in self.problem.members(self.problem.convolutions[name].of):
             rows[field_of(k, U)] += charge
 
-    def seen(self, state: State, *, densities: bool = True) -> dict[Any, Array]:
+    def mean_field(self, state: State, *, densities: bool = True) -> dict[Any, Array]:
         """What agents see, as `Point` takes it."""
-        seen: dict[Any, Array] = {key: self.per_node(v) for key, v in state.named.items()}
+        mean_field: dict[Any, Array] = {key: self.per_node(v) for key, v in state.named.items()}
         for name in self.convolutions:
-            seen[name] = self.convolved(name, lambda index: self._seen_density(state, index))
-        for index in range(M, self.shape[0], 2) if densities else ():
-            seen[index] = self.layout.padded(self._seen_density(state, index))
-        return seen
+            mean_field[name] = self.convolved(
+                name, lambda index: self._perceived_density(state, index)
+            )
+        if densities:
+            for index in range(M, self.shape[0], 2):
+                mean_field[index] = self.layout.padded(self._perceived_density(state, index))
+        return mean_field
 
     @cached_property
     def responses(self) -> tuple[Hashable, ...]:
@@ -310,7 +319,7 @@ class System:
         """Hand the equations at this state to `work`, slab by slab. It must not communicate."""
         need = need or Need(self.responses if self.problem.charged else ())
         padded = self.layout.padded(state.values[:, nodes])
-        seen = self.seen(state, densities=state.regime.strength != 1)
+        mean_field = self.mean_field(state, densities=state.regime.strength != 1)
         # Overflow in a diverging iterate shows in the residual; warnings would add nothing.
         with collectively(self.comm), np.errstate(all="ignore"):
             for slab in self.slabs:
@@ -321,11 +330,11 @@ class System:
                 local: dict[Any, Array] = {k: fields[k] for k in range(M, len(fields), 2)}
                 local |= {
                     k: v[nodes] if k in self.numbers else v[nodes][slab.padded]
-                    for k, v in seen.items()
+                    for k, v in mean_field.items()
                 }
                 work(slab, Equations(slab.scheme, state.regime, fields, local, need, nodes, parts))
 
-    def ends(self, slab: Slab) -> list[Any]:
+    def time_boundary(self, slab: Slab) -> list[Any]:
         """What follows each U and precedes each M. The terminal cost is a term of its own."""
         return [end for initial in self.initial for end in (0.0, initial[slab.owned])]
 
@@ -359,7 +368,7 @@ class System:
         result = np.empty(self.shape, order="F") if out is None else out
 
         def rows_of(slab: Slab, equations: Equations) -> Mapping[Any, Array]:
-            rows = equations.rows(self.ends(slab)) if in_time else equations.spatial_rows()
+            rows = equations.rows(self.time_boundary(slab)) if in_time else equations.spatial_rows()
             fixed = slab.patch.touching_data(slab.patch.centre)
             for index, data in enumerate(equations.owned if slab.patch.has_data else ()):
                 rows[index][fixed] = state.values[index][slab.owned][fixed] - data[fixed]
@@ -376,8 +385,10 @@ class System:
     def closing_terms(self, state: State) -> tuple[Array, Array]:
         """The closing equations less their integrals, and the derivatives [node, row, column]."""
         variables = {**state.named, "t": self.mesh.time.value_times}
-        values, count = np.zeros(state.scalars.shape), len(self.scalars)
-        slopes, wanted = np.zeros((self.shape[1], count, count)), [(key,) for key in self.numbers]
+        values = np.zeros(state.scalars.shape)
+        count = len(self.scalars)
+        slopes = np.zeros((self.shape[1], count, count))
+        wanted = [(key,) for key in self.numbers]
         with collectively(self.comm), np.errstate(all="ignore"):
             for row, scalar in enumerate(self.scalars):
                 found = Differentiable(scalar.local, None).derivatives(variables, [(), *wanted])
@@ -388,7 +399,8 @@ class System:
 
     def sizes(self, residual: Residual, penalty_divisor: float = 1.0) -> Array:
         """The largest left-hand side of each field's equation, and then of each closing one."""
-        rows, shares = residual.rows, self.mesh.time.shares
+        rows = residual.rows
+        shares = self.mesh.time.shares
         flat = rows.reshape(*self.shape[:2], -1, order="F")
         by_node = np.maximum(flat.max(axis=2), -flat.min(axis=2)) / (
             1.0 if shares is None else shares
@@ -396,7 +408,8 @@ class System:
         for k, agents in enumerate(self.problem.populations):
             if agents.target:
                 # The last HJB row prescribes M, so it counts in units of M, and as a row of M.
-                of_u, of_m = by_node[field_of(k, U)], by_node[field_of(k, M)]
+                of_u = by_node[field_of(k, U)]
+                of_m = by_node[field_of(k, M)]
                 of_m[-1] = np.maximum(
                     of_m[-1], of_u[-1] * penalty_divisor / agents.target_stiffness
                 )
@@ -411,7 +424,8 @@ class System:
 
     def terminal(self, state: State) -> Array:
         """U at the horizon: g, with what a planner adds to it."""
-        result, last = zeros((len(self.masses), *self.layout.shape)), slice(-1, None)
+        result = zeros((len(self.masses), *self.layout.shape))
+        last = slice(-1, None)
 
         def evaluate(slab: Slab, equations: Equations) -> None:
             for k, (cost, at) in enumerate(

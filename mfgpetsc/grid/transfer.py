@@ -31,14 +31,19 @@ class Source:
 
 def with_given_levels(state: State) -> tuple[Array, Array]:
     """u and m at t = 0 and at the time of each node's M. At order 1 these are the time levels."""
-    system, u, m = state.system, state.u, state.m
+    system = state.system
+    u = state.u
+    m = state.m
     if system.mesh.stationary:
         return u, m
     shape = (len(u), u.shape[1] + 1, *u.shape[2:])
-    full_u, full_m = np.empty(shape, order="F"), np.empty(shape, order="F")
-    full_m[:, 0], full_m[:, 1:] = system.initial, m
+    full_u = np.empty(shape, order="F")
+    full_m = np.empty(shape, order="F")
+    full_m[:, 0] = system.initial
+    full_m[:, 1:] = m
     if system.mesh.time.order == 1:
-        full_u[:, :-1], full_u[:, -1] = u, system.final_value(state)
+        full_u[:, :-1] = u
+        full_u[:, -1] = system.final_value(state)
     else:
         full_u[:, 1:] = u
         full_u[:, 0] = at_step_starts(u[:, :2].swapaxes(0, 1), 2, state.regime.correction)[0]
@@ -75,7 +80,8 @@ class _Line:
     def apply(self, values: Array, axis: int, *, extrapolates: bool = False) -> Array:
         # Transposed, a Fortran-ordered field has the order in which `take` is quick.
         weight = self.weight if extrapolates else self.weight.clip(0, 1)
-        weight, along = weight.reshape(-1, *[1] * (values.ndim + axis)), -axis - 1
+        weight = weight.reshape(-1, *[1] * (values.ndim + axis))
+        along = -axis - 1
         low, high = (values.T.take(self.below + k, along) for k in (0, 1))
         low *= 1 - weight
         high *= weight
@@ -93,18 +99,22 @@ def _in_time(field: Array, old: TimeGrid, times: Array, dim: int) -> Array:
 
 def interpolated(source: Source, system: System, regime: Regime | None = None) -> State:
     regime = regime or source.regime
-    mesh, old, new = system.mesh, source.mesh.time, system.mesh.time
+    mesh = system.mesh
+    old = source.mesh.time
+    new = system.mesh.time
     pairs = zip(source.mesh.axes, mesh.axes, system.indices, strict=True)
     lines = [_Line.onto(a, a.locate(b.position(index))) for a, b, index in pairs]
     u, m, present = source.fetch([line.needed for line in lines])
     scalars = dict(source.scalars)
     if not mesh.stationary:
-        times, later = new.value_times / new.levels[-1], new.density_times / new.levels[-1]
+        times = new.value_times / new.levels[-1]
+        later = new.density_times / new.levels[-1]
         if new.order == 2 and not regime.correction and source.mesh != mesh:
             # Without the corrections, each node is an Euler step as long as its weight.
             later = np.cumsum(new.weights) / new.levels[-1]
             times = np.append(0.0, later[:-1])
-        u, m = _in_time(u, old, times, mesh.dim), _in_time(m, old, later, mesh.dim)
+        u = _in_time(u, old, times, mesh.dim)
+        m = _in_time(m, old, later, mesh.dim)
         known = old.value_times / old.levels[-1]
         scalars = {key: np.interp(times, known, values) for key, values in scalars.items()}
 

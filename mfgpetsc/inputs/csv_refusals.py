@@ -85,7 +85,8 @@ def _shape_advice(block: Block, shape: Shape) -> str:
     rows, columns = (*shape, 1)[:2]
     if rows is None or columns is None:
         return ""
-    spare_rows, spare_columns = len(block.rows) - rows, len(block.columns) - columns
+    spare_rows = len(block.rows) - rows
+    spare_columns = len(block.columns) - columns
     if spare_rows < 0 and spare_columns == 0:
         lines = {row.line for row in block.rows}
         if gaps := sorted(set(range(min(lines), max(lines))) - lines):

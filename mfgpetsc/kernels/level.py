@@ -46,10 +46,14 @@ class Level:
         rates_vary: bool = False,
     ) -> None:
         self.rates_vary = rates_vary and nodes > 1
-        self.ordering, self.shape = ordering, (nodes, *unknowns.shape)
-        dim, packs, fields = unknowns.ndim, ordering.packs, 2 * populations
+        self.ordering = ordering
+        self.shape = (nodes, *unknowns.shape)
+        dim = unknowns.ndim
+        packs = ordering.packs
+        fields = 2 * populations
         self.line = nodes * fields
-        self.block, self.in_space = block_entries(dim, populations), link_entries(dim, populations)
+        self.block = block_entries(dim, populations)
+        self.in_space = link_entries(dim, populations)
         self.in_time = time_entries(dim, populations)
         self.entries = {*self.block, *self.in_space, *self.in_time}
         counts = ordering.by_slot(unknowns, 0, np.float32)
@@ -100,7 +104,8 @@ class Level:
         """Take a star stencil's rows on a slab of the last axis; its links in time are known."""
         if unknown := stencil.keys() - self.entries:
             raise ValueError(f"The compiled matrix cannot hold {min(unknown)}.")
-        rates, slots = self.rates[owned], self.ordering.slots[owned]
+        rates = self.rates[owned]
+        slots = self.ordering.slots[owned]
         if self.rates_vary:
             self._given_rates[owned] = varying_rates(stencil, self.in_time)
         else:
@@ -123,8 +128,8 @@ class Level:
         """On the points that hold data, and in empty slots."""
         call("set_identity", self.c, self.idle.size, self.idle)
 
-    def relieve(self, side: int, share: float) -> None:
-        call("relieve", self.c, side, share)
+    def reduce_diffusion(self, side: int, share: float) -> None:
+        call("reduce_diffusion", self.c, side, share)
 
     def stencil(self) -> Stencil:
         """The operator in the general form, for a level that PETSc is to factorise."""
@@ -133,11 +138,12 @@ class Level:
         for entry, values in zip(self.in_space, links, strict=True):
             stencil[entry] = values
             stencil[entry._replace(offset=centre(self.rates.ndim))] -= values
-        for entry in self.in_time if self.shape[0] > 1 else ():
-            stencil[entry] = -self.rates
-            if self.rates_vary:
-                rates = self._by_entry(self.packed_rates)[entry.row // 2]
-                stencil[entry] = -np.roll(rates, entry.row % 2, axis=0)
+        if self.shape[0] > 1:
+            for entry in self.in_time:
+                stencil[entry] = -self.rates
+                if self.rates_vary:
+                    rates = self._by_entry(self.packed_rates)[entry.row // 2]
+                    stencil[entry] = -np.roll(rates, entry.row % 2, axis=0)
         return stencil
 
     def _by_entry(self, packed: Array) -> Array:

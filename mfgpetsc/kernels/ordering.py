@@ -66,7 +66,8 @@ class Ordering:
 
 def _wavefront(shape: Sequence[int]) -> tuple[int, Array]:
     def plan(axis: int) -> tuple[int, int, int]:
-        width, rows = -(-shape[axis] // LANES), math.prod(shape) // shape[axis]
+        width = -(-shape[axis] // LANES)
+        rows = math.prod(shape) // shape[axis]
         lag = int(width < (LONG_PIECE if rows > 1 else LONG_PIECE_OF_A_LINE) or rows > 2 * LANES)
         return width * (rows + lag * ((shape[axis] - 1) // width)), width, lag
 

@@ -127,7 +127,7 @@ void set_identity(const Level *level, int64_t count, const int32_t *slots) {
 }
 
 /* Take this share off the diffusive part of one side's links, which summing rows overstates. */
-KERNEL void relieve(const Level *level, int64_t side, float share) {
+KERNEL void reduce_diffusion(const Level *level, int64_t side, float share) {
     const unsigned mode = flush_denormals();
     Lanes *link = links_of(level, side, 0);
     for (int64_t i = 0; i < level->packs * level->nodes * level->populations; i++, link += LINK) {

@@ -47,7 +47,8 @@ class Border:
         )
 
     def add(self, slab: Slab, entry: Entry, values: Array) -> None:
-        numbers, shape = self.system.numbers, self.system.shape[1:]
+        numbers = self.system.numbers
+        shape = self.system.shape[1:]
         if entry.row not in numbers:
             key = entry.row, numbers[entry.column]
             self.columns.setdefault(key, zeros(shape))[slab.owned] += values
@@ -62,12 +63,13 @@ class Border:
         system = self.system
         self.corner = global_sum(system.comm, self.corner) + local_slopes
         for (number, index), weights in system.weights.items():
-            is_seen = system.scalars[number].key in system.problem.moments
-            self.rows[index, number] = (-strength if is_seen else -1.0) * weights * system.free
+            is_moment = system.scalars[number].key in system.problem.moments
+            self.rows[index, number] = (-strength if is_moment else -1.0) * weights * system.free
 
     def transposed(self) -> Border:
         other = Border(self.system)
-        other.columns, other.rows = self.rows, self.columns
+        other.columns = self.rows
+        other.rows = self.columns
         other.corner = self.corner.swapaxes(1, 2)
         return other
 
@@ -125,9 +127,12 @@ class Elimination:
     def __init__(
         self, border: Border, solve: Callable[[Array], Array], multigrid: Any, *, is_direct: bool
     ) -> None:
-        self.border, self.solve, self.system = border, solve, border.system
+        self.border = border
+        self.solve = solve
+        self.system = border.system
         nodes, count = border.corner.shape[:2]
-        self.shape, units = (count, nodes), np.eye(count * nodes)
+        self.shape = (count, nodes)
+        units = np.eye(count * nodes)
         self.responses: list[Array] = []
         self.inverse: Array | None = None
         self.corner_inverse = _inverse(border.corner)
@@ -167,7 +172,8 @@ class Elimination:
 
     def _coarse_columns(self, multigrid: Any) -> Array:
         """The columns of C A⁻¹ B, with B and C summed onto the coarsest points."""
-        system, (count, nodes) = self.system, self.shape
+        system = self.system
+        (count, nodes) = self.shape
         numbers = multigrid.coarsest_numbers().ravel(order="F")
         points = system.comm.allreduce(int(numbers.max()), op=max) + 1
         members = (numbers[:, None] == np.arange(points)).astype(np.float32)
@@ -178,7 +184,8 @@ class Elimination:
                 sums[key] = values.reshape(-1, len(numbers), order="F") @ members
             return global_sum(system.comm, sums)
 
-        b, c = summed(self.border.columns), summed(self.border.rows)
+        b = summed(self.border.columns)
+        c = summed(self.border.rows)
         columns = np.arange(count * nodes)
         batches = 1 + b[:, 0].size * len(columns) // COARSE_BATCH_VALUES
         products = []

@@ -24,7 +24,8 @@ class CoarsestFactors:
     """Takes over a sequential matrix, and factorises it at the first solve after a change."""
 
     def __init__(self, mat: Any) -> None:
-        self.mat, self.pc = mat, PETSc.PC().create(PETSc.COMM_SELF)
+        self.mat = mat
+        self.pc = PETSc.PC().create(PETSc.COMM_SELF)
         self.pc.setType("lu")
         self.pc.setOperators(mat)
 

@@ -24,7 +24,8 @@ from .merging import Merging
 
 RELAXATION = 0.9
 # A grid is whole on every rank once that costs little beside a rank's share of the finest.
-WHOLE_SHARE, WHOLE_POINTS = 1 / 16, 256
+WHOLE_SHARE = 1 / 16
+WHOLE_POINTS = 256
 
 
 def _grids(system: System, coarsest: int) -> list[Grid]:
@@ -38,7 +39,9 @@ class VCycle:
     """`apply` takes packed vectors; `CycleContext` serves PETSc's."""
 
     def __init__(self, system: System, fine: CompiledMatrix, coarsest: int) -> None:
-        self.system, self.fine, self.grids = system, fine, _grids(system, coarsest)
+        self.system = system
+        self.fine = fine
+        self.grids = _grids(system, coarsest)
         self.mergings: list[Merging] = []
         for grid in self.grids:
             self.mergings.append(Merging(fine, grid, system.mesh.inverse_dt))
@@ -48,7 +51,8 @@ class VCycle:
             (merging.coarse.level.vector(), merging.coarse.level.vector())
             for merging in self.mergings
         ]
-        self.last, (fields, nodes) = fine.level, system.shape[:2]
+        self.last = fine.level
+        (fields, nodes) = system.shape[:2]
         offsets = space_time(star(system.mesh.dim))
         self.matrix = StencilMatrix(fine.layout, range(fields), nodes, offsets, "aij")
         self.factors = CoarsestFactors(self.matrix.mat)
@@ -75,8 +79,10 @@ class VCycle:
             self.last.unpack(b, right)
             self.last.pack(self.factors.solve(right), x)
             return
-        merging, (coarse_b, coarse_x) = self.mergings[depth], self.coarse_vectors[depth]
-        level, faces = merging.fine.level, merging.fine.faces
+        merging = self.mergings[depth]
+        (coarse_b, coarse_x) = self.coarse_vectors[depth]
+        level = merging.fine.level
+        faces = merging.fine.faces
         level.smooth(RELAXATION, b, x)
         merging.restrict_residual(b, x, coarse_b)
         self.apply(coarse_b, coarse_x, depth + 1)
@@ -97,7 +103,8 @@ class CycleContext:
     """A Python PC's context."""
 
     def __init__(self, cycle: VCycle) -> None:
-        self.cycle, self.level = cycle, cycle.fine.level
+        self.cycle = cycle
+        self.level = cycle.fine.level
 
     @functools.cached_property
     def _vectors(self) -> tuple[Array, Array]:

@@ -14,7 +14,9 @@ from ..scheme.stencil import M, Stencil, field_of
 
 def add_dense(matrix: StencilMatrix, system: System, parts: Sequence[tuple[Slab, Stencil]]) -> None:
     """Each row of these stencils reaches M everywhere at its time."""
-    mesh, problem, (fields, nodes) = system.mesh, system.problem, system.shape[:2]
+    mesh = system.mesh
+    problem = system.problem
+    (fields, nodes) = system.shape[:2]
     points = system.layout.partition.numbers([np.arange(n) for n in mesh.shape]).ravel()
     free = np.concatenate(system.comm.allgather(system.free.ravel("F")))[points]
     for slab, stencil in parts:

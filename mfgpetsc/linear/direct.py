@@ -47,8 +47,10 @@ class PivotingLU:
     factors: Any = None
 
     def setUp(self, pc: Any) -> None:
-        matrix, self.comm = pc.getOperators()[1], pc.getComm().tompi4py()
-        self.counts, self.factors = np.diff(matrix.getOwnershipRanges()), None
+        matrix = pc.getOperators()[1]
+        self.comm = pc.getComm().tompi4py()
+        self.counts = np.diff(matrix.getOwnershipRanges())
+        self.factors = None
         rows = self.comm.gather(matrix.getValuesCSR())
         with collectively(self.comm):
             if self.comm.rank == 0:

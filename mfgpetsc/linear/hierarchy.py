@@ -42,7 +42,9 @@ def coarse_grids(system: System, coarsest: int, whole_up_to: int = 0) -> list[Gr
 
     Grids of at most `whole_up_to` points are whole on every rank.
     """
-    layout, unknowns, grids = system.layout, system.free, []
+    layout = system.layout
+    unknowns = system.free
+    grids = []
     spacings = [axis.spacing for axis in system.mesh.axes]
     while math.prod(layout.partition.shape) > coarsest:
         open_axes = [a for a, counts in enumerate(layout.partition.counts) if max(counts) > 1]
@@ -54,7 +56,8 @@ def coarse_grids(system: System, coarsest: int, whole_up_to: int = 0) -> list[Gr
         spacings = [h * (2 if axis in axes else 1) for axis, h in enumerate(spacings)]
         is_whole = math.prod(layout.partition.merged(axes).shape) <= whole_up_to
         grids.append(merged_grid(layout, unknowns, axes, is_whole=is_whole))
-        layout, unknowns = grids[-1].layout, grids[-1].unknowns
+        layout = grids[-1].layout
+        unknowns = grids[-1].unknowns
     return grids
 
 
@@ -66,7 +69,8 @@ def merged_grid(fine: Layout, unknowns: Array, axes: list[int], *, is_whole: boo
         layout = Layout(whole, fine.periodic, MPI.COMM_SELF)
     else:
         layout = fine.merged(axes)
-    numbers, leaves = np.zeros((1,) * unknowns.ndim, np.int32), []
+    numbers = np.zeros((1,) * unknowns.ndim, np.int32)
+    leaves = []
     for axis, (counts, mine) in enumerate(zip(fine.partition.counts, fine.block, strict=True)):
         along = [-1 if a == axis else 1 for a in range(unknowns.ndim)]
         merged = _merged_indices(counts, 2 if axis in axes else 1)

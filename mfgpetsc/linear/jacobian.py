@@ -102,10 +102,13 @@ class Jacobian:
     """
 
     def __init__(self, system: System, kind: str, *, star_only: bool, dense: bool) -> None:
-        self.system, self.star_only, mesh = system, star_only, system.mesh
+        self.system = system
+        self.star_only = star_only
+        mesh = system.mesh
         self.dense = dense and bool(system.convolutions)
         shares = {k: 0.0 if dense else c.local_share for k, c in system.convolutions.items()}
-        self.product, self.border = StencilProduct(system, shares), Border(system)
+        self.product = StencilProduct(system, shares)
+        self.border = Border(system)
         fields, nodes = system.shape[:2]
         self.assembled: Any
         # With a cost like log m, or a prescribed end, even a thin density matters. Multigrid then
@@ -137,7 +140,8 @@ class Jacobian:
             self.local = matrix(exact_offsets(system), "aij", math.prod(mesh.shape))
         self.is_last = system.comm.rank == system.comm.size - 1
         self.size = math.prod(system.shape) + len(system.scalars) * nodes * self.is_last
-        self.shift, self.last_weights = 0.0, np.ones(0)
+        self.shift = 0.0
+        self.last_weights = np.ones(0)
         self.closing_weights = np.ones((len(system.scalars), nodes))
         self.density_weights = np.ones(0)
         self.is_weighted = bool(system.scalars) or system.problem.has_stiff_end or self.is_relative
@@ -179,7 +183,8 @@ class Jacobian:
     def update(
         self, state: State, preconditioner: StencilUser | None = None, damping: Damping = UNDAMPED
     ) -> None:
-        system, product = self.system, self.product
+        system = self.system
+        product = self.product
         is_simplified = self.star_only and is_wide(system, state.regime.correction)
         product.holds_local = is_simplified and not self.dense
         if self.is_relative:
@@ -187,20 +192,23 @@ class Jacobian:
             self.density_weights = np.asfortranarray(np.where(system.free, shares, 1.0))
             padded_weights = system.layout.padded(self.density_weights)
         matrices = list(dict.fromkeys([self.assembled, self.local]))
-        product.parts, self.border, self.shift = [], Border(system), damping.shift
+        product.parts = []
+        self.border = Border(system)
+        self.shift = damping.shift
         dense: list[tuple[Slab, Stencil]] = []
         if system.problem.has_stiff_end:
             self.last_weights = zeros(state.u[:, -1].shape)
 
         def add_rows(slab: Slab, equations: Equations) -> None:
-            ends, shares = system.ends(slab), product.shares
-            exact = _damped(equations.linearised(ends, local_shares=shares), slab, damping)
+            time_boundary = system.time_boundary(slab)
+            shares = product.shares
+            exact = _damped(equations.linearised(time_boundary, local_shares=shares), slab, damping)
             local = {entry: values for entry, values in exact.items() if is_local(entry)}
             if self.local is not self.assembled:
                 shifted = _damped(dict(local), slab, Damping(relaxation=damping.shift))
                 self.local.add(shifted, slab.patch.free, slab.owned)
             if is_simplified:
-                simple = equations.linearised(ends, simplified=True, local_shares=shares)
+                simple = equations.linearised(time_boundary, simplified=True, local_shares=shares)
                 local = _damped({e: v for e, v in simple.items() if is_local(e)}, slab, damping)
             local = _damped(local, slab, Damping(relaxation=damping.shift))
             self._weigh_last_rows(slab, local, state)
@@ -250,8 +258,10 @@ class Jacobian:
         return self.fields(y.array_r).copy("F")
 
     def multiply(self, x: Any, y: Any) -> None:
-        system, product = self.system, self.product
-        fields, scalars = self.fields(x.array_r), self.scalars(x.array_r)
+        system = self.system
+        product = self.product
+        fields = self.fields(x.array_r)
+        scalars = self.scalars(x.array_r)
         if product.holds_local:
             np.multiply(fields, ~system.free, out=self.fields(y.array))
         elif self.is_relative and not self.dense:
@@ -263,7 +273,8 @@ class Jacobian:
             self.fields(y.array)[...] = self.on_fields(self.local.mat.mult, fields)
         else:
             self.local.mat.mult(x, y)
-        rows, integrals = self.fields(y.array), 0.0
+        rows = self.fields(y.array)
+        integrals = 0.0
         if self.shift and not product.holds_local:
             rows -= (self.shift * system.free) * fields
         if product.holds_local or (system.convolutions and not self.dense):
@@ -280,14 +291,16 @@ class Jacobian:
 
 
 def _damped(stencil: Stencil, slab: Slab, damping: Damping) -> Stencil:
-    here, free = slab.patch.centre, slab.patch.free
+    here = slab.patch.centre
+    free = slab.patch.free
     for index in range(2 * len(slab.patch.edges)):
         if damping.relaxation:
             accumulate(stencil, Entry(index, index, here), damping.relaxation * free)
         if damping.crowding and index % 2 == U:
             shares = slab.patch.mesh.time.shares
             cost = np.full_like(stencil[Entry(index, index, here)], -damping.crowding) * free
-            cost *= 1.0 if shares is None else shares.reshape(-1, *[1] * free.ndim)
+            if shares is not None:
+                cost *= shares.reshape(-1, *[1] * free.ndim)
             accumulate(stencil, Entry(index, index + M, here), cost)
     return stencil
 

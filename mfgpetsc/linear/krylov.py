@@ -44,7 +44,8 @@ class PackedSpace:
     rounding = 1e-6
 
     def __init__(self, cycle: VCycle) -> None:
-        self.cycle, self.level = cycle, cycle.fine.level
+        self.cycle = cycle
+        self.level = cycle.fine.level
 
     def taken(self, doubles: Array) -> Array:
         v = self.level.vector()
@@ -56,7 +57,8 @@ class PackedSpace:
 
     def step(self, v: Array) -> tuple[Array, Array]:
         """The preconditioned vector z, and A z."""
-        z, w = self.level.vector(), self.level.vector()
+        z = self.level.vector()
+        w = self.level.vector()
         with timed("MFGCycle"):
             self.cycle.apply(v, z)
         self.cycle.fine.multiply(z, w)
@@ -69,7 +71,8 @@ class PlainSpace:
     rounding = 0.0
 
     def __init__(self, operator: Any, pc: Any) -> None:
-        self.operator, self.pc = operator, pc
+        self.operator = operator
+        self.pc = pc
 
     def taken(self, doubles: Array) -> Array:
         return doubles.copy()
@@ -78,8 +81,10 @@ class PlainSpace:
         doubles[:] = z
 
     def step(self, v: Array) -> tuple[Array, Array]:
-        z, w = np.zeros_like(v), np.zeros_like(v)
-        sizes, comm = self.operator.getSizes()[0], self.operator.comm
+        z = np.zeros_like(v)
+        w = np.zeros_like(v)
+        sizes = self.operator.getSizes()[0]
+        comm = self.operator.comm
         views = [PETSc.Vec().createWithArray(array, sizes, comm=comm) for array in (v, z, w)]
         try:
             self.pc.apply(views[0], views[1])
@@ -91,7 +96,8 @@ class PlainSpace:
 
 
 def _space(ksp: Any) -> PackedSpace | PlainSpace:
-    operator, pc = ksp.getOperators()[0], ksp.getPC()
+    operator = ksp.getOperators()[0]
+    pc = ksp.getPC()
     context = pc.getPythonContext() if pc.getType() == "python" else None
     if isinstance(context, CycleContext) and operator == context.cycle.fine.mat:
         return PackedSpace(context.cycle)
@@ -102,8 +108,10 @@ class Arnoldi:
     """One run between restarts. V is only roughly normalised, and H is reduced by rotations."""
 
     def __init__(self, first: Array, norm: float, comm: Comm, cancellation: float) -> None:
-        self.comm, self.cancellation = comm, cancellation
-        self.v, self.norms = [first], [norm]
+        self.comm = comm
+        self.cancellation = cancellation
+        self.v = [first]
+        self.norms = [norm]
         self.z: list[Array] = []
         self.columns: list[list[float]] = []
         self.rotations: list[tuple[float, float]] = []
@@ -114,7 +122,8 @@ class Arnoldi:
         return abs(self.right[-1])
 
     def extend(self, z: Array, w: Array) -> None:
-        column, scale = np.zeros(len(self.v)), 1.0
+        column = np.zeros(len(self.v))
+        scale = 1.0
         for _ in range(2):
             *products, square = global_sum(self.comm, project([*self.v, w], w))
             along = np.divide(products, self.norms)
@@ -122,7 +131,8 @@ class Arnoldi:
             left = math.sqrt(max(square - along @ along, 1e-6 * square, 0)) or 1.0
             weights = np.append(-along / self.norms, 1.0) / left
             norm = math.sqrt(global_sum(self.comm, combine([*self.v, w], weights, w)))
-            column, scale = column + scale * along, scale * left
+            column = column + scale * along
+            scale = scale * left
             if not norm * left < self.cancellation * math.sqrt(square):
                 break
         self.z.append(z)
@@ -135,7 +145,8 @@ class Arnoldi:
             h[i], h[i + 1] = cos * h[i] + sin * h[i + 1], cos * h[i + 1] - sin * h[i]
         # A column of zeros is a breakdown, which then shows as a residual that is no number.
         length = math.hypot(*h[-2:]) or math.nan
-        cos, sin = h[-2] / length, h[-1] / length
+        cos = h[-2] / length
+        sin = h[-1] / length
         self.rotations.append((cos, sin))
         self.columns.append([*h[:-2], length])
         self.right[-1:] = cos * self.right[-1], -sin * self.right[-1]
@@ -156,7 +167,8 @@ class FlexibleGmres:
     """A Python KSP's context. It starts from zero."""
 
     def __init__(self) -> None:
-        self.restart, self.cancellation = 30, CANCELLATION
+        self.restart = 30
+        self.cancellation = CANCELLATION
 
     def setFromOptions(self, ksp: Any) -> None:
         options = PETSc.Options(ksp.getOptionsPrefix())
@@ -171,7 +183,8 @@ class FlexibleGmres:
         )
 
     def solve(self, ksp: Any, b: Any, x: Any) -> None:
-        space, norm = _space(ksp), b.norm()
+        space = _space(ksp)
+        norm = b.norm()
         reason = _tested(ksp, 0, norm)
         if not reason:
             reason = self._run(ksp, space, b.array_r, norm, x.array)
@@ -195,7 +208,8 @@ class FlexibleGmres:
         scale = 1.0 if 1e-8 < norm < 1e8 else norm
         first = space.taken(right if scale == 1 else right / scale)
         arnoldi = Arnoldi(first, norm / scale, ksp.comm.tompi4py(), self.cancellation)
-        reason, is_trusted = 0, True
+        reason = 0
+        is_trusted = True
         while not reason and is_trusted and len(arnoldi.z) < self.restart:
             z, w = space.step(arnoldi.v[-1])
             with np.errstate(all="ignore"):

@@ -54,8 +54,11 @@ class Linearisation:
     state: State
 
     def __init__(self, system: System, settings: Settings, name: Linear) -> None:
-        self.system, self.settings, self.name = system, settings, name
-        given, ranks = database.current(), system.comm.size
+        self.system = system
+        self.settings = settings
+        self.name = name
+        given = database.current()
+        ranks = system.comm.size
         kind = matrix_kind(name, settings, system.mesh, ranks, given)
         PETSc.Options().hasName("mat_type")  # Tells PETSc that it has been read.
         self.is_direct = name == Linear.DIRECT or asks_for_lu(given)
@@ -139,7 +142,8 @@ class Linearisation:
         if self.system.mesh.stationary:
             share = TUNING.direct_shift if self.is_direct else TUNING.multigrid_shift
             damping = replace(damping, shift=share * state.rates.max())
-        jacobian, preconditioner = self.jacobian, self.preconditioner
+        jacobian = self.jacobian
+        preconditioner = self.preconditioner
         multigrid = preconditioner if isinstance(preconditioner, Multigrid) else None
         with database.defaults(self.options):
             if multigrid and keep is not None:
@@ -220,7 +224,8 @@ class Linearisation:
     @contextlib.contextmanager
     def _vectors(self, fields: Array, scalars: Array) -> Iterator[tuple[Any, Any]]:
         """A vector that holds these, and one for the result."""
-        given, result = self.jacobian.vector(), self.jacobian.vector()
+        given = self.jacobian.vector()
+        result = self.jacobian.vector()
         self.put(given, fields, scalars)
         try:
             yield given, result
@@ -281,7 +286,8 @@ class _Outer:
         self.step = step
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        step, jacobian = self.step, self.step.jacobian
+        step = self.step
+        jacobian = self.step.jacobian
         y.array[:] = x.array_r
         jacobian.weigh(y.array, -1)
         if step.elimination is None:

@@ -12,13 +12,15 @@ from ..base.arrays import Array
 from ..grid.compiled_matrix import CompiledMatrix
 from ..kernels import aligned
 from ..runtime.parallel import MPI
-from ..scheme.coarsening import DIFFUSION_RELIEF
+from ..scheme.coarsening import DIFFUSION_REDUCTION
 from .hierarchy import Grid
 
 
 class Merging:
     def __init__(self, fine: CompiledMatrix, grid: Grid, inverse_dt: float) -> None:
-        self.fine, self.grid, level = fine, grid, fine.level
+        self.fine = fine
+        self.grid = grid
+        level = fine.level
         nodes = level.shape[0]
         populations = level.line // (2 * nodes)
         self.coarse = CompiledMatrix(
@@ -40,7 +42,8 @@ class Merging:
         self.coarse.level.pack(sums, packed)
 
     def coarsen(self) -> None:
-        fine, coarse = self.fine.level, self.coarse.level
+        fine = self.fine.level
+        coarse = self.coarse.level
         parts = [
             (fine.row_sums, self.parents, coarse.row_sums),
             *zip(fine.links, self.link_parents, coarse.links, strict=True),
@@ -53,7 +56,7 @@ class Merging:
             self._finish_sums(sums, merged)
         for side in range(len(coarse.links)):
             if side // 2 in self.grid.axes:
-                coarse.relieve(side, DIFFUSION_RELIEF)
+                coarse.reduce_diffusion(side, DIFFUSION_REDUCTION)
         coarse.set_identity_where_idle()
 
     def restrict_residual(self, b: Array, x: Array, coarse_b: Array) -> None:
@@ -62,6 +65,7 @@ class Merging:
         self._finish_sums(sums, coarse_b)
 
     def add_prolonged(self, coarse_x: Array, x: Array) -> None:
-        lines, coarse = self._zeros(x), self.coarse.level
+        lines = self._zeros(x)
+        coarse = self.coarse.level
         coarse.sum_lines(coarse_x, coarse.ordering.points, lines)
         self.fine.level.spread_lines(lines, self.parents, x)

@@ -23,7 +23,9 @@ class Multigrid:
     """Through PCMG, on PETSc's own matrices of the given kind."""
 
     def __init__(self, system: System, kind: str, coarsest: int) -> None:
-        self.system, self.kind, self.coarsest = system, kind, coarsest
+        self.system = system
+        self.kind = kind
+        self.coarsest = coarsest
 
     @functools.cached_property
     def levels(self) -> PetscLevels | VCycle:

@@ -31,7 +31,8 @@ class PetscLevels:
     """
 
     def __init__(self, system: System, kind: str, coarsest: int) -> None:
-        self.system, self.grids = system, coarse_grids(system, coarsest)
+        self.system = system
+        self.grids = coarse_grids(system, coarsest)
         self.interpolations = [
             self._interpolation(grid.parents, grid.layout.size, is_local=True)
             for grid in self.grids
@@ -68,7 +69,9 @@ class PetscLevels:
 
         That is its local number if `is_local`, and otherwise its global one.
         """
-        dof, index, comm = math.prod(self.system.shape[:2]), PETSc.IntType, self.system.comm
+        dof = math.prod(self.system.shape[:2])
+        index = PETSc.IntType
+        comm = self.system.comm
         parents = parents.ravel(order="F").astype(index)
         columns = (parents[parents >= 0, None] * dof + np.arange(dof, dtype=index)).ravel()
         starts = np.zeros(parents.size * dof + 1, index)
@@ -108,15 +111,19 @@ class PetscLevels:
         # A slab's thickness shows only in the shapes of its arrays.
         shape = np.broadcast_shapes((*self.system.shape[1:-1], 1), *map(np.shape, stencil.values()))
         full = {entry: np.broadcast_to(values, shape) for entry, values in stencil.items()}
-        start, self._next_slab = self._next_slab, self._next_slab + shape[-1]
+        start = self._next_slab
+        self._next_slab = self._next_slab + shape[-1]
         rates = self.system.free[..., start : self._next_slab] * self.system.mesh.inverse_dt
         fields, nodes = self.system.shape[:2]
-        for entry in time_entries(self.system.mesh.dim, fields // 2) if nodes > 1 else ():
-            full.setdefault(entry, np.broadcast_to(-rates, shape))
+        if nodes > 1:
+            for entry in time_entries(self.system.mesh.dim, fields // 2):
+                full.setdefault(entry, np.broadcast_to(-rates, shape))
         self._slabs.append(coarsened(full, self.grids[0].axes))
 
     def _coarsen(self) -> None:
-        stencil, self._slabs, self._next_slab = joined(self._slabs), [], 0
+        stencil = joined(self._slabs)
+        self._slabs = []
+        self._next_slab = 0
         for depth, (grid, matrix) in enumerate(zip(self.grids, self.matrices, strict=True)):
             stencil = coarsened(stencil, grid.axes) if depth else stencil
             matrix.fill(stencil, grid.unknowns > 0)

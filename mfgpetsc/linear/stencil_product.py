@@ -20,13 +20,16 @@ class StencilProduct:
     """`shares` is the part of each convolution that the local entries already hold."""
 
     def __init__(self, system: System, shares: dict[str, float]) -> None:
-        self.system, self.shares = system, shares
+        self.system = system
+        self.shares = shares
         self.parts: list[tuple[Slab, Stencil]] = []
         self.holds_local = False
 
     def add_to(self, rows: Array, fields: Array, scalars: Array) -> Array:
         """Add the product to `rows`. Returns this rank's part of the scalars' integrals."""
-        system, shares, integrals = self.system, self.shares, np.zeros(scalars.shape)
+        system = self.system
+        shares = self.shares
+        integrals = np.zeros(scalars.shape)
         columns: dict[Any, Array] = {
             name: system.convolved(name, lambda index: fields[index] * system.free, shares[name])
             for name in system.convolutions

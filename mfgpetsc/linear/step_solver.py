@@ -21,7 +21,8 @@ class SweepFailure(ArithmeticError):
 
 def step_options(system: System, prefix: str, method: str) -> dict[str, object]:
     """`method` is a -mfg_picard_solver, or "copied_lu": each rank factorises the whole step."""
-    ranks, mesh = system.comm.size, system.mesh
+    ranks = system.comm.size
+    mesh = system.mesh
     if method == "auto" and mesh.stationary and math.prod(mesh.shape) <= LARGEST_COPIED[mesh.dim]:
         method = "copied_lu"  # Without a time step, the system is too stiff for ILU.
     if method in ("lu", "copied_lu") or (method == "auto" and system.mesh.dim == ranks == 1):
@@ -43,11 +44,10 @@ class StepSolver:
         nodes: int = 1,
         offsets: list[Offset] | None = None,
     ) -> None:
-        self.system, self.prefix = system, prefix
-        fields, offsets = (
-            range(which, system.shape[0], 2),
-            offsets or space_time(star(system.mesh.dim)),
-        )
+        self.system = system
+        self.prefix = prefix
+        fields = range(which, system.shape[0], 2)
+        offsets = offsets or space_time(star(system.mesh.dim))
         self.shape = (len(fields), nodes, *system.layout.shape)
         self.matrix = StencilMatrix(system.layout, fields, nodes, offsets)
         self.x, self.b = self.matrix.mat.createVecs()
@@ -56,7 +56,8 @@ class StepSolver:
         self.ksp = PETSc.KSP().create(system.comm)
         self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(self.matrix.mat)
-        self.iterations, self.is_set_up = 0, False
+        self.iterations = 0
+        self.is_set_up = False
 
     def set_operator(self, stencil: Stencil) -> None:
         self.matrix.fill(stencil, self.system.free)

@@ -69,7 +69,8 @@ class SweepPreconditioner:
         self._slabs.append(dict(stencil))
 
     def update(self) -> None:
-        stencil, self._slabs = joined(self._slabs), []
+        stencil = joined(self._slabs)
+        self._slabs = []
         self.crossing = {e: v for e, v in stencil.items() if (e.row % 2, e.column % 2) == (M, U)}
         spatial = {entry: values for entry, values in stencil.items() if not entry.offset[0]}
         for solvers in self.solvers.values():

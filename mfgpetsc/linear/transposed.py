@@ -29,7 +29,7 @@ class TransposedJacobian:
 
         def collect(slab: Slab, equations: Equations) -> None:
             self.parts.append((slab, {}))
-            for entry, values in equations.linearised(system.ends(slab)).items():
+            for entry, values in equations.linearised(system.time_boundary(slab)).items():
                 if border.holds(entry):
                     border.add(slab, entry, values)
                 else:
@@ -80,7 +80,8 @@ class TransposedJacobian:
 
 def _add_at(padded: Array, offset: Offset, values: Array, halo: int) -> None:
     """Add each point's value at this offset from it, in space and time."""
-    lag, nodes = offset[0], len(values)
+    lag = offset[0]
+    nodes = len(values)
     here = slice(max(-lag, 0), nodes - max(lag, 0))
     there = slice(max(lag, 0), nodes - max(-lag, 0))
     inner(padded, offset, halo)[there] += values[here]

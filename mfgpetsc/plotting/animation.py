@@ -84,7 +84,8 @@ def _lay_out(
         figure = new_page(result, 2 * _PANEL_WIDTH, _CURVES_HEIGHT + _CLOCK_HEIGHT)
         curves = zip(figure.subplots(1, 2), FIELD_LABELS, strict=True)
         return figure, [_moving_curves(axes, result, name, levels) for axes, name in curves]
-    planes, rows = planes_over_time(result), len(result.crowds)
+    planes = planes_over_time(result)
+    rows = len(result.crowds)
     width = len(planes) // rows * _PANEL_WIDTH
     figure = new_page(result, width, rows * row_height(planes[::rows], width) + _CLOCK_HEIGHT)
     panels = figure.subplots(rows, len(planes) // rows, squeeze=False).T.flat
@@ -94,7 +95,8 @@ def _lay_out(
 
 def _moving_curves(axes: Axes, result: SavedResult, name: str, levels: list[int]) -> ShowLevel:
     prepare_curve_axes(axes, result, FIELD_LABELS[name])
-    (x,), crowds = result.coordinates, result.crowds
+    (x,) = result.coordinates
+    crowds = result.crowds
     lines = [axes.plot(x, curve(c, name, 0), linewidth=2, label=c.population)[0] for c in crowds]
     scale = colour_scale(name, (curve(c, name, level) for c in crowds for level in levels))
     axes.update_datalim(np.array([(x[0], scale.vmin), (x[0], scale.vmax)]))

@@ -23,7 +23,7 @@ _CHARACTERS_PER_INCH = 15
 
 
 @dataclass(frozen=True)
-class Attempt:
+class DrawnAttempt:
     method: str
     converged: bool
     nu: float
@@ -53,8 +53,9 @@ def draw_convergence(axes: Axes, result: SavedResult, width: float) -> None:
     axes.grid(axis="y", alpha=0.25)
 
 
-def _attempts(result: SavedResult) -> list[Attempt]:
-    attempts, start = [], 0
+def _attempts(result: SavedResult) -> list[DrawnAttempt]:
+    attempts = []
+    start = 0
     iterates: Any = result.iterates
     grid_columns = ["nx", "ny", "nz"][: result.dimension] + ["nt"]
     rows: list[Any] = list(result.history)
@@ -63,7 +64,7 @@ def _attempts(result: SavedResult) -> list[Attempt]:
         if len(residuals) == 0:
             residuals = [row["residual"]]
         attempts.append(
-            Attempt(
+            DrawnAttempt(
                 method=row["method"].decode(),
                 converged=bool(row["converged"]),
                 nu=float(row["nu"]),
@@ -81,7 +82,7 @@ def _describe_grid(grid: tuple[int, ...]) -> str:
     return f"n {grid_label(sizes)}" + (f", nt {steps}" if steps > 0 else "")
 
 
-def _residual_range(attempts: list[Attempt]) -> tuple[float, float]:
+def _residual_range(attempts: list[DrawnAttempt]) -> tuple[float, float]:
     usable = [a.residuals[np.isfinite(a.residuals) & (a.residuals > 0)] for a in attempts]
     firsts = [float(residuals[0]) for residuals in usable if len(residuals)]
     if not firsts:
@@ -92,7 +93,7 @@ def _residual_range(attempts: list[Attempt]) -> tuple[float, float]:
     return low, high
 
 
-def _draw_residuals(axes: Axes, attempts: list[Attempt]) -> None:
+def _draw_residuals(axes: Axes, attempts: list[DrawnAttempt]) -> None:
     low, high = _residual_range(attempts)
     axes.set(yscale="log", ylim=(low / 3, high * 3), ylabel="residual")
     size = 3 if attempts[-1].positions[-1] < 120 else 1.5
@@ -113,19 +114,19 @@ def _draw_residuals(axes: Axes, attempts: list[Attempt]) -> None:
                 axes.plot(where, pinned, marker, color="0.2", label=label, clip_on=False)
 
 
-def _shade_failures(axes: Axes, attempts: list[Attempt]) -> None:
+def _shade_failures(axes: Axes, attempts: list[DrawnAttempt]) -> None:
     for attempt in attempts:
         if not attempt.converged:
             left, right = attempt.positions[[0, -1]] + (-0.5, 0.5)
             axes.axvspan(left, right, color=ALARM_COLOUR, alpha=0.14, lw=0, label="failed attempt")
 
 
-def _name_stages(axes: Axes, attempts: list[Attempt], width: float) -> None:
+def _name_stages(axes: Axes, attempts: list[DrawnAttempt], width: float) -> None:
     """The viscosity and the grid, above the first attempt that has them, where there is room."""
     total = attempts[-1].positions[-1] + 1
     has_several = len({attempt.nu for attempt in attempts}) > 1
 
-    def lines_of(attempt: Attempt) -> list[str]:
+    def lines_of(attempt: DrawnAttempt) -> list[str]:
         return [f"ν = {plain(attempt.nu, 2)}"] * has_several + [_describe_grid(attempt.grid)]
 
     stages = [(lines, next(same).positions[0]) for lines, same in groupby(attempts, lines_of)]

@@ -38,7 +38,8 @@ def draw_curves(area: SubFigure, result: SavedResult, paths: Trails | None) -> N
         _draw_space_time_map(overview, crowd, paths)
         for axes, name in zip(panels, FIELD_LABELS, strict=True):
             title = crowd.titled(FIELD_LABELS[name])
-            title += ", without the point mass" * (name == "m" and bool(point_masses(crowd)))
+            if name == "m" and point_masses(crowd):
+                title += ", without the point mass"
             prepare_curve_axes(axes, crowd, title)
             _draw_snapshots(axes, crowd, name, levels)
     rows[0, -1].legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
@@ -117,12 +118,15 @@ def _draw_snapshots(axes: Axes, crowd: SavedResult, name: str, levels: list[int]
 
 def _draw_space_time_map(axes: Axes, crowd: SavedResult, paths: Trails | None) -> None:
     levels = crowd.levels(_MAP_LEVELS)
-    frames, times = [crowd.field("m", level) for level in levels], crowd.times[levels]
+    frames = [crowd.field("m", level) for level in levels]
+    times = crowd.times[levels]
     scale = colour_scale("m", (without_point_masses(crowd, frame, [0]) for frame in frames))
-    values, steps = np.ma.stack(frames, axis=1), np.diff(times)
+    values = np.ma.stack(frames, axis=1)
+    steps = np.diff(times)
     if not np.allclose(steps, steps[0]):
         # The rows of an image are evenly spaced, so each takes the level that is nearest in time.
-        middles, times = times[:-1] + steps / 2, np.linspace(times[0], times[-1], _MAP_LEVELS)
+        middles = times[:-1] + steps / 2
+        times = np.linspace(times[0], times[-1], _MAP_LEVELS)
         values = values[:, np.searchsorted(middles, times)]
     extent = (*cell_bounds(crowd.coordinates[0]), *cell_bounds(times))
     image = draw_image(axes, "m", values, extent, scale)

@@ -51,9 +51,13 @@ def _title_lines(result: SavedResult) -> tuple[str, str]:
     if isinstance(model, bytes):
         model = model.decode(errors="replace")
     steps = len(result.times) - 1
-    time = "stationary" if result.stationary else f"{steps} step{'s' * (steps != 1)}"
+    time = "1 step" if steps == 1 else f"{steps} steps"
+    if result.stationary:
+        time = "stationary"
     problem = [f"{grid_label(result.shape)} points", time]
-    problem += ["order 2"] * int(attributes.get("order") == 2) + [_viscosity(result)]
+    if attributes.get("order") == 2:
+        problem.append("order 2")
+    problem.append(_viscosity(result))
     if attributes.get("planner"):
         model += ", planner"
     outcome = "converged" if attributes.get("converged") else "NOT converged"
@@ -62,8 +66,9 @@ def _title_lines(result: SavedResult) -> tuple[str, str]:
     outcome += f", residual {attributes.get('residual', math.nan):.1e}"
     if "ergodic_constant" in attributes:
         outcome += f", λ = {attributes['ergodic_constant']:.6g}"
-    for name in listed(attributes, "prices") if result.stationary else ():
-        outcome += f", {name} = {plain(result.scalars[name][0], 4)}"
+    if result.stationary:
+        for name in listed(attributes, "prices"):
+            outcome += f", {name} = {plain(result.scalars[name][0], 4)}"
     return f"{model}: {', '.join(problem)}", outcome + _grid_error(result)
 
 
@@ -83,7 +88,8 @@ def _grid_error(result: SavedResult) -> str:
         return "; grid error unknown"
     if "estimated_cost_error" not in attributes:
         return ""
-    error, cost = attributes["estimated_cost_error"], abs(attributes["social_cost"])
+    error = attributes["estimated_cost_error"]
+    cost = abs(attributes["social_cost"])
     in_cost = f"{plain(100 * error / cost, 2)}%" if cost > error else plain(error, 2)
     text = f"; grid error about {in_cost} in the cost"
     if "target_miss" in attributes:  # The final density is prescribed, and so tells nothing.

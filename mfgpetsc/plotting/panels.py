@@ -43,7 +43,8 @@ def draw_panels(area: SubFigure, result: SavedResult, width: float, paths: Trail
     if result.stationary:
         _draw_stationary(area, result, paths)
         return
-    planes, levels = planes_over_time(result), snapshot_levels(result, _snapshot_count(result))
+    planes = planes_over_time(result)
+    levels = snapshot_levels(result, _snapshot_count(result))
     heights = _time_row_heights(result, width)
     needed = len(levels) * (_TALLEST_PANEL / min(plane.aspect for plane in planes) + _PANEL_GAP)
     area = _centred(area, (needed + _SIDE_MARGIN) / width)

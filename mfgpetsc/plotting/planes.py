@@ -54,7 +54,8 @@ class Plane:
             return self.result.titled(FIELD_LABELS[self.name])
         hidden = self.result.axes[self.hidden_axis]
         if self.name == "m":
-            return self.result.titled(f"marginal ∫ m d{' ' * (len(hidden) > 1)}{hidden}")
+            differential = f"d {hidden}" if len(hidden) > 1 else f"d{hidden}"
+            return self.result.titled(f"marginal ∫ m {differential}")
         depths = self.result.coordinates[self.hidden_axis]
         # Rounded, or the middle of a symmetric interval reads as 1e-17.
         depth = round(depths[len(depths) // 2], 9 - math.floor(math.log10(spacing(depths)))) + 0.0
@@ -101,7 +102,8 @@ class Plane:
 
     def _mark_door(self, axes: Axes, extent: np.ndarray) -> None:
         """A bar on the side; in 3D, the outline of a door that faces the viewer."""
-        across, up = extent[0, [0, 1, 1, 0, 0]], extent[1, [0, 0, 1, 1, 0]]
+        across = extent[0, [0, 1, 1, 0, 0]]
+        up = extent[1, [0, 0, 1, 1, 0]]
         width = 1 if np.ptp(extent, axis=1).all() else 4
         style: dict[str, Any] = {
             "color": DOOR_COLOUR,

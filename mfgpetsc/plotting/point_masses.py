@@ -39,9 +39,11 @@ def point_masses(crowd: SavedResult) -> list[PointMass]:
 
 def _find(crowd: SavedResult) -> list[PointMass]:
     levels: Sequence[Level] = [None] if crowd.stationary else range(len(crowd.times))
-    volume, found = math.prod(map(spacing, crowd.coordinates)), []
+    volume = math.prod(map(spacing, crowd.coordinates))
+    found = []
     for j in (j for j, kind in enumerate(crowd.sides) if kind == "constraint"):
-        axis, index = j // 2, -(j % 2)
+        axis = j // 2
+        index = -(j % 2)
         part = (*[slice(None)] * axis, slice(-2, None) if index else slice(2))
         layers = np.array([crowd.field("m", level, part).filled(0) for level in levels])
         sums = np.moveaxis(layers, 1 + axis, 0).reshape(2, len(levels), -1).sum(axis=-1)

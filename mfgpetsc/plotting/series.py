@@ -28,7 +28,8 @@ class Chart:
 def charts_of(result: SavedResult) -> list[Chart]:
     if result.stationary:
         return []
-    charts, prices = [], listed(result.attributes, "prices")
+    charts = []
+    prices = listed(result.attributes, "prices")
     masses = {crowd.population or "remaining": crowd.table("mass") for crowd in result.crowds}
     if any(len(m) and np.ptp(m) > _VISIBLE_CHANGE * m.max() for m in masses.values()):
         left = {f"out through door {name}": outflow for name, _, outflow in result.doors()}

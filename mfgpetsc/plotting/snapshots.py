@@ -21,7 +21,8 @@ def snapshot_levels(result: SavedResult, count: int) -> list[int]:
     levels = result.levels(_PROBES)
     if len(levels) <= count:
         return levels
-    times, change = result.times[levels], _change(result, levels)
+    times = result.times[levels]
+    change = _change(result, levels)
     if not change[-1] > _STILL:
         return result.levels(count)
     last = max(int(np.searchsorted(change, _NEARLY_ALL * change[-1])), count - 1)
@@ -38,9 +39,12 @@ def snapshot_levels(result: SavedResult, count: int) -> list[int]:
 def _change(result: SavedResult, levels: list[int]) -> np.ndarray:
     """The L¹ distance that the densities have covered by each level, over the largest mass."""
     part = tuple(slice(None, None, -(-n // _POINTS)) for n in result.shape)
-    before, steps, mass = None, [], 0.0
+    before = None
+    steps = []
+    mass = 0.0
     for level in levels:
         now = np.array([crowd.field("m", level, part).filled(0) for crowd in result.crowds])
         steps.append(0.0 if before is None else np.abs(now - before).sum())
-        before, mass = now, max(mass, np.abs(now).sum())
+        before = now
+        mass = max(mass, np.abs(now).sum())
     return np.cumsum(steps) / (mass or 1.0)

@@ -22,7 +22,8 @@ def colour_scale(name: str, frames: Iterable[np.ma.MaskedArray]) -> Normalize:
     """One scale for all frames of a field, so that their colours can be compared."""
     ranges = [(frame.min(), frame.max()) for frame in frames if frame.count()]
     lows, peaks = zip(*ranges or [(0.0, 1.0)], strict=True)
-    low, high = float(min(lows)), float(max(peaks))
+    low = float(min(lows))
+    high = float(max(peaks))
     if name == "m":
         low = min(low, 0.0)
         if high > _LINEAR_PEAK_RATIO * min(peaks) > 0:

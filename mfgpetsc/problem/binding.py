@@ -149,7 +149,8 @@ def _leading(
     parameters: Sequence[Parameter], what: str, offer: Offer, defined: Collection[str]
 ) -> str:
     """The variables that go by position, after checking that the function has places for them."""
-    leading, positional = offer.leading, _positional(parameters)
+    leading = offer.leading
+    positional = _positional(parameters)
     for spare in positional[len(leading) :][: len(offer.optional)]:
         is_alias = spare.default is spare.empty and spare.name not in defined
         if is_alias or spare.name == offer.optional:

@@ -149,15 +149,16 @@ def _by_letter(given: Mapping[str, Side], names: Sequence[str]) -> dict[str, Sid
 def misleading_keys(given: Any, names: Sequence[str]) -> list[str]:
     """Warnings of keys in a boundary whose letter is the name of another axis."""
     warnings = []
-    for key in given if isinstance(given, Mapping) else ():
-        word = key.rstrip("-+")
-        if word in list(AXIS_NAMES[: len(names)]) and word in names:
-            meant = names[AXIS_NAMES.index(word)]
-            if meant != word:
-                warnings.append(
-                    f"The side {key!r} belongs to the axis {meant!r}, and not to the one named "
-                    f"{word!r}: x, y and z always mean the first, second and third axis."
-                )
+    if isinstance(given, Mapping):
+        for key in given:
+            word = key.rstrip("-+")
+            if word in list(AXIS_NAMES[: len(names)]) and word in names:
+                meant = names[AXIS_NAMES.index(word)]
+                if meant != word:
+                    warnings.append(
+                        f"The side {key!r} belongs to the axis {meant!r}, and not to the one named "
+                        f"{word!r}: x, y and z always mean the first, second and third axis."
+                    )
     return warnings
 
 

@@ -1,4 +1,4 @@
-"""Let data with jumps count by their share of a cell, as second order needs."""
+"""Let data with leaps count by their share of a cell, as second order needs."""
 
 from __future__ import annotations
 
@@ -9,26 +9,28 @@ import numpy as np
 
 from ..base.arrays import Array, filled, index_of
 
-# Samples along each axis of a cell that a jump cuts, by the number of axes.
+# Samples along each axis of a cell that a leap cuts, by the number of axes.
 SAMPLES = {1: 256, 2: 24, 3: 6}
 BATCH = 200_000
 
 
 def cut_cells(values: Array, dim: int) -> Array:
-    """The cells beside a jump, two layers inside these values, which may have leading axes.
+    """The cells beside a leap, two layers inside these values, which may have leading axes.
 
-    A difference between neighbours is a jump if it stands out from the two beside it.
+    A difference between neighbours is a leap if it stands out from the two beside it.
     """
     is_cut = np.zeros([n - 4 for n in values.shape[-dim:]], bool)
     inside = [slice(2, -2)] * dim
     for axis in range(dim):
         line = 1.0 * values[index_of(..., *inside[:axis], slice(None), *inside[axis + 1 :])]
         steps = np.moveaxis(np.diff(line, axis=axis - dim), axis - dim, -1)
-        before, own, after = steps[..., :-2], steps[..., 1:-1], steps[..., 2:]
+        before = steps[..., :-2]
+        own = steps[..., 1:-1]
+        after = steps[..., 2:]
         median = np.clip(own, np.minimum(before, after), np.maximum(before, after))
         size = np.moveaxis(np.abs(line), axis - dim, -1)[..., 2:-1]
-        jumps = np.abs(own - median) > 0.25 * np.abs(own) + 1e-9 * size
-        beside = np.moveaxis(jumps[..., 1:] | jumps[..., :-1], -1, axis - dim)
+        leaps = np.abs(own - median) > 0.25 * np.abs(own) + 1e-9 * size
+        beside = np.moveaxis(leaps[..., 1:] | leaps[..., :-1], -1, axis - dim)
         is_cut |= beside.reshape(-1, *is_cut.shape).any(axis=0)
     return is_cut
 
@@ -43,8 +45,9 @@ def means(function: Callable[[Array], Array], x: Array, widths: Sequence[float])
 
 
 def cell_means(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:
-    """The function two layers inside a block of points; a cell with a jump gets its mean."""
-    values, inside = function(x), index_of(..., *[slice(2, -2)] * len(x))
+    """The function two layers inside a block of points; a cell with a leap gets its mean."""
+    values = function(x)
+    inside = index_of(..., *[slice(2, -2)] * len(x))
     result = filled(values[inside], values[inside].shape)
     if (is_cut := cut_cells(values, len(x))).any():
         result[..., is_cut] = means(function, x[inside][:, is_cut], widths)

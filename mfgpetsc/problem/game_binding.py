@@ -113,7 +113,8 @@ class _GameBinding:
         return self.binder.doubts + [text for b in boundaries for text in misleading_keys(b, names)]
 
     def agents(self, name: str, stated: Population) -> Agents:
-        game, dim = self.game, self.mesh.dim
+        game = self.game
+        dim = self.mesh.dim
         of = f" of {name!r}" if name else ""
         hamiltonian = None
         if stated.hamiltonian:
@@ -192,11 +193,14 @@ class _GameBinding:
 
     def _viscosity(self, source: Any, axis: int, of: str) -> Expression:
         """A function may give one value for all axes, or a list with one for each."""
-        dim, offer = self.mesh.dim, Offer("tx", list(self.fields))
+        dim = self.mesh.dim
+        offer = Offer("tx", list(self.fields))
         nu = self._reading_fields(self.binder.bind(source, "viscosity" + of, offer))
 
         def evaluate(variables: Mapping[Any, Any]) -> Any:
-            values, t, x = nu(variables), variables["t"], variables["x"]
+            values = nu(variables)
+            t = variables["t"]
+            x = variables["x"]
             is_stack = np.ndim(x) > 2 and getattr(values, "shape", ()) == x.shape
             if is_stack and t.shape[0] == dim and nu.takes("t"):
                 # As many times as axes: a stack keeps its shape at a single time.

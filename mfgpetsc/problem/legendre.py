@@ -31,7 +31,7 @@ SLOPE = "slope"
 # and the cost has no minimum, as with a utility of consumption.
 SLOWEST, FASTEST = 1e-14, 1e6
 TOLERANCE, MAX_ITERATIONS = 1e-12, 100
-# If the search ends with the marginal cost this far, relatively, from the slope, it jumps there.
+# If the search ends with the marginal cost this far, relatively, from the slope, it has a kink.
 KINK = 1e-6
 
 
@@ -58,7 +58,8 @@ class Choice:
 
     def ordinary_velocity(self, variables: Mapping[Any, Any]) -> Any:
         """A modest one, well inside the bounds, at which the cost may be infinite."""
-        lower, upper = self.lower.value(variables), self.upper.value(variables)
+        lower = self.lower.value(variables)
+        upper = self.upper.value(variables)
         margin = np.minimum((upper - lower) / 4, self.typical_speed)
         return np.minimum(np.maximum(self.typical_speed / 8, lower + margin), upper - margin)
 
@@ -88,25 +89,25 @@ def best_speed(
     slope: Array,
     variables: Mapping[Any, Any],
     *,
-    seen: Sequence[Hashable] = (),
+    responses: Sequence[Hashable] = (),
     order: int = 1,
     blocked: Any = False,
     start: Array | None = None,
     smoothing: float = 0.0,
     previous: Tangent | None = None,
 ) -> BestSpeed:
-    """h, its derivatives up to `order` in the slope, and those in the `seen` variables.
+    """h, its derivatives up to `order` in the slope, and those in the variables `responses`.
 
-    Order 3 stands for all second derivatives, those in two seen variables included.
+    Order 3 stands for all second derivatives, those in two of those variables included.
     `blocked` marks the points from which this direction is closed, unless the bounds force it.
     `smoothing` is the ε of an εv²/2 that is added to L. With the `previous` tangent of Newton's
     method, the second derivatives are those of `_chord`.
     """
-    seen = [name for name in seen if choice.takes(name)]
-    pairs = list(combinations_with_replacement(seen, 2)) if order > 2 else []
-    in_seen: list[Any] = [*((name,) for name in seen), *pairs]
+    responses = [name for name in responses if choice.takes(name)]
+    pairs = list(combinations_with_replacement(responses, 2)) if order > 2 else []
+    of_responses: list[Any] = [*((name,) for name in responses), *pairs]
     bounds = [
-        bound.derivatives(variables, [(), *in_seen]) for bound in (choice.lower, choice.upper)
+        bound.derivatives(variables, [(), *of_responses]) for bound in (choice.lower, choice.upper)
     ]
     near, far = bounds if sign > 0 else bounds[::-1]
     slowest = SLOWEST * choice.typical_speed
@@ -114,8 +115,8 @@ def best_speed(
     is_open = (sign * far[()] > 0) & ~(blocked & np.asarray(sign * near[()] <= 0))
     high = np.where(np.isinf(far[()]), FASTEST * choice.typical_speed, sign * far[()])
     high = np.where(is_open, np.maximum(high, low), low)
-    mixed = [("v", name) for name in seen] if order > 1 else []
-    wanted = [(), ("v",), ("v", "v"), *in_seen, *mixed]
+    mixed = [("v", name) for name in responses] if order > 1 else []
+    wanted = [(), ("v",), ("v", "v"), *of_responses, *mixed]
 
     def cost_at(speed: Any) -> dict[tuple, Any]:
         v = sign * speed
@@ -130,7 +131,7 @@ def best_speed(
     curvature = np.asarray(cost.get(("v", "v"), 0.0))
     result = {(): speed * slope - cost[()], (SLOPE,): np.where(speed > slowest, speed + step, 0.0)}
     tangent = None
-    if order > 1 or seen:
+    if order > 1 or responses:
         at_far = (speed >= high) & (excess > 0)
         at_near = (speed <= low) & ~at_far
         # A kink of the cost holds the speed as a bound does.
@@ -151,7 +152,7 @@ def best_speed(
             )
             return sum(parts)
 
-        result |= _responses(cost, of_bound, sign, excess, compliance, seen, pairs, order)
+        result |= _responses(cost, of_bound, sign, excess, compliance, responses, pairs, order)
     if not np.all(is_open):
         result = {key: np.where(is_open, values, 0.0) for key, values in result.items()}
     return BestSpeed(result, is_open, speed, tangent)
@@ -178,7 +179,7 @@ def _responses(
     sign: int,
     excess: Array,
     compliance: Array,
-    seen: Sequence[Hashable],
+    responses: Sequence[Hashable],
     pairs: Sequence[tuple],
     order: int,
 ) -> dict[tuple, Any]:
@@ -189,13 +190,13 @@ def _responses(
             np.where(bound, sign * excess * bound, 0.0) if np.any(bound) else 0.0
         )
 
-    result: dict[tuple, Any] = {(name,): held((name,)) for name in seen}
+    result: dict[tuple, Any] = {(name,): held((name,)) for name in responses}
     if order == 1:
         return result
     result[SLOPE, SLOPE] = compliance
-    mixed = {name: cost.get(("v", name), 0.0) for name in seen}
-    shift = {name: of_bound((name,)) - mixed[name] * compliance for name in seen}
-    result |= {(SLOPE, name): sign * shift[name] for name in seen if np.any(shift[name])}
+    mixed = {name: cost.get(("v", name), 0.0) for name in responses}
+    shift = {name: of_bound((name,)) - mixed[name] * compliance for name in responses}
+    result |= {(SLOPE, name): sign * shift[name] for name in responses if np.any(shift[name])}
     for s, r in pairs:
         bending = cost.get(("v", "v"), 0.0) * shift[s] * shift[r]
         result[s, r] = held((s, r)) - mixed[s] * shift[r] - mixed[r] * shift[s] - bending
@@ -209,7 +210,10 @@ def _solve(
     first, last = limits
     speed = filled(first if start is None else np.clip(start, first, last), slope.shape)
     # The answer lies between these, and each is known to be wrong once it has been tried.
-    low, high, low_tried, high_tried = first, last, np.False_, np.False_
+    low = first
+    high = last
+    low_tried = np.False_
+    high_tried = np.False_
     for iteration in range(MAX_ITERATIONS):
         cost = cost_at(speed)
         surplus = sign * cost.get(("v",), 0.0) - slope
@@ -223,8 +227,10 @@ def _solve(
         if not moves.any():
             break
         too_fast = surplus > 0
-        low, low_tried = np.where(too_fast, low, speed), low_tried | ~too_fast
-        high, high_tried = np.where(too_fast, speed, high), high_tried | too_fast
+        low = np.where(too_fast, low, speed)
+        low_tried = low_tried | ~too_fast
+        high = np.where(too_fast, speed, high)
+        high_tried = high_tried | too_fast
         if iteration == 2:
             # Newton would take long to get to a limit that holds, if the cost flattens out.
             at_last = sign * cost_at(filled(last, slope.shape)).get(("v",), 0.0) - slope

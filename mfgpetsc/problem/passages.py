@@ -90,7 +90,8 @@ def _cut_links(
         start = np.ravel_multi_index(found, plan.shape)
         links.append([start, start + math.prod(plan.shape[k + 1 :])])
     nodes, ends = np.unique(np.concatenate(links, axis=1), return_inverse=True)
-    ends, kept = ends.reshape(2, -1), np.flatnonzero(~lost.flat[nodes])
+    ends = ends.reshape(2, -1)
+    kept = np.flatnonzero(~lost.flat[nodes])
     if not kept.size:
         return
     graph = sparse.csr_matrix((np.ones(ends.shape[1]), tuple(ends)), shape=(len(nodes),) * 2)
@@ -107,7 +108,8 @@ def _cut_links(
         doubtful &= outside[:, 0] != outside[:, 1]
     pairs, first = np.unique(pairs[doubtful], axis=0, return_index=True)
     for pair, link in zip(pairs, ends.T[doubtful][first], strict=True):
-        low, high = np.maximum(pair.min(axis=0) - reach, 0), pair.max(axis=0) + reach + 1
+        low = np.maximum(pair.min(axis=0) - reach, 0)
+        high = pair.max(axis=0) + reach + 1
         rooms = ndimage.label(~blocked[tuple(map(slice, low, high))])[0]
         if rooms[tuple(pair[0] - low)] != rooms[tuple(pair[1] - low)]:
             for node in link:

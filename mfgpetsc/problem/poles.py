@@ -79,7 +79,8 @@ def _watched(
     function: Callable[[Mapping], Any], variables: Mapping[Any, Any], crowd: Collection[str]
 ) -> tuple[Any, list[Array]]:
     """The function's value, and its divisors that depend on the variables named in `crowd`."""
-    watch, jets = _Watch(), dict(variables)
+    watch = _Watch()
+    jets = dict(variables)
     for name in crowd:
         jets[name] = Jet({(): np.asarray(variables[name], float), CROWD: 1.0}, watch)
     try:

@@ -92,9 +92,10 @@ class Agents:
         """Every function of t and x, with what to call it in a message."""
         named: dict[str, Any] = {"Hamiltonian": self.hamiltonian and self.hamiltonian.value}
         for axis, choice in zip(AXIS_NAMES, self.choices, strict=False):
-            for part in ("cost", "lower", "upper") if choice else ():
-                what = "running cost" if part == "cost" else f"{part} bound"
-                named[f"{what} along {axis}"] = getattr(choice, part).value
+            if choice:
+                for part in ("cost", "lower", "upper"):
+                    what = "running cost" if part == "cost" else f"{part} bound"
+                    named[f"{what} along {axis}"] = getattr(choice, part).value
         for what, parts in (("drift", self.drift), ("viscosity", self.viscosities)):
             named |= {f"{what} along {a}": f for a, f in zip(AXIS_NAMES, parts, strict=False)}
         named["source"] = self.source
@@ -181,7 +182,8 @@ class Problem:
     @cached_property
     def viscosities(self) -> tuple[float, ...]:
         """The largest along each axis."""
-        x, times = self.mesh.lattice(4096), self.mesh.time.value_times
+        x = self.mesh.lattice(4096)
+        times = self.mesh.time.value_times
         times = times[:: 1 + len(times) // 16]
 
         def largest(nu: Expression) -> float:

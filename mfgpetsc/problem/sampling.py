@@ -69,7 +69,8 @@ class Table:
     """An array or a file, brought to the points of a mesh. It is called like a `Formula`."""
 
     def __init__(self, data: Data, mesh: Mesh, what: str, kind: Kind) -> None:
-        self.mesh, self.what = mesh, what
+        self.mesh = mesh
+        self.what = what
         self.varies_in_time = data.times is not None
         self.is_fixed_table = not data.resample
         self.times = _listed(data.times)
@@ -79,7 +80,8 @@ class Table:
 
     def _require_horizon(self) -> None:
         first, last = self.times[[0, -1]]
-        horizon, rounding = self.mesh.horizon or 0.0, 1e-12 * (last - first)
+        horizon = self.mesh.horizon or 0.0
+        rounding = 1e-12 * (last - first)
         if first > rounding or last < horizon - rounding:
             raise InputError(
                 f"The times of the {self.what} run from {first} to {last}, and must cover the "
@@ -139,13 +141,16 @@ def sampled(source: Any, x: Array, what: str, kind: Kind, times: Array | None = 
 
     values = at(x)
     # A sum over all the points at hand would make the answer depend on the grid and the ranks.
-    for share in (0.0, 0.3, 0.6) if x.size else ():
-        one: Any = (..., *(slice(int(share * n), int(share * n) + 1) for n in x.shape[1:]))
-        if not np.allclose(at(x[one]), values[one], rtol=1e-9, atol=1e-13 * largest(1.0 * values)):
-            raise InputError(
-                f"The {what} must act on x point by point. To sum over the coordinates, give "
-                "axis=0, as in np.sum(x**2, axis=0) and np.linalg.norm(x, axis=0)."
-            )
+    if x.size:
+        for share in (0.0, 0.3, 0.6):
+            one: Any = (..., *(slice(int(share * n), int(share * n) + 1) for n in x.shape[1:]))
+            if not np.allclose(
+                at(x[one]), values[one], rtol=1e-9, atol=1e-13 * largest(1.0 * values)
+            ):
+                raise InputError(
+                    f"The {what} must act on x point by point. To sum over the coordinates, give "
+                    "axis=0, as in np.sum(x**2, axis=0) and np.linalg.norm(x, axis=0)."
+                )
     return values
 
 

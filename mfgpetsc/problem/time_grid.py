@@ -17,13 +17,13 @@ from ..base.arrays import Array
 # By order: the nodes' places within a step, and their weights.
 PLACES = {1: (1.0,), 2: (1 / 3, 1.0)}
 WEIGHTS = {1: (1.0,), 2: (3 / 4, 1 / 4)}
-# Data at a step's end are read this share of the step early, on the step's own side of a jump.
+# Data at a step's end are read this share of the step early, on the step's own side of any leap.
 INSIDE = 1e-9
 
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """`ends` runs from 0 to the horizon; None means equal steps.
+    """`step_ends` runs from 0 to the horizon; None means equal steps.
 
     With `centred`, each Euler step reads its data at its middle, which the error estimate needs.
     """
@@ -31,7 +31,7 @@ class TimeGrid:
     horizon: float | None = None
     steps: int = 1
     order: int = 1
-    ends: tuple[float, ...] | None = None
+    step_ends: tuple[float, ...] | None = None
     centred: bool = False
 
     @property
@@ -41,8 +41,8 @@ class TimeGrid:
     @cached_property
     def levels(self) -> Array:
         """The times at which steps start and end."""
-        if self.ends is not None:
-            return np.array(self.ends)
+        if self.step_ends is not None:
+            return np.array(self.step_ends)
         return np.arange(self.steps + 1) * (self.horizon or 0.0) / self.steps
 
     @cached_property
@@ -52,7 +52,7 @@ class TimeGrid:
     @cached_property
     def shares(self) -> Array | None:
         """Each node's weight over the mean weight; None if all are equal."""
-        is_even = self.ends is None and self.order == 1
+        is_even = self.step_ends is None and self.order == 1
         return None if is_even else self.weights / self.weights.mean()
 
     @cached_property

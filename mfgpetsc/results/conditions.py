@@ -24,25 +24,26 @@ class Conditions:
     """`table` stacks the fields, so that one interpolation finds them all; `split` parts them."""
 
     def __init__(
-        self, agents: Agents, terrain: Terrain, seen: Mapping[str, Any], drift: Array, u: Array
+        self, agents: Agents, terrain: Terrain, variables: Mapping[str, Any], drift: Array, u: Array
     ) -> None:
         self.dim = len(drift)
-        chosen, carried = drift.copy(), np.zeros_like(drift)
+        chosen = drift.copy()
+        carried = np.zeros_like(drift)
         # Costs such as log m need not be finite at the points that no agent reads.
         with np.errstate(all="ignore"):
             for k, b in enumerate(agents.drift):
-                carried[k] = b(seen)
+                carried[k] = b(variables)
                 # The saved velocity leaves out a drift that only pushes against a wall.
                 back, ahead = (terrain.can_pass(agents.sides, 2 * k + end) for end in (0, 1))
                 chosen[k] -= carried[k] * np.where(carried[k] > 0, ahead, back)
             if agents.hamiltonian:
                 speed = np.linalg.norm(chosen, axis=0)
-                cost = _legendre(agents.hamiltonian, seen, speed, _steepness(u, terrain))
+                cost = _legendre(agents.hamiltonian, variables, speed, _steepness(u, terrain))
             else:
-                cost = _stated_cost(agents, seen, chosen)
-            given = [nu(seen) for nu in agents.viscosities]
-            given += [transition.rate(seen) for transition in agents.transitions]
-            given += [transition.cost(seen) for transition in agents.transitions]
+                cost = _stated_cost(agents, variables, chosen)
+            given = [nu(variables) for nu in agents.viscosities]
+            given += [transition.rate(variables) for transition in agents.transitions]
+            given += [transition.cost(variables) for transition in agents.transitions]
         rows = [cost, *(chosen + carried), *given]
         self.table = np.array([np.broadcast_to(row, u.shape) for row in rows])
 
@@ -53,13 +54,13 @@ class Conditions:
         return cost[0], velocity, nu, rates, costs
 
 
-def _stated_cost(agents: Agents, seen: Mapping[str, Any], velocity: Array) -> Any:
+def _stated_cost(agents: Agents, variables: Mapping[str, Any], velocity: Array) -> Any:
     total = 0.0
     for choice, v in zip(agents.choices, velocity, strict=True):
         if choice:
             # A step's mean velocity may pass a bound that moves within the step.
-            v = np.clip(v, choice.lower.value(seen), choice.upper.value(seen))
-            total += choice.cost.value({**seen, "v": v})
+            v = np.clip(v, choice.lower.value(variables), choice.upper.value(variables))
+            total += choice.cost.value({**variables, "v": v})
     return total
 
 
@@ -71,23 +72,27 @@ def _steepness(u: Array, terrain: Terrain) -> Array:
 
 
 def _legendre(
-    hamiltonian: Differentiable, seen: Mapping[str, Any], speed: Array, start: Array
+    hamiltonian: Differentiable, variables: Mapping[str, Any], speed: Array, start: Array
 ) -> Array:
     """p·H_p − H at the slope p for which H_p is this speed."""
 
     def speed_at(p: Array) -> Any:
-        return hamiltonian.derivatives({**seen, "p": p}, [("p",)]).get(("p",), 0.0)
+        return hamiltonian.derivatives({**variables, "p": p}, [("p",)]).get(("p",), 0.0)
 
-    low, high, reached = np.zeros_like(start), start, speed_at(start)
+    low = np.zeros_like(start)
+    high = start
+    reached = speed_at(start)
     for _ in range(MOST_DOUBLINGS):
         further = speed_at(2 * high)
         # Where H is linear there is a top speed, and no steeper slope comes nearer.
         grows = (reached < speed * (1 - 1e-9)) & ((further > reached) | (reached == 0))
         if not grows.any():
             break
-        high, reached = np.where(grows, 2 * high, high), np.where(grows, further, reached)
+        high = np.where(grows, 2 * high, high)
+        reached = np.where(grows, further, reached)
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
         is_slow = speed_at(middle) < speed
-        low, high = np.where(is_slow, middle, low), np.where(is_slow, high, middle)
-    return low * speed - hamiltonian.value({**seen, "p": low})
+        low = np.where(is_slow, middle, low)
+        high = np.where(is_slow, high, middle)
+    return low * speed - hamiltonian.value({**variables, "p": low})

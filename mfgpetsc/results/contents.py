@@ -39,7 +39,9 @@ def _viscosity_varies(problem: Problem) -> bool:
 
 def state_record(state: State) -> Record:
     """The fields, and what a restart needs to know of them."""
-    system, mesh, problem = state.system, state.system.mesh, state.system.problem
+    system = state.system
+    mesh = state.system.mesh
+    problem = state.system.problem
     record = _part(
         system, tables=dict(zip(COORDINATES, (a.points for a in mesh.axes), strict=False))
     )
@@ -59,14 +61,16 @@ def state_record(state: State) -> Record:
             system, tables=scalars
         )
         starts = at_step_starts(state.u.swapaxes(0, 1), 2, state.regime.correction).swapaxes(0, 1)
-        u, m = np.concatenate([starts, system.final_value(state)[:, None]], axis=1), m[:, ::2]
+        u = np.concatenate([starts, system.final_value(state)[:, None]], axis=1)
+        m = m[:, ::2]
     if problem.has_target:
         u = without_multiplier(state, u)
     u, m = (u[:, 0], m[:, 0]) if mesh.stationary else (u, m)
     constants = system.ergodic_constants(state)
     for k, own in enumerate(ResultView(record).populations):
         own.fields |= {"u": u[k], "m": m[k]}
-        own.attributes |= {} if constants[k] is None else {"ergodic_constant": constants[k]}
+        if constants[k] is not None:
+            own.attributes["ergodic_constant"] = constants[k]
     if problem.game.populations:
         record.fields["m"] = m.sum(axis=0)
         if None not in constants:
@@ -77,7 +81,8 @@ def state_record(state: State) -> Record:
         record.groups[SCALARS] = _part(system, tables=means)
     if global_largest(system.comm, system.obstacle):
         record.fields["obstacle"] = system.obstacle.astype(np.uint8)
-    record.tables |= {} if mesh.stationary else {"t": mesh.times}
+    if not mesh.stationary:
+        record.tables["t"] = mesh.times
     added = state.regime.nu - problem.nu
     record.attributes |= {
         "cells": np.array(mesh.cells),
@@ -95,7 +100,8 @@ def checkpoint_record(
     state: State, rule: str, converged: bool, journal: Journal, options: Mapping[str, object]
 ) -> Record:
     """`rule` is the test that the state has met, if any. Its residual is computed anew."""
-    record, problem = state_record(state), state.system.problem
+    record = state_record(state)
+    problem = state.system.problem
     record.tables |= {"history": journal.history(), "iterates": journal.iterates()}
     versions = {
         "mfgpetsc": __version__,
@@ -123,8 +129,11 @@ def checkpoint_record(
 
 
 def add_measures(record: Record, state: State) -> None:
-    system, problem, owns = state.system, state.system.problem, ResultView(record).populations
-    stationary, time = system.mesh.stationary, system.mesh.time
+    system = state.system
+    problem = state.system.problem
+    owns = ResultView(record).populations
+    stationary = system.mesh.stationary
+    time = system.mesh.time
     u, m = (_stacked(ResultView(record), name) for name in "um")
     motion = measures.motion(state)
     tables = {"mass": system.integral(m), "cost": system.integral(u * m)}
@@ -133,7 +142,7 @@ def add_measures(record: Record, state: State) -> None:
     has_source = any(agents.source for agents in problem.populations)
     if motion.leaving:
         found = doors(system, motion.leaving)
-        # A stationary window has a net flow of zero.
+        # A stationary Dirichlet side has a net flow of zero.
         tables["outflow"] += found["outflow"].sum(axis=1) * (has_source or not stationary)
         for own, outflow in [
             *zip(owns, found["outflow"], strict=True),
@@ -172,7 +181,8 @@ def _stacked(view: ResultView, name: str) -> Array:
 
 
 def _add_convolutions(record: Record, state: State) -> None:
-    system, fields = state.system, {}
+    system = state.system
+    fields = {}
     for name in system.convolutions:
         padded = system.convolved(name, lambda index: state.values[index])
         values: Any = system.mesh.time.step_means(system.patch.trim(padded, system.mesh.halo))

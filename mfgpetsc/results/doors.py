@@ -16,14 +16,15 @@ from .measures import accumulated
 
 def open_points(system: System, j: int) -> Array:
     """For each population, the points of side j through which its agents can leave. Collective."""
-    patch, axis = system.patch, j // 2
+    patch = system.patch
+    axis = j // 2
     is_open = np.zeros((len(patch.edges), *np.delete(system.mesh.shape, axis)))
     face = [part for other, part in enumerate(patch.block) if other != axis]
     beyond = ~inner(patch.present, patch.directions[j], system.mesh.halo)
     for k, edges in enumerate(patch.edges):
         doors = beyond & (inner(edges.opening, patch.directions[j], system.mesh.halo) > 0)
-        is_window = isinstance(system.problem.populations[k].sides[axis][j % 2], Dirichlet)
-        is_open[index_of(k, *face)] = doors.any(axis=axis) | is_window
+        is_dirichlet = isinstance(system.problem.populations[k].sides[axis][j % 2], Dirichlet)
+        is_open[index_of(k, *face)] = doors.any(axis=axis) | is_dirichlet
     return global_sum(system.comm, is_open) > 0
 
 
@@ -40,12 +41,16 @@ def _pieces(is_open: Array) -> Iterator[Array]:
 
 def doors(system: System, leaving: dict[int, Array]) -> dict[str, Array]:
     """Their `name`, `extent` [door, axis, end] and `outflow` [population, door, level]."""
-    names, extents, outflows = [], [], []
+    names = []
+    extents = []
+    outflows = []
     for j, flow in leaving.items():
-        axis, pieces = j // 2, list(_pieces(open_points(system, j).any(axis=0)))
+        axis = j // 2
+        pieces = list(_pieces(open_points(system, j).any(axis=0)))
         others = [line for other, line in enumerate(system.mesh.axes) if other != axis]
         for number, piece in enumerate(pieces, start=1):
-            names.append(AXIS_NAMES[axis] + "-+"[j % 2] + f" {number}" * (len(pieces) > 1))
+            side = AXIS_NAMES[axis] + "-+"[j % 2]
+            names.append(f"{side} {number}" if len(pieces) > 1 else side)
             along = zip(others, np.nonzero(np.atleast_1d(piece)), strict=False)
             extent = [
                 a.position(np.array([i.min(), i.max()])) + np.array([-0.5, 0.5]) * a.spacing

@@ -37,10 +37,12 @@ class Motion:
 
 
 def motion(state: State) -> Motion:
-    system, mesh = state.system, state.system.mesh
+    system = state.system
+    mesh = state.system.mesh
     leading = state.m.shape[:2]
     velocity = zeros((*leading, mesh.dim, *system.layout.shape))
-    entering, removed = np.zeros(leading), np.zeros(leading)
+    entering = np.zeros(leading)
+    removed = np.zeros(leading)
     sides = [
         j for j in range(2 * mesh.dim) if any(a.has_opening(j) for a in system.problem.populations)
     ]
@@ -77,8 +79,10 @@ def motion(state: State) -> Motion:
 
 def _net_outflow(h: Hamiltonian, j: int) -> Array:
     """From each free point to a neighbour in direction j that is not free."""
-    patch, at = h.at.patch, h.at
-    direction, net = patch.directions[j], zeros((len(at["m"]), *patch.shape))
+    patch = h.at.patch
+    at = h.at
+    direction = patch.directions[j]
+    net = zeros((len(at["m"]), *patch.shape))
     for role in (Role.UPWIND, Role.COMPACT):
         for side, source, sign in ((j, patch.centre, 1), (j ^ 1, direction, -1)):
             if (jump := Variable(role, side)) in h.variables:
@@ -111,7 +115,8 @@ def mass_error(system: System, m: Array, lost: Array) -> float:
 
 def errors(state: State, u: Array, m: Array) -> dict[str, float]:
     """The largest errors against the game's known solution, at the middle time level."""
-    system, exact = state.system, state.system.problem.game.exact
+    system = state.system
+    exact = state.system.problem.game.exact
     if exact is None:
         return {}
     level = (
@@ -150,7 +155,8 @@ def exploitability(state: State) -> float:
     step, so nothing is taken on trust from the solver but the prices and the moments of velocity.
     In an ergodic game it is the gain in a unit of time.
     """
-    system, is_second_order = state.system, state.system.mesh.order == 2
+    system = state.system
+    is_second_order = state.system.mesh.order == 2
     sweeps = Sweeps(system, is_second_order=is_second_order)
     try:
         # A target's cost would magnify the rounding in a fresh flow.
@@ -163,7 +169,8 @@ def exploitability(state: State) -> float:
     gain = at_step_starts(gain, system.mesh.time.order, state.regime.correction)[0]
     is_empty = system.mesh.stationary or not system.mass
     m = crowd.m.mean(axis=1) if is_empty else system.initial
-    gains, masses = system.integral(gain * m), system.integral(m)
+    gains = system.integral(gain * m)
+    masses = system.integral(m)
     for k, (own, lowest) in enumerate(
         zip(*map(system.ergodic_constants, (conforming, best)), strict=True)
     ):

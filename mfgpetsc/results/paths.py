@@ -54,7 +54,8 @@ class Paths:
 def sample_paths(
     view: ResultView, game: Game, count: int, seed: int, substeps: int, duration: float | None
 ) -> Paths:
-    count, substeps = numbers.count(count, "count"), numbers.count(substeps, "substeps")
+    count = numbers.count(count, "count")
+    substeps = numbers.count(substeps, "substeps")
     random = np.random.default_rng(numbers.count(seed, "seed", least=0))
     if not view.attributes["converged"]:
         raise InputError("paths() needs an equilibrium, and this solution has not converged.")
@@ -63,14 +64,17 @@ def sample_paths(
     places = np.arange((len(levels) - 1) * substeps + 1) / substeps
     t = np.interp(places, np.arange(len(levels)), levels)
     crowd = _Crowd(equilibrium, count, random)
-    x, population = np.empty((game.box.dim, len(t), count)), np.empty((len(t), count), np.int16)
-    x[:, 0], population[0] = crowd.x, crowd.population
+    x = np.empty((game.box.dim, len(t), count))
+    population = np.empty((len(t), count), np.int16)
+    x[:, 0] = crowd.x
+    population[0] = crowd.population
     for n in range(1, len(t)):
         step, substep = divmod(n - 1, substeps)
         if n == 1 or not (substep or equilibrium.mesh.stationary):
             conditions = equilibrium.conditions(step)
         crowd.advance(conditions, t[n - 1], t[n])
-        x[:, n], population[n] = crowd.x, crowd.population
+        x[:, n] = crowd.x
+        population[n] = crowd.population
     if not equilibrium.mesh.stationary:
         crowd.pay_terminal_cost()
     return Paths(t, x, population, tuple(view.names), crowd.exit_time, crowd.cost)
@@ -106,9 +110,10 @@ class _Equilibrium:
                 "Solve the game again; -mfg_restart with this file makes that quick."
             )
 
-    def _seen(self, t: float, step: int, levels: list[int]) -> list[dict[str, Any]]:
+    def _variables(self, t: float, step: int, levels: list[int]) -> list[dict[str, Any]]:
         """For each population, with the mean of the densities at these levels."""
-        x, time = self.terrain.points, np.full([1] * self.mesh.dim, t)
+        x = self.terrain.points
+        time = np.full([1] * self.mesh.dim, t)
         shared = {name: values[step] for name, values in self.series.items()}
         for name, field in self.problem.fields.items():
             shared[name] = field(x, time)[0] if field.varies_in_time else field(x)
@@ -120,13 +125,15 @@ class _Equilibrium:
     def conditions(self, step: int) -> list[Conditions]:
         """A velocity is the best reply to what agents saw when the solver chose it."""
         if self.mesh.stationary:
-            seen = self._seen(0.0, 0, [0])
+            variables = self._variables(0.0, 0, [0])
         elif self.mesh.order == 1:
-            seen = self._seen(self.mesh.times[step], step, [step + 1])
+            variables = self._variables(self.mesh.times[step], step, [step + 1])
         else:
-            seen = self._seen(self.mesh.times[step : step + 2].mean(), step, [step, step + 1])
+            variables = self._variables(
+                self.mesh.times[step : step + 2].mean(), step, [step, step + 1]
+            )
         return [
-            Conditions(agents, self.terrain, seen[k], self.drift[k][step], self.u[k][step])
+            Conditions(agents, self.terrain, variables[k], self.drift[k][step], self.u[k][step])
             for k, agents in enumerate(self.problem.populations)
         ]
 
@@ -135,7 +142,7 @@ class _Equilibrium:
         agents = self.problem.populations[k]
         if not self.has_charges and agents.target is None:
             return self.u[k][-1]
-        cost = agents.terminal.value(self._seen(self.mesh.times[-1], -1, [-1])[k])
+        cost = agents.terminal.value(self._variables(self.mesh.times[-1], -1, [-1])[k])
         return np.broadcast_to(cost, self.mesh.shape)
 
 
@@ -143,14 +150,17 @@ class _Crowd:
     """The sampled agents at one time."""
 
     def __init__(self, equilibrium: _Equilibrium, count: int, random: np.random.Generator) -> None:
-        self.equilibrium, self.terrain, self.random = equilibrium, equilibrium.terrain, random
+        self.equilibrium = equilibrium
+        self.terrain = equilibrium.terrain
+        self.random = random
         masses = np.maximum([m[0] for m in equilibrium.m], 0.0) * equilibrium.shares
         if not masses.any():
             raise InputError("paths() follows the agents who are there at t = 0; there are none.")
         drawn = random.choice(masses.size, count, p=masses.ravel() / masses.sum())
         self.population, *cells = np.unravel_index(drawn, masses.shape)
         self.x = self.terrain.scattered(tuple(cells), random)
-        self.cost, self.exit_time = np.zeros(count), np.full(count, np.inf)
+        self.cost = np.zeros(count)
+        self.exit_time = np.full(count, np.inf)
         # What a unit that an agent pays now is worth at t = 0.
         self.worth = np.ones(count)
 
@@ -161,7 +171,8 @@ class _Crowd:
     def advance(self, conditions: list[Conditions], start: float, end: float) -> None:
         dt = end - start
         for k, who in self._members():
-            agents, x = self.equilibrium.problem.populations[k], self.x[:, who]
+            agents = self.equilibrium.problem.populations[k]
+            x = self.x[:, who]
             values = self.terrain.interpolated(conditions[k].table, x, self.terrain.free)
             if not np.isfinite(values).all():
                 raise InputError(
@@ -199,7 +210,9 @@ class _Crowd:
 
     def _leave(self, who: Array, time: float, cost: Any) -> None:
         self.cost[who] += self.worth[who] * cost
-        self.x[:, who], self.population[who], self.exit_time[who] = np.nan, GONE, time
+        self.x[:, who] = np.nan
+        self.population[who] = GONE
+        self.exit_time[who] = time
 
     def pay_terminal_cost(self) -> None:
         for k, who in self._members():

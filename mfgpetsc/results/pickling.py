@@ -28,7 +28,9 @@ class HoldsGame:
 
     @game.setter
     def game(self, game: Game | None) -> None:
-        self._game, self._left_behind, self._is_other_game = game, "", game is not None
+        self._game = game
+        self._left_behind = ""
+        self._is_other_game = game is not None
 
     def __getstate__(self) -> dict[str, Any]:
         # Packed apart, since the process that reads it may lack the module of its functions.
@@ -42,7 +44,8 @@ class HoldsGame:
         try:
             self._game = pickle.loads(state["_game"])
         except Exception as error:
-            self._game, self._left_behind = None, str(error)
+            self._game = None
+            self._left_behind = str(error)
 
     # Copies would otherwise go through pickling, and lose the game for no reason.
     def __copy__(self) -> Self:

@@ -267,7 +267,8 @@ class Solution(HoldsGame):
         from .analysis import exploitability
 
         gain = exploitability(*self._to_analyse())
-        saved |= {"exploitability": gain} if is_own else {}
+        if is_own:
+            saved["exploitability"] = gain
         return gain
 
     def picard_spectrum(self) -> PicardSpectrum:

@@ -22,7 +22,9 @@ class Terrain:
     """
 
     def __init__(self, mesh: Mesh, sides: Sides, obstacle: Array | None) -> None:
-        self.axes, self.shape, self.obstacle = mesh.axes, mesh.shape, obstacle
+        self.axes = mesh.axes
+        self.shape = mesh.shape
+        self.obstacle = obstacle
         self.points = mesh.coordinates([np.arange(n) for n in mesh.shape])
         self.solid = np.zeros(mesh.shape, bool) if obstacle is None else obstacle
         self.free = ~self.solid
@@ -51,7 +53,9 @@ class Terrain:
             below, share = np.divmod(axis.locate(at), 1.0)
             below = below.astype(int)
             corners.append([(axis.inside(below), 1 - share), (axis.inside(below + 1), share)])
-        table, total, weights = fields.reshape(len(fields), -1), 0.0, 0.0
+        table = fields.reshape(len(fields), -1)
+        total = 0.0
+        weights = 0.0
         for corner in itertools.product(*corners):
             index, shares = zip(*corner, strict=True)
             flat = np.ravel_multi_index(index, self.shape)
@@ -91,12 +95,14 @@ class Terrain:
         `spread` is ν·dt along each axis, which tells how likely it is that an agent touched an
         opening on the way. Without that, exit times would be wrong by the square root of dt.
         """
-        x, through = start.copy(), np.full(start.shape[1], INSIDE)
+        x = start.copy()
+        through = np.full(start.shape[1], INSIDE)
         for k in range(len(x)):
             self._move_along(k, sides[k], x, shift[k].copy(), through)
         for j, side in enumerate(itertools.chain(*sides)):
             if isinstance(side, Dirichlet | Exit):
-                k, wall = j // 2, self.axes[j // 2].interval[j % 2]
+                k = j // 2
+                wall = self.axes[j // 2].interval[j % 2]
                 gaps = (start[k] - wall) * (x[k] - wall)
                 touched = gaps < spread[k] * random.exponential(size=len(gaps))
                 near = np.flatnonzero(touched & (through == INSIDE))
@@ -106,7 +112,7 @@ class Terrain:
     def _move_along(
         self, k: int, pair: tuple[Side, Side], x: Array, rest: Array, through: Array
     ) -> None:
-        """In pieces that are too short to jump an obstacle, with a reflection wherever one ends."""
+        """In pieces that are too short to skip an obstacle, with a reflection wherever one ends."""
         axis = self.axes[k]
         low, high = axis.interval
         longest = high - low if self.obstacle is None else 0.49 * axis.spacing

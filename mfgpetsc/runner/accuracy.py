@@ -30,7 +30,8 @@ MAX_REFINEMENTS, FEWEST_CELLS = 12, 48
 
 def first_cells(game: Game, settings: Settings, ranks: int) -> tuple[int, ...]:
     """Half the game's cells, if they resolve its data. There order 2 costs what order 1 would."""
-    cells, halved = game.box.shape, tuple(math.ceil(n / 2) for n in game.box.shape)
+    cells = game.box.shape
+    halved = tuple(math.ceil(n / 2) for n in game.box.shape)
     if settings.scheme_order == 1 or min(halved) < max(FEWEST_CELLS, 8 * ranks):
         return cells
     problem = prepared(game, 2)
@@ -73,8 +74,10 @@ def refined_further(
     old = state.system.mesh
     new = with_steps_like(run.problem.mesh, old, run.discontinuities)
     stages = {1: replace(old, time=new.time)} if new.order == 2 and new.steps != old.steps else {}
-    stages |= {0: new} if new.cells != old.cells or new.order == 1 else {}
-    costs, densities = list(estimate.cost), list(estimate.density)
+    if new.cells != old.cells or new.order == 1:
+        stages[0] = new
+    costs = list(estimate.cost)
+    densities = list(estimate.density)
     for part, mesh in stages.items():
         route = legs_on(run, mesh, run.problem.nu, TARGET_GRID if mesh == new else "Refinement")
         if mesh == new:

@@ -48,7 +48,8 @@ def read_options(
 ) -> Options:
     """The dict's options, overridden by those of the command line."""
     with collectively(comm):
-        first, second = parse_mapping(given or {}), parse_arguments(words, strict=strict)
+        first = parse_mapping(given or {})
+        second = parse_arguments(words, strict=strict)
         return Options(for_petsc(first | second), first.warnings + second.warnings)
 
 

@@ -78,7 +78,8 @@ def _check_crowds(system: System) -> None:
                 f"The {agents.label('initial density')} is zero at every grid point "
                 "outside the obstacles."
             )
-        start, end = system.sampled_masses[k], system.target_masses[k]
+        start = system.sampled_masses[k]
+        end = system.target_masses[k]
         if agents.target and not end:
             raise InputError(
                 f"The {agents.label('target density')} is zero at every grid point "
@@ -103,7 +104,8 @@ def _check_obstacles(system: System, journal: Journal) -> None:
 
 def _warn_of_buried(system: System, journal: Journal) -> None:
     """Of the densities that are given, what lies in obstacles is left out."""
-    patch, populations = system.patch, system.problem.populations
+    patch = system.patch
+    populations = system.problem.populations
     given = {}
     if any(agents.has_source for agents in populations):
         # Births that follow the local crowd have none to follow inside an obstacle.
@@ -163,7 +165,8 @@ def _require_finite(problem: Problem, x: Array) -> None:
 
 def _require_separable_moments(problem: Problem) -> None:
     """A planner prices a moment of velocity axis by axis."""
-    x, dim = problem.mesh.lattice(64), problem.mesh.dim
+    x = problem.mesh.lattice(64)
+    dim = problem.mesh.dim
     speed = problem.scales.speed
     v = np.random.default_rng(0).uniform(-speed, speed, x.shape)
     prices = {k: guess[0] for k, guess in problem.probe.price_guesses(np.zeros(1)).items()}
@@ -186,7 +189,8 @@ def _require_separable_moments(problem: Problem) -> None:
 
 def examine_at(state: State, *, is_solution: bool) -> list[str]:
     """Try the functions at some of the state's points, the fullest and emptiest among them."""
-    system, problem = state.system, state.system.problem
+    system = state.system
+    problem = state.system.problem
     samples: list[list[Mapping[Any, Array]]] = [[] for _ in problem.populations]
 
     def collect(slab: Slab, equations: Equations) -> None:

@@ -31,7 +31,8 @@ LARGEST_MISS = 1e-4
 
 class Outputs:
     def __init__(self, settings: Settings, options: Mapping[str, object], journal: Journal) -> None:
-        self.settings, self.journal = settings, journal
+        self.settings = settings
+        self.journal = journal
         self.options = {f"mfg_{name}": v for name, v in dataclasses.asdict(settings).items()}
         self.options |= {name: v for name, v in options.items() if name not in self.options}
         # Gives the warnings that must wait until all solving is done.
@@ -71,7 +72,8 @@ class Outputs:
             warn_of_smoothing(good.state, record.attributes["social_cost"], self.journal)
             if good.state.system.mesh.stationary:
                 warn_of_stationary_state(good.state, self.journal)
-            record.attributes |= _estimate_attributes(estimate) if estimate else {}
+            if estimate:
+                record.attributes |= _estimate_attributes(estimate)
             record.attributes["warnings"] = json.dumps(self.journal.warnings)
             solution = Solution(record, good.state.system.problem.game)
             try:
@@ -85,7 +87,9 @@ class Outputs:
 
     def _verify(self, good: Outcome, record: Record) -> None:
         """Check the claim on the very fields that the user gets."""
-        tolerance, saved, state = self.settings.tol, record.attributes, good.state
+        tolerance = self.settings.tol
+        saved = record.attributes
+        state = good.state
         deficit = global_largest(self.journal.comm, np.minimum(state.m.min(), 0.0))
         is_exact = good.rule in (Rule.RESIDUAL, Rule.UPDATE, Rule.RESTART)
         cause = cause_at(state) or runaway(state, record) or undetermined_masses(state, tolerance)

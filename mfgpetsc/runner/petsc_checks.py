@@ -88,25 +88,32 @@ def parallel_replacements(
     options: Mapping[str, str | None], ranks: int
 ) -> Iterator[tuple[str, dict[str, str]]]:
     """For each factorisation that cannot run on several ranks: a warning, and options that can."""
-    for prefix in PARALLEL_PREFIXES if ranks > 1 else ():
-        name = f"{prefix}pc_factor_mat_solver_type"
-        package, kind = options.get(name), options.get(f"{prefix}pc_type")
-        if package == "superlu" and PETSc.Sys.hasExternalPackage("superlu_dist"):
-            yield f"-{name} superlu is for one rank; using superlu_dist.", {name: "superlu_dist"}
-        elif package in ("petsc", "superlu", "umfpack", "klu", "mkl_pardiso"):
-            raise InputError(
-                f"-{name} {package} works on one rank only. Without this option, "
-                f"-{prefix}pc_type lu takes a solver that works on several."
-            )
-        elif package:
-            continue
-        elif kind in ("ilu", "icc"):
-            raise InputError(f"-{prefix}pc_type {kind} works on one rank only. Use bjacobi or asm.")
-        elif kind == "cholesky" and not pivoting_package(ranks):
-            raise InputError(f"-{prefix}pc_type cholesky works on one rank only. Use lu.")
-        elif kind == "lu" and not pivoting_package(ranks):
-            yield (
-                f"-{prefix}pc_type lu: this PETSc has neither MUMPS nor SuperLU_DIST, so rank 0 "
-                "factorises alone.",
-                {prefix + key: value for key, value in PIVOTING_LU.items()},
-            )
+    if ranks > 1:
+        for prefix in PARALLEL_PREFIXES:
+            name = f"{prefix}pc_factor_mat_solver_type"
+            package = options.get(name)
+            kind = options.get(f"{prefix}pc_type")
+            if package == "superlu" and PETSc.Sys.hasExternalPackage("superlu_dist"):
+                yield (
+                    f"-{name} superlu is for one rank; using superlu_dist.",
+                    {name: "superlu_dist"},
+                )
+            elif package in ("petsc", "superlu", "umfpack", "klu", "mkl_pardiso"):
+                raise InputError(
+                    f"-{name} {package} works on one rank only. Without this option, "
+                    f"-{prefix}pc_type lu takes a solver that works on several."
+                )
+            elif package:
+                continue
+            elif kind in ("ilu", "icc"):
+                raise InputError(
+                    f"-{prefix}pc_type {kind} works on one rank only. Use bjacobi or asm."
+                )
+            elif kind == "cholesky" and not pivoting_package(ranks):
+                raise InputError(f"-{prefix}pc_type cholesky works on one rank only. Use lu.")
+            elif kind == "lu" and not pivoting_package(ranks):
+                yield (
+                    f"-{prefix}pc_type lu: this PETSc has neither MUMPS nor SuperLU_DIST, so rank 0 "
+                    "factorises alone.",
+                    {prefix + key: value for key, value in PIVOTING_LU.items()},
+                )

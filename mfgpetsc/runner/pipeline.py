@@ -34,7 +34,8 @@ SPEED_MARGIN = 1.25
 
 class Pipeline:
     def __init__(self, model: Model, options: Mapping[str, str | None], comm: Comm) -> None:
-        self.model, self.comm = model, comm
+        self.model = model
+        self.comm = comm
         self.settings = Settings.read(options)
         self.parameters = model.parameters(options)
         self.journal = Journal(comm, self.settings.quiet)
@@ -128,7 +129,8 @@ class Pipeline:
         """Refine until -mfg_accuracy is met. Returns the last estimate, and what prevented that."""
         assert self.settings.accuracy
         for _ in range(MAX_REFINEMENTS):
-            system, best = state.system, self.journal.good
+            system = state.system
+            best = self.journal.good
             allowed = self.settings.accuracy * abs(cost_of(state))
             if not estimate.doubt and estimate.bound <= allowed:
                 return estimate, ""

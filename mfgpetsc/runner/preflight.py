@@ -49,7 +49,8 @@ def _check_stationary(settings: Settings, journal: Journal) -> None:
 
 
 def _ranks(mesh: Mesh, comm: Comm) -> tuple[int, ...]:
-    options, given = PETSc.Options(), []
+    options = PETSc.Options()
+    given = []
     for axis in AXIS_NAMES[: mesh.dim]:
         name = f"da_processors_{axis}"
         is_set = options.hasName(name)
@@ -62,7 +63,8 @@ def _ranks(mesh: Mesh, comm: Comm) -> tuple[int, ...]:
 def prepared_run(
     game: Game, parameters: Mapping[str, Any], settings: Settings, journal: Journal
 ) -> Workspace:
-    comm, mesh = journal.comm, target_mesh(game, settings.scheme_order)
+    comm = journal.comm
+    mesh = target_mesh(game, settings.scheme_order)
     if mesh.stationary:
         _check_stationary(settings, journal)
     if settings.method != Method.PICARD and factors_only_a_part(game, settings):

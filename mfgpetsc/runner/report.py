@@ -16,19 +16,25 @@ from ..strategies.workspace import Workspace
 
 
 def opening(run: Workspace) -> str:
-    mesh, ranks = run.target.mesh, run.journal.comm.size
-    kind = " stationary" * mesh.stationary + " (data at t = 0)" * run.settings.stationary
-    return (
-        f"{run.problem.game.name}: {mesh}{kind}, "
-        f"{mesh.unknowns * len(run.problem.populations):,} unknowns, nu {run.problem.nu:g}, "
-        f"method {run.settings.method}{', order 2' * (mesh.order == 2)}"
-        f"{', planner' * run.problem.planner}, "
-        f"{ranks} rank{'s' * (ranks > 1)}"
-    )
+    problem = run.problem
+    mesh = problem.mesh
+    ranks = run.journal.comm.size
+    grid = f"{mesh} stationary" if mesh.stationary else str(mesh)
+    if run.settings.stationary:
+        grid += " (data at t = 0)"
+    parts = [grid, f"{mesh.unknowns * len(problem.populations):,} unknowns", f"nu {problem.nu:g}"]
+    parts.append(f"method {run.settings.method}")
+    if mesh.order == 2:
+        parts.append("order 2")
+    if problem.planner:
+        parts.append("planner")
+    parts.append("1 rank" if ranks == 1 else f"{ranks} ranks")
+    return f"{problem.game.name}: {', '.join(parts)}"
 
 
 def _verdict(solution: Solution, tol: float) -> str:
-    rule, residual = solution.attributes["stop_rule"], f"residual {solution.residual:.2e}"
+    rule = solution.attributes["stop_rule"]
+    residual = f"residual {solution.residual:.2e}"
     if solution.residual < tol:
         return f"converged: {residual} < {tol:g}"
     if rule == "rounding":
@@ -64,18 +70,20 @@ def closing(solution: Solution, settings: Settings) -> str:
 
 
 def _further_values(solution: Solution) -> dict[str, str]:
-    saved, values = solution.attributes, {}
+    saved = solution.attributes
+    values = {}
     if saved["planner"] or not math.isclose(saved["social_cost"], solution.cost[0], rel_tol=1e-7):
         values["social cost"] = f"{saved['social_cost']:.7g}"
     for name, own in solution.populations.items():
         values[f"population {name}"] = f"cost {own.cost[0]:.7g}, mass {own.mass[0]:.7g}"
     for name, series in solution._view.scalars.items():
         kind = "price" if name in solution.prices else "moment"
-        values[f"{kind} {name}"] = f"{series[0]:.7g}" + f" at first, {series[-1]:.7g} at last" * (
-            len(series) > 1
-        )
+        values[f"{kind} {name}"] = f"{series[0]:.7g}"
+        if len(series) > 1:
+            values[f"{kind} {name}"] += f" at first, {series[-1]:.7g} at last"
     for name in ("target_miss", "negative_mass"):
-        values |= {name.replace("_", " "): f"{saved[name]:.1e}"} if saved.get(name) else {}
+        if saved.get(name):
+            values[name.replace("_", " ")] = f"{saved[name]:.1e}"
     return values
 
 
@@ -85,7 +93,8 @@ def _grid_error(solution: Solution) -> dict[str, str]:
         return {}
     if saved["estimate_doubt"]:
         return {"grid error": f"unknown, and it may be large: {saved['estimate_doubt']}"}
-    cost, density = saved["estimated_cost_error"], saved["estimated_density_error"]
+    cost = saved["estimated_cost_error"]
+    density = saved["estimated_density_error"]
     share = (
         f" ({_percent(cost / abs(saved['social_cost']))})"
         if abs(saved["social_cost"]) > cost
@@ -97,11 +106,13 @@ def _grid_error(solution: Solution) -> dict[str, str]:
     blame = "both the cells and the steps"
     if max(cells, steps) > 2 * min(cells, steps) or not steps:
         blame = "mostly the cells (-mfg_n)" if cells >= steps else "mostly the steps (-mfg_nt)"
+    if saved["order"] == 1:
+        blame += "; -mfg_order 2 or -mfg_accuracy lowers it"
     which = "final density" if "horizon" in saved else "density"
     return {
         "grid error": f"about {cost:.2g}{share} in the cost "
         f"and {_percent(density)} in the {which},",
-        "": f"from {blame}" + "; -mfg_order 2 or -mfg_accuracy lowers it" * (saved["order"] == 1),
+        "": f"from {blame}",
     }
 
 
@@ -123,7 +134,8 @@ def inaccuracy(solution: Solution, settings: Settings, reason: str) -> str:
 
 def _spectrum(solution: Solution, theta: float) -> dict[str, str]:
     spectrum = solution.picard_spectrum()
-    dominant, best = spectrum.dominant, spectrum.best_theta
+    dominant = spectrum.dominant
+    best = spectrum.best_theta
     imaginary = f" +/- {abs(dominant.imag):.5g}i" if dominant.imag else ""
     advice = f"{best:.3g}, with radius {spectrum.radius(best):.4g}"
     return {
@@ -134,7 +146,8 @@ def _spectrum(solution: Solution, theta: float) -> dict[str, str]:
 
 
 def _effort(solution: Solution) -> dict[str, str]:
-    history, values = solution.history, {}
+    history = solution.history
+    values = {}
     newton = history[history["method"] == b"newton"]
     if updates := newton["iterations"].sum():
         krylov = newton["linear_iterations"].sum() / updates
@@ -166,9 +179,11 @@ def failure(journal: Journal, settings: Settings, stop: Stopped) -> str:
 
 def _advice(journal: Journal, settings: Settings) -> str:
     """Only what has not been tried, and what can help with this game and this failure."""
-    last, history = journal.latest, journal.history()
+    last = journal.latest
+    history = journal.history()
     assert last
-    system, ideas = last.state.system, []
+    system = last.state.system
+    ideas = []
     if settings.method != Method.AUTO:
         ideas.append("-mfg_method auto")
     if not settings.fallbacks and settings.method != Method.PICARD:
@@ -181,10 +196,10 @@ def _advice(journal: Journal, settings: Settings) -> str:
     elif last.failure == "too many updates":
         ideas.append("a larger -snes_max_it")
     elif last.linear_failure and Linear.DIRECT not in journal.linear_solvers:
-        ideas += (
-            ["a larger -ksp_max_it"] if "its" in last.failure or "nowhere" in last.failure else []
-        )
-        ideas += ["-mfg_preconditioner direct"] if factorisation_seconds(system) < 600 else []
+        if "its" in last.failure or "nowhere" in last.failure:
+            ideas.append("a larger -ksp_max_it")
+        if factorisation_seconds(system) < 600:
+            ideas.append("-mfg_preconditioner direct")
     if system.problem.lax_friedrichs_speed:
         ideas += ["a larger -mfg_lax_friedrichs_speed", "-mfg_hamiltonian godunov"]
     if system.mesh.order == 2 and last.state.regime.correction:

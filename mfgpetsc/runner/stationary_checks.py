@@ -23,8 +23,8 @@ from ..strategies.journal import Journal
 EMPTY = 1e-7
 # A share of the crowd that is worth a word.
 NOTABLE = 1e-3
-# The share of its range by which u may jump at a Dirichlet side before its level is in doubt.
-LARGEST_JUMP = 0.1
+# The share of its range by which u may leap at a Dirichlet side before its level is in doubt.
+LARGEST_LEAP = 0.1
 IN_TIME = "Give the game a horizon, and solve it in time."
 PATH_DEPENDENT = (
     "Agents of this stationary game can end up in several places or populations from which they "
@@ -41,7 +41,7 @@ def check_stationary(system: System, journal: Journal) -> None:
         _check_flows(system, conserved, group, rooms)
         if not system.problem.populations[group[0]].discount:
             _check_undiscounted(system, conserved, group, rooms, journal)
-            _require_open_window(system, group)
+            _require_flow_through_sides(system, group)
     _check_births(conserved)
 
 
@@ -50,14 +50,15 @@ def _check_flows(
 ) -> None:
     found = conserved.rooms
     traps = np.bincount(found.room_of_trap, minlength=len(found.is_left))[rooms]
-    is_left, is_entered = found.is_left[rooms], found.is_entered[rooms]
+    is_left = found.is_left[rooms]
+    is_entered = found.is_entered[rooms]
     if (is_entered & (traps > 0)).any():
         raise InputError(
             "A stationary game with a source needs an exit or a rate of `death` that all who enter "
             "can reach; otherwise its mass grows for ever."
         )
-    has_window = has_side(system.problem.game.box.sides, Dirichlet)
-    if not (has_window or is_entered.any() or traps.any()):
+    has_dirichlet_side = has_side(system.problem.game.box.sides, Dirichlet)
+    if not (has_dirichlet_side or is_entered.any() or traps.any()):
         advice = "Give it a `source`."
         if any(system.problem.populations[k].has_source for k in group):
             advice = "Its `source` is zero at every grid point outside the obstacles."
@@ -98,7 +99,7 @@ def _check_undiscounted(
         )
 
 
-def _require_open_window(system: System, group: list[int]) -> None:
+def _require_flow_through_sides(system: System, group: list[int]) -> None:
     """With Dirichlet sides, the level of an ergodic u follows from the flows through them."""
     problem = system.problem
     ergodic, balance = stationary_keys(problem, group[0])
@@ -157,13 +158,15 @@ def _misses_a_trap(state: State, tolerance: float) -> bool:
 
 def _switching_has_stopped(state: State, tolerance: float) -> bool:
     """Whether rates that depend on the crowd have vanished at this one, away from m₀."""
-    system, crowd = state.system, {*state.system.problem.densities, *state.system.numbers}
+    system = state.system
+    crowd = {*state.system.problem.densities, *state.system.numbers}
     crowd |= system.convolutions.keys()
     switching = [own.rate for a in system.problem.populations for own in a.switches]
     if not any(rate.arguments & crowd for rate in switching):
         return False
     found = find_rooms([state], tolerance * state.rates.max())
-    count, before = len(found.room_of_trap), conserved_masses(system).rooms
+    count = len(found.room_of_trap)
+    before = conserved_masses(system).rooms
     if count <= len(before.room_of_trap):
         return False
     now, at_first = (totals(system, m, found.trap, count) for m in (state.m[:, 0], system.initial))
@@ -172,27 +175,30 @@ def _switching_has_stopped(state: State, tolerance: float) -> bool:
 
 def warn_of_stationary_state(state: State, journal: Journal) -> None:
     _warn_of_separate_groups(state, journal)
-    _warn_of_jump_at_window(state, journal)
+    _warn_of_leap_at_side(state, journal)
     _warn_of_pile_at_top(state, journal)
 
 
-def _warn_of_jump_at_window(state: State, journal: Journal) -> None:
-    system, patch, halo = state.system, state.system.patch, state.system.mesh.halo
+def _warn_of_leap_at_side(state: State, journal: Journal) -> None:
+    system = state.system
+    patch = state.system.patch
+    halo = state.system.mesh.halo
     if not (
         has_side(system.problem.game.box.sides, Dirichlet) and any(system.ergodic_constants(state))
     ):
         return
-    padded, jumps = system.layout.padded(state.u), [0.0]
+    padded = system.layout.padded(state.u)
+    leaps = [0.0]
     for j, side in enumerate(side for pair in system.problem.game.box.sides for side in pair):
         if isinstance(side, Dirichlet):
             steps = [scaled(patch.directions[j ^ 1], n) for n in range(3)]
             edge, first, second = (inner(padded, step, halo) for step in steps)
             is_there = [inner(patch.present, step, halo) for step in steps]
             is_on_side = patch.trim(patch.present & patch.layer(j), halo) & np.all(is_there, axis=0)
-            jumps.append(np.abs(edge - 2 * first + second).max(initial=0, where=is_on_side))
-    if (jump := global_largest(system.comm, max(jumps))) > LARGEST_JUMP * spreads(state).max():
+            leaps.append(np.abs(edge - 2 * first + second).max(initial=0, where=is_on_side))
+    if (leap := global_largest(system.comm, max(leaps))) > LARGEST_LEAP * spreads(state).max():
         journal.warn(
-            f"u jumps by {jump:.2g} at a Dirichlet side, because the grid does not resolve the "
+            f"u jumps by {leap:.2g} at a Dirichlet side, because the grid does not resolve the "
             "flow through it. Without a discount that flow sets the level of u, so u and ∫um may "
             "be off by as much. More cells help."
         )
@@ -200,7 +206,8 @@ def _warn_of_jump_at_window(state: State, journal: Journal) -> None:
 
 def _warn_of_pile_at_top(state: State, journal: Journal) -> None:
     """An upper constraint often only cuts off an axis, such as wealth, that has no end."""
-    system, box = state.system, state.system.problem.game.box
+    system = state.system
+    box = state.system.problem.game.box
     m = state.m[:, 0].sum(axis=0)
     for axis, (_, upper) in enumerate(box.sides):
         if upper != CONSTRAINT:
@@ -220,7 +227,8 @@ def _warn_of_pile_at_top(state: State, journal: Journal) -> None:
 
 def _warn_of_separate_groups(state: State, journal: Journal) -> None:
     """On a closed domain, only the agents who pass between stationary groups fix their sizes."""
-    system, problem = state.system, state.system.problem
+    system = state.system
+    problem = state.system.problem
     if len(conserved_masses(system).due) > len(problem.groups):
         return  # Groups that cannot meet keep the masses of m₀.
     for group in problem.groups:
@@ -230,7 +238,8 @@ def _warn_of_separate_groups(state: State, journal: Journal) -> None:
         m = m / (global_largest(system.comm, m) or 1.0)
         if not system.comm.allreduce(bool((m[system.free] < EMPTY).any())):
             continue
-        parts, share = system.comm.gather((system.layout.block, m.astype(np.float32))), 0.0
+        parts = system.comm.gather((system.layout.block, m.astype(np.float32)))
+        share = 0.0
         with collectively(system.comm):
             if parts:
                 whole = np.zeros(system.mesh.shape, np.float32)
@@ -248,11 +257,14 @@ def _warn_of_separate_groups(state: State, journal: Journal) -> None:
 
 def _share_apart(m: Array, mesh: Mesh) -> float:
     """The share of the mass that no path of occupied points joins to the density's peak."""
-    is_held, reached, size = m >= EMPTY, np.zeros(m.shape, bool), 0
+    is_held = m >= EMPTY
+    reached = np.zeros(m.shape, bool)
+    size = 0
     reached.flat[m.argmax()] = True
     while size < (size := reached.sum()):
         for k, axis in enumerate(mesh.axes):
-            held, found = np.moveaxis(is_held, k, -1), np.moveaxis(reached, k, -1)
+            held = np.moveaxis(is_held, k, -1)
+            found = np.moveaxis(reached, k, -1)
             if axis.periodic:
                 found[..., [0, -1]] |= held[..., [0, -1]] & found[..., [-1, 0]]
             # Number the runs of occupied points along this axis, and fill those that are reached.

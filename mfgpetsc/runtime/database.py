@@ -24,7 +24,8 @@ def current() -> dict[str, str | None]:
 
 @contextlib.contextmanager
 def overriding(options: Mapping[str, object]) -> Iterator[None]:
-    database, before = PETSc.Options(), current()
+    database = PETSc.Options()
+    before = current()
     changed = {k: v for k, v in options.items() if k not in before or before[k] != v}
     replaced = [name for name in changed if name in before]
     read = set(replaced) - set(unused(replaced))
@@ -44,7 +45,8 @@ def overriding(options: Mapping[str, object]) -> Iterator[None]:
 
 def defaults(options: Mapping[str, object]) -> contextlib.AbstractContextManager[None]:
     """Set those of the options that the user has not. PETSc reads some as late as the solve."""
-    given, ours = for_this_version(current()), for_this_version(options)
+    given = for_this_version(current())
+    ours = for_this_version(options)
     return overriding({name: value for name, value in ours.items() if name not in given})
 
 

@@ -31,7 +31,8 @@ def hold_communicator(comm: Any) -> None:
 
 def for_this_version(options: Mapping[str, object]) -> dict[str, object]:
     """Options in the words of PETSc 3.18, with any prefix, as this PETSc wants them."""
-    version, spelt = PETSc.Sys.getVersion(), {}
+    version = PETSc.Sys.getVersion()
+    spelt = {}
     for name, value in options.items():
         for old, (since, new) in RENAMED.items():
             if version >= since and name.endswith(old):

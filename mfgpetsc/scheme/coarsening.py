@@ -10,7 +10,7 @@ from ..base.arrays import Array
 from .stencil import Entry, M, Stencil, U, accumulate, centre
 
 # Summing rows keeps transport right, but doubles diffusion along each merged axis.
-DIFFUSION_RELIEF = 0.5
+DIFFUSION_REDUCTION = 0.5
 
 
 def coarsened(stencil: Stencil, axes: Sequence[int]) -> Stencil:
@@ -18,8 +18,8 @@ def coarsened(stencil: Stencil, axes: Sequence[int]) -> Stencil:
     stencil = _galerkin(stencil, [axis + 1 for axis in axes])
     dim = len(next(iter(stencil)).offset) - 1
     for entry, diffusive in _diffusion(stencil, axes).items():
-        accumulate(stencil, entry, -DIFFUSION_RELIEF * diffusive)
-        accumulate(stencil, entry._replace(offset=centre(dim)), DIFFUSION_RELIEF * diffusive)
+        accumulate(stencil, entry, -DIFFUSION_REDUCTION * diffusive)
+        accumulate(stencil, entry._replace(offset=centre(dim)), DIFFUSION_REDUCTION * diffusive)
     return stencil
 
 
@@ -51,10 +51,13 @@ def _galerkin(stencil: Stencil, axes: Sequence[int]) -> Stencil:
             alone = (*[slice(None)] * axis, slice(second.shape[axis], None))
             paired = (*[slice(None)] * axis, slice(second.shape[axis]))
             if direction < 0:
-                outward, inward = first, _sum(np.zeros_like(first), second, axis)
+                outward = first
+                inward = _sum(np.zeros_like(first), second, axis)
             else:
-                outward, inward = first.copy(order="F"), first.copy(order="F")
-                outward[paired], inward[alone] = second, 0.0
+                outward = first.copy(order="F")
+                inward = first.copy(order="F")
+                outward[paired] = second
+                inward[alone] = 0.0
             coarse[entry] = outward
             accumulate(coarse, entry._replace(offset=centre(len(entry.offset) - 1)), inward)
         stencil = coarse

@@ -32,7 +32,7 @@ from .space_differences import Differences, Form
 from .stencil import Entry, M, Offset, Stencil, U, added, field_of, in_time, inner, scaled
 from .terms import terms_of
 from .terms.plain_costs import TerminalCost
-from .terms.term import Part, Setting, Term
+from .terms.term import Part, Term, TermContext
 from .variables import MASS, Expansion, Need, Regime, Role, Variable, is_jump, is_removal, summed
 
 
@@ -56,23 +56,27 @@ class Scheme:
 
     def __init__(self, patch: Patch, target_scales: Sequence[float]) -> None:
         self.patch = patch
-        self.settings = [
-            Setting(patch, k, Differences(patch, k), scale) for k, scale in enumerate(target_scales)
+        self.contexts = [
+            TermContext(patch, k, Differences(patch, k), scale)
+            for k, scale in enumerate(target_scales)
         ]
-        self.terms = [terms_of(setting) for setting in self.settings]
-        self.terminal_costs = [*map(TerminalCost, self.settings)]
+        self.terms = [terms_of(context) for context in self.contexts]
+        self.terminal_costs = [*map(TerminalCost, self.contexts)]
         for terms, cost in zip(self.terms, self.terminal_costs, strict=True):
-            terms += [] if patch.mesh.stationary else [Term(cost.expand, Part.TERMINAL)]
-        self.sources = [self._source(setting) for setting in self.settings]
+            if not patch.mesh.stationary:
+                terms.append(Term(cost.expand, Part.TERMINAL))
+        self.sources = [self._source(context) for context in self.contexts]
 
-    def _source(self, setting: Setting) -> Differentiable | None:
+    def _source(self, context: TermContext) -> Differentiable | None:
         """The user's source, or what the balance μ takes away."""
-        source, problem, k = setting.agents.source, self.patch.problem, setting.population
+        source = context.agents.source
+        problem = self.patch.problem
+        k = context.population
         balance = stationary_keys(problem, k)[1]
         if balance:
             source = Expression(lambda at: -at[balance] * at["m"], frozenset([balance, "m"]))
         elif source and source.arguments <= {"t", "x"}:
-            values = self.patch.given(source, setting.agents.label("source"), "density")
+            values = self.patch.given(source, context.agents.label("source"), "density")
             source = Expression(lambda at: at["given"](values))
         return Differentiable(source) if source else None
 
@@ -83,8 +87,11 @@ class Hamiltonian:
     def __init__(
         self, scheme: Scheme, k: int, at: Point, need: Need, parts: Sequence[Part]
     ) -> None:
-        self.at, self.need, self.source = at, need, scheme.sources[k]
-        self.u, self.m = field_of(k, U), field_of(k, M)
+        self.at = at
+        self.need = need
+        self.source = scheme.sources[k]
+        self.u = field_of(k, U)
+        self.m = field_of(k, M)
         expanded = [(t.part, t.expand(at, need)) for t in scheme.terms[k] if t.part in parts]
         self.motion = [expansion for part, expansion in expanded if part == Part.MOTION]
         self.expansion = summed(expansion for _, expansion in expanded)
@@ -96,7 +103,7 @@ class Hamiltonian:
     def source_expansion(self) -> Expansion:
         if self.source is None:
             return {}
-        wanted = Need(self.need.seen).derivatives()
+        wanted = Need(self.need.responses).derivatives()
         found = self.source.derivatives({**self.at, "given": self.at.given}, wanted)
         shares = self.at.patch.trim(self.at.patch.cell_shares)
         return {key: shares * values for key, values in found.items()} if np.ndim(shares) else found
@@ -115,14 +122,16 @@ class Hamiltonian:
         """The agents' mean velocity along an axis, with its first derivatives."""
         result: list[Expansion] = [{(): 0.0}]
         for j, sign in ((2 * axis, -1.0), (2 * axis + 1, 1.0)):
-            jump, factor = Variable(Role.UPWIND, j), sign * self.at.differences.links[j].is_open
+            jump = Variable(Role.UPWIND, j)
+            factor = sign * self.at.differences.links[j].is_open
             for term in self.motion:
                 result.append({k[1:]: factor * v for k, v in term.items() if k[:1] == (jump,)})
         return summed(result)
 
     def integrand(self, weight: Expression) -> Expansion:
         """M·weight(x, v, prices), with its first derivatives if the speeds' are known."""
-        at, m = self.at, self.at[MASS]
+        at = self.at
+        m = self.at[MASS]
         axes = range(at.patch.mesh.dim if weight.takes("v") else 0)
         velocity = [self.velocity(axis) for axis in axes]
         components = [filled(part[()], m.shape) for part in velocity]
@@ -154,7 +163,7 @@ class Hamiltonian:
 
 
 class Equations:
-    """All equations at some whole steps. See `Point` for `fields` and `seen`.
+    """All equations at some whole steps. See `Point` for `fields` and `mean_field`.
 
     Results are on the owned points. A row is a field's number, or the name of a convolution whose
     transpose is still to be applied, or that of a scalar whose integral is still to be summed.
@@ -165,23 +174,28 @@ class Equations:
         scheme: Scheme,
         regime: Regime,
         fields: Sequence[Array],
-        seen: Mapping[Any, Array],
+        mean_field: Mapping[Any, Array],
         need: Need,
         nodes: slice = ALL_NODES,
         parts: Sequence[Part] = tuple(Part),
     ) -> None:
         self.patch = patch = scheme.patch
-        self.scheme, self.need, self.parts = scheme, need, parts
-        self.points = [Point(s.differences, regime, nodes, fields, seen) for s in scheme.settings]
+        self.scheme = scheme
+        self.need = need
+        self.parts = parts
+        self.points = [
+            Point(s.differences, regime, nodes, fields, mean_field) for s in scheme.contexts
+        ]
         self.owned = [patch.trim(field, patch.mesh.halo) for field in fields]
-        self.shape, time = self.owned[0].shape, patch.mesh.time
+        self.shape = self.owned[0].shape
+        time = patch.mesh.time
         self.correction = self.points[0].correction
         self.time_correction = regime.correction if time.order == 2 else 0.0
         self.shares = (
             None if time.shares is None else time.shares[nodes].reshape(-1, *[1] * patch.mesh.dim)
         )
         # Sweeps ask for no response to what agents see, and so get the game's equations.
-        self.has_charges = bool(patch.problem.charged and need.seen)
+        self.has_charges = bool(patch.problem.charged and need.responses)
 
     @cached_property
     def hamiltonians(self) -> list[Hamiltonian]:
@@ -234,15 +248,17 @@ class Equations:
 
     def spatial_rows(self, which: Sequence[int] = (U, M)) -> Sums:
         """All but the time differences, in the rows of U, of M, or of both and the named ones."""
-        patch, rows = self.patch, Sums(self.shape)
+        patch = self.patch
+        rows = Sums(self.shape)
         for k, h in enumerate(self.hamiltonians):
             if U in which:
                 rows.add(h.u, patch.trim(h.expansion.get((), 0.0)))
             self._add_spreads(rows, h, which)
             if M in which:
                 rows.add(h.m, patch.trim(h.source_expansion().get((), 0.0)), -1.0)
-            for name, integrand in self._integrands(k) if len(which) == 2 else ():
-                rows.add(name, patch.trim(integrand[()] * patch.quadrature))
+            if len(which) == 2:
+                for name, integrand in self._integrands(k):
+                    rows.add(name, patch.trim(integrand[()] * patch.quadrature))
         return self._times_shares(rows)
 
     def charge_rows(self) -> Sums:
@@ -265,31 +281,34 @@ class Equations:
                 continue
             flux *= scale
             if not is_jump(a):
-                flux = tamed(flux)
-                flux *= self.patch.quadrature if self._is_scalar(parts[0][0]) else 1.0
+                flux = finite_part(flux)
+                if self._is_scalar(parts[0][0]):
+                    flux *= self.patch.quadrature
             for row, offset, coefficient in parts:
                 rows.add(row, inner(flux, offset, self.patch.ring), coefficient)
 
     def _times_shares(self, rows: Sums) -> Sums:
-        for row, values in rows.items() if self.shares is not None else ():
-            if not self._is_scalar(row):
-                values *= self.shares
+        if self.shares is not None:
+            for row, values in rows.items():
+                if not self._is_scalar(row):
+                    values *= self.shares
         return rows
 
-    def rows(self, ends: Sequence[Any], which: Sequence[int] = (U, M)) -> Sums:
-        """The left-hand sides. `ends` has each U after these steps, and each M before them."""
-        rows, link = self.spatial_rows(which), self.patch.mesh.inverse_dt
+    def rows(self, time_boundary: Sequence[Any], which: Sequence[int] = (U, M)) -> Sums:
+        """The left-hand sides. `time_boundary` has each U after these steps, and M before them."""
+        rows = self.spatial_rows(which)
+        link = self.patch.mesh.inverse_dt
         for index, field in enumerate(self.owned if link else ()):
             if index % 2 in which:
                 in_time = time_differences.forward if index % 2 else time_differences.backward
-                change = in_time(field, ends[index], self.time_correction)
+                change = in_time(field, time_boundary[index], self.time_correction)
                 change *= link
                 rows.add(index, change)
         return rows
 
     def linearised(
         self,
-        ends: Sequence[Any],
+        time_boundary: Sequence[Any],
         which: Sequence[int] = (U, M),
         *,
         simplified: bool = False,
@@ -300,18 +319,21 @@ class Equations:
         `simplified` asks for a star to precondition with: first order, and with each speed
         answering to its own slope alone.
         """
-        stencil, shares = Sums(self.shape), local_shares or {}
-        correction, here = 0.0 if simplified else self.correction, self.patch.centre
+        stencil = Sums(self.shape)
+        shares = local_shares or {}
+        correction = 0.0 if simplified else self.correction
+        here = self.patch.centre
         for k, h in enumerate(self.hamiltonians):
             forms = {a: h.at.form(a, correction, shares) for a in (*h.variables, MASS)}
 
             def form_of(a: Hashable, h: Hamiltonian = h, forms: dict = forms) -> Form:
                 return forms[a] if a in forms else h.at.form(a, correction, shares)
 
-            for a in h.variables if U in which else ():
-                self._compose(
-                    stencil, [(h.u, here, 1.0)], _response(h.expansion[a,], a), 1.0, forms[a]
-                )
+            if U in which:
+                for a in h.variables:
+                    self._compose(
+                        stencil, [(h.u, here, 1.0)], _response(h.expansion[a,], a), 1.0, forms[a]
+                    )
             for a, (scale, parts) in self._spreads(
                 h, which, shares, limits=True, correction=correction
             ):
@@ -319,18 +341,21 @@ class Equations:
                 for b, values in self._curvatures(h, a, simplified):
                     change = _response(values * h.at[MASS], a, b)
                     self._compose(stencil, parts, change, scale, form_of(b))
-            for key, values in h.source_expansion().items() if M in which else ():
-                if key:
-                    self._compose(stencil, [(h.m, here, -1.0)], values, 1.0, form_of(*key))
-            is_whole = len(which) == 2 and not simplified
-            for name, integrand in self._integrands(k) if is_whole else ():
-                for key, values in integrand.items():
+            if M in which:
+                for key, values in h.source_expansion().items():
                     if key:
-                        self._compose(stencil, [(name, here, 1.0)], values, 1.0, form_of(*key))
-        for entry, values in stencil.items() if self.shares is not None else ():
-            if not self._is_scalar(entry.row):
-                values *= self.shares
-        self._add_time(stencil, ends, which, 0.0 if simplified else self.time_correction)
+                        self._compose(stencil, [(h.m, here, -1.0)], values, 1.0, form_of(*key))
+            is_whole = len(which) == 2 and not simplified
+            if is_whole:
+                for name, integrand in self._integrands(k):
+                    for key, values in integrand.items():
+                        if key:
+                            self._compose(stencil, [(name, here, 1.0)], values, 1.0, form_of(*key))
+        if self.shares is not None:
+            for entry, values in stencil.items():
+                if not self._is_scalar(entry.row):
+                    values *= self.shares
+        self._add_time(stencil, time_boundary, which, 0.0 if simplified else self.time_correction)
         return self._on_free_points(_as_star(stencil) if simplified else stencil)
 
     @staticmethod
@@ -347,7 +372,8 @@ class Equations:
 
     def _compose(self, stencil: Sums, spread: list, values: Any, scale: Any, form: Form) -> None:
         """Add the derivative of the spread of scale·values·variable, given the variable's form."""
-        ring, here = self.patch.ring, self.patch.centre
+        ring = self.patch.ring
+        here = self.patch.centre
         factor = scale * form.scale
         if is_integral := self._is_scalar(spread[0][0]):
             factor = factor * self.patch.quadrature
@@ -358,16 +384,18 @@ class Equations:
                 reach = here if self._is_scalar(column) else added(source, offset)
                 if is_integral:
                     # An integral takes each unknown where it lies.
-                    source, reach = scaled(offset, -1), here
+                    source = scaled(offset, -1)
+                    reach = here
                 own = inner(weighted, source, ring)
                 stencil.add(
                     Entry(row, column, reach), own, coefficient if sign == 1 else coefficient * sign
                 )
 
     def _add_time(
-        self, stencil: Sums, ends: Sequence[Any], which: Sequence[int], correction: float
+        self, stencil: Sums, time_boundary: Sequence[Any], which: Sequence[int], correction: float
     ) -> None:
-        link, dim = self.patch.mesh.inverse_dt, self.patch.mesh.dim
+        link = self.patch.mesh.inverse_dt
+        dim = self.patch.mesh.dim
         for index, field in enumerate(self.owned):
             if index % 2 not in which:
                 continue
@@ -376,27 +404,28 @@ class Equations:
             elif index % 2 == U:
                 bands = time_differences.backward_bands(self.shape, correction)
             else:
-                bands = time_differences.forward_bands(field, ends[index], correction)
+                bands = time_differences.forward_bands(field, time_boundary[index], correction)
             for distance, band in bands.items():
                 stencil.add(Entry(index, index, in_time(dim, distance)), band * link)
 
     def _on_free_points(self, stencil: Stencil) -> Stencil:
         """Drop the rows of points that hold data and, as they never change, their columns."""
-        for entry, values in stencil.items() if self.patch.has_data else ():
-            if isinstance(entry.column, int):
-                values[self.patch.touching_data(entry.offset)] = 0.0
-            elif not self._is_scalar(entry.row):
-                values[self.patch.touching_data(self.patch.centre)] = 0.0
+        if self.patch.has_data:
+            for entry, values in stencil.items():
+                if isinstance(entry.column, int):
+                    values[self.patch.touching_data(entry.offset)] = 0.0
+                elif not self._is_scalar(entry.row):
+                    values[self.patch.touching_data(self.patch.centre)] = 0.0
         return dict(stencil)
 
 
-def tamed(values: Any) -> Any:
+def finite_part(values: Any) -> Any:
     return values if np.isfinite(np.sum(values)) else np.where(np.isfinite(values), values, 0.0)
 
 
 def _response(values: Any, *variables: Hashable) -> Any:
     """A cost like √m has an infinite slope at m = 0. Newton can do without that entry."""
-    return values if all(map(is_jump, variables)) else tamed(values)
+    return values if all(map(is_jump, variables)) else finite_part(values)
 
 
 def _as_star(stencil: Sums) -> Sums:

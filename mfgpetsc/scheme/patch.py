@@ -44,9 +44,14 @@ class Patch:
     """
 
     def __init__(self, problem: Problem, mesh: Mesh, block: Sequence[slice]) -> None:
-        self.problem, self.mesh, self.ring, halo = problem, mesh, mesh.order, mesh.halo
-        self.centre, self.directions = centre(mesh.dim), neighbours(mesh.dim)
-        self.block, self.shape = tuple(block), tuple(part.stop - part.start for part in block)
+        self.problem = problem
+        self.mesh = mesh
+        self.ring = mesh.order
+        halo = mesh.halo
+        self.centre = centre(mesh.dim)
+        self.directions = neighbours(mesh.dim)
+        self.block = tuple(block)
+        self.shape = tuple(part.stop - part.start for part in block)
         self._indices = [np.arange(part.start - halo, part.stop + halo) for part in block]
         self.padded_x = mesh.coordinates(self._indices)
         self.x = self.trim(self.padded_x)
@@ -85,7 +90,8 @@ class Patch:
         return line.reshape([-1 if other == axis else 1 for other in range(self.mesh.dim)])
 
     def _inside_along(self, axis: int) -> Array:
-        line, index = self.mesh.axes[axis], self._indices[axis]
+        line = self.mesh.axes[axis]
+        index = self._indices[axis]
         return self._along(axis, line.periodic | (line.inside(index) == index))
 
     def layer(self, direction: int, outward: int = 0) -> Array:
@@ -119,10 +125,12 @@ class Patch:
         return self.trim(self.present * shares) * self.mesh.cell_volume
 
     def _edges(self, agents: Agents) -> Edges:
-        edges, time = Edges(np.array(self.present, float, order="F")), self.mesh.time
+        edges = Edges(np.array(self.present, float, order="F"))
+        time = self.mesh.time
         for j, side in enumerate(side for pair in agents.sides for side in pair):
             if isinstance(side, Dirichlet) and (nodes := self.present & self.layer(j)).any():
-                x, where = self.padded_x[:, nodes], np.nonzero(nodes)
+                x = self.padded_x[:, nodes]
+                where = np.nonzero(nodes)
                 u = sampled(side.u, x, "Dirichlet value u", "number", time.value_times)
                 m = sampled(side.m, x, "Dirichlet value m", "density", time.density_times)
                 m *= np.broadcast_to(self.cell_shares, nodes.shape)[nodes]
@@ -139,7 +147,8 @@ class Patch:
         on_wall = self.padded_x.copy()
         on_wall[axis] = self.problem.game.box.intervals[axis][end]
         is_open = partial(sampled, side.where or 1, what="`where` of an exit", kind="mask")
-        x, widths = on_wall[:, doors], self.cell_widths(flat=axis)
+        x = on_wall[:, doors]
+        widths = self.cell_widths(flat=axis)
         edges.opening[doors] = (
             means(lambda at: is_open(self.in_box(at)), x, widths) if any(widths) else is_open(x)
         )
@@ -149,7 +158,7 @@ class Patch:
             edges.exits.append((np.nonzero(doors), cost))
 
     def cell_widths(self, flat: int | None = None) -> list[float]:
-        """Those over which data with jumps are averaged: none at order 1, which takes points."""
+        """Those over which discontinuous data are averaged: none at order 1, which takes points."""
         is_averaged = self.mesh.order == 2
         return [a.spacing * (is_averaged and k != flat) for k, a in enumerate(self.mesh.axes)]
 
@@ -163,7 +172,7 @@ class Patch:
         )
 
     def averaged(self, data: Callable[[Array], Array]) -> Array:
-        """A function of x on the ring. At order 2 a jump counts by its share of a cell."""
+        """A function of x on the ring. At order 2 a cut cell gets its mean."""
         if self.mesh.order == 1:
             return data(self.x)
         return cell_means(lambda at: data(self.in_box(at)), self.padded_x, self.cell_widths())
@@ -189,7 +198,8 @@ class Patch:
         times = self.mesh.time.value_times
         values = at_times(times)(self.x)
         if (values == values[:1]).all():
-            times, values = times[:1], values[:1].copy("F")
+            times = times[:1]
+            values = values[:1].copy("F")
         return values if self.mesh.order == 1 else self.averaged(at_times(times))
 
     @cached_property

@@ -20,8 +20,8 @@ class Point(dict):
     """A mapping from variables to their values, which works out a slope when it is first read.
 
     fields: every U and M, padded, with their data in place.
-    seen: each density as agents see it, under its field's number, and each convolution, all
-        padded; and each scalar, with one value a node.
+    mean_field: each density as agents see it, under its field's number, and each convolution,
+        all padded; and each scalar, with one value a node.
     """
 
     def __init__(
@@ -30,10 +30,13 @@ class Point(dict):
         regime: Regime,
         nodes: slice,
         fields: Sequence[Array],
-        seen: Mapping[Any, Array],
+        mean_field: Mapping[Any, Array],
     ) -> None:
-        self.differences, self.regime, self.nodes = differences, regime, nodes
-        self.fields, self.seen = fields, seen
+        self.differences = differences
+        self.regime = regime
+        self.nodes = nodes
+        self.fields = fields
+        self.mean_field = mean_field
         self.patch = patch = differences.patch
         self.agents = differences.agents
         # By density and direction, the points whose jumps see it ahead; see look_ahead.py.
@@ -43,7 +46,7 @@ class Point(dict):
         self.columns = {name: field_of(k, M) for k, name in enumerate(names) if name}
         self.columns["m"] = differences.m
         self.update({name: self.given(values) for name, values in patch.fields.items()})
-        self.update({k: patch.trim(v) for k, v in seen.items() if not isinstance(k, int)})
+        self.update({k: patch.trim(v) for k, v in mean_field.items() if not isinstance(k, int)})
         self.update({name: self._density(column) for name, column in self.columns.items()})
         self.update({"t": patch.times[nodes], "x": patch.x})
         self.update({VALUE: patch.trim(fields[differences.u])})
@@ -54,7 +57,8 @@ class Point(dict):
         return at_nodes(values, self.nodes, self.patch.mesh.dim)
 
     def _density(self, column: int) -> Array:
-        m, empty = self.patch.trim(self.seen[column]), self.patch.not_free_on_ring
+        m = self.patch.trim(self.mean_field[column])
+        empty = self.patch.not_free_on_ring
         if np.ndim(self.patch.cell_shares):
             m = m / self.patch.trim(self.patch.cell_shares)
         if not self.patch.all_free:
@@ -81,12 +85,13 @@ class Point(dict):
 
     def density_at_destination(self, name: str, j: int) -> Array:
         form = self._as_density(self.differences.ahead(self.columns[name], j, self.correction))
-        values = self._evaluated(form, self.seen)
+        values = self._evaluated(form, self.mean_field)
         return np.maximum(values, TINY) if self.patch.problem.steep_at_zero else values
 
     def _as_density(self, form: Form) -> Form:
         """From a form in M to the same form in the density, which differs in half cells."""
-        shares, ring = self.patch.cell_shares, self.patch.ring
+        shares = self.patch.cell_shares
+        ring = self.patch.ring
         parts = [(field, at, weight / inner(shares, at, ring)) for field, at, weight in form.parts]
         return Form(form.scale, parts)
 
@@ -108,7 +113,9 @@ class Point(dict):
         `shares` is the part of each convolution that counts as m itself; its name stands for the
         rest. A scalar stands for itself.
         """
-        own, here, strength = self.differences, self.patch.centre, self.regime.strength
+        own = self.differences
+        here = self.patch.centre
+        strength = self.regime.strength
         problem = self.patch.problem
         if variable in self.columns:
             return self._as_density(Form(strength, [(self.columns[variable], here, 1.0)]))  # type: ignore[index]

@@ -47,8 +47,8 @@ def stationary_keys(problem: Problem, population: int) -> tuple[Variable | None,
         return None, None
     number, group = next(pair for pair in enumerate(problem.groups) if population in pair[1])
     is_closed = all(problem.populations[k].is_closed for k in group)
-    has_window = has_side(problem.game.box.sides, Dirichlet)
-    is_ergodic = not problem.populations[population].discount and (is_closed or has_window)
+    has_dirichlet_side = has_side(problem.game.box.sides, Dirichlet)
+    is_ergodic = not problem.populations[population].discount and (is_closed or has_dirichlet_side)
     return (
         Variable(Role.ERGODIC, number) if is_ergodic else None,
         Variable(Role.BALANCE, number) if is_closed else None,
@@ -79,6 +79,8 @@ def scalars_of(problem: Problem, masses: Sequence[float]) -> list[Scalar]:
         scalars.append(Scalar(key, itself(key)))
     for group in problem.groups:
         ergodic, balance = stationary_keys(problem, group[0])
-        scalars += [total(ergodic, group, U if balance else M)] if ergodic else []
-        scalars += [total(balance, group, M)] if balance else []
+        if ergodic:
+            scalars.append(total(ergodic, group, U if balance else M))
+        if balance:
+            scalars.append(total(balance, group, M))
     return scalars

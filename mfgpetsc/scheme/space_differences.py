@@ -64,13 +64,16 @@ class Differences:
     """Those of one population on a patch."""
 
     def __init__(self, patch: Patch, population: int) -> None:
-        self.patch, self.u, self.m = patch, field_of(population, U), field_of(population, M)
+        self.patch = patch
+        self.u = field_of(population, U)
+        self.m = field_of(population, M)
         self.agents = patch.problem.populations[population]
         opening = patch.edges[population].opening
         self.links = [self._link(opening, j) for j in range(len(patch.directions))]
 
     def _link(self, opening: Array, j: int) -> Link:
-        patch, direction = self.patch, self.patch.directions[j]
+        patch = self.patch
+        direction = self.patch.directions[j]
         inverse_h = 1 / patch.mesh.axes[j // 2].spacing
 
         def is_present(distance: int) -> Array:
@@ -109,7 +112,8 @@ class Differences:
             return Form(1.0, [(self.u, here, 1.0)])
         if jump.role == Role.SWITCH:
             return Form(1.0, [(self.u, here, 1.0), (field_of(jump.which, U), here, -1.0)])
-        link, there = self.links[jump.which], self.patch.directions[jump.which]
+        link = self.links[jump.which]
+        there = self.patch.directions[jump.which]
         scale = link.diffusion if jump.role == Role.COMPACT else link.slope
         return Form(scale, [(self.u, here, 1.0), (self.u, there, -1.0)])
 
@@ -120,13 +124,15 @@ class Differences:
         return own, 1.5 - 0.5 * ratio(there - beyond, own)
 
     def second_order_slope(self, j: int, u: Array, correction: float) -> Array:
-        link, (own, r) = self.links[j], self._differences(j, u)
+        link = self.links[j]
+        (own, r) = self._differences(j, u)
         own *= link.slope
         return own + own * (limited(r, LOW_IN_SPACE) - 1) * (correction * link.ahead)
 
     def second_order_form(self, j: int, u: Array, correction: float) -> Form:
         """The derivative of `second_order_slope`."""
-        link, there = self.links[j], self.patch.directions[j]
+        link = self.links[j]
+        there = self.patch.directions[j]
         own, further = _weights(self._differences(j, u)[1], correction * link.ahead)
         weights = [(self.patch.centre, own), (there, further - own), (scaled(there, 2), -further)]
         return Form(link.slope, [(self.u, *weight) for weight in weights])
@@ -136,7 +142,8 @@ class Differences:
 
         It is M at the origin where the way is closed, and outside `where`.
         """
-        link, there = self.links[j], self.patch.directions[j]
+        link = self.links[j]
+        there = self.patch.directions[j]
         near = link.is_open * where
         further = correction * link.ahead * where
         parts = [(column, self.patch.centre, 1.0 - near)]
@@ -145,7 +152,8 @@ class Differences:
 
     def _flux_ratio(self, j: int, flux: Array) -> tuple[Array, Array, Any]:
         """F, the ratio of the second-order flux to it, and where that counts: on one layer."""
-        here, own = self.patch.centre, inner(flux, self.patch.centre)
+        here = self.patch.centre
+        own = inner(flux, self.patch.centre)
         r = 1.5 - 0.5 * ratio(inner(flux, self.patch.directions[j ^ 1]), own)
         return own, r, inner(self.links[j].behind, here)
 
@@ -156,7 +164,8 @@ class Differences:
             return Form(1.0, [(self.m, here, 1.0)])
         if jump.role == Role.SWITCH:
             return Form(1.0, [(self.m, here, 1.0), (field_of(jump.which, M), here, -1.0)])
-        link, back = self.links[jump.which], self.patch.directions[jump.which ^ 1]
+        link = self.links[jump.which]
+        back = self.patch.directions[jump.which ^ 1]
         if jump.role == Role.COMPACT or not correction:
             scale = link.diffusion if jump.role == Role.COMPACT else link.flux
             return Form(scale, [(self.m, here, 1.0), (self.m, back, -1.0)])
@@ -179,6 +188,6 @@ class Differences:
 
 
 def _weights(r: Array, share: Any) -> tuple[Array, Array]:
-    """The derivatives of a + (a − b)/2, limited and blended with a, in a and in b."""
+    """The derivatives of a + (a − b)/2, limited and mixed with a, in a and in b."""
     of_estimate, of_base = limiter_weights(r, LOW_IN_SPACE)
     return 1 + share * (1.5 * of_estimate + of_base - 1), (-0.5 * share) * of_estimate

@@ -11,7 +11,8 @@ from ..base.arrays import Array
 
 # Population k has the fields 2k + U and 2k + M. The slices pick those of all populations.
 U, M = 0, 1
-ALL_U, ALL_M = slice(U, None, 2), slice(M, None, 2)
+ALL_U = slice(U, None, 2)
+ALL_M = slice(M, None, 2)
 
 # A displacement (time, x[, y[, z]]) in grid steps.
 Offset: TypeAlias = tuple[int, ...]

@@ -21,10 +21,11 @@ from ..base.arrays import Array, zeros
 from .limiter import LOW_IN_TIME, limited, limiter_weights, ratio
 
 INNER_WEIGHTS = (-1 / 2, 9 / 8, 3 / 8)
-INNER, LAST = slice(0, None, 2), slice(1, None, 2)
+INNER = slice(0, None, 2)
+LAST = slice(1, None, 2)
 
 
-def _blended(correction: float) -> tuple[float, float, float]:
+def _corrected_weights(correction: float) -> tuple[float, float, float]:
     before, own, after = (correction * weight for weight in INNER_WEIGHTS)
     return before, own + 1 - correction, after
 
@@ -39,7 +40,8 @@ def backward(u: Array, after: Any, correction: float) -> Array:
     np.subtract(u[:-1], u[1:], out=rows[:-1])
     rows[-1] = u[-1] - after
     if correction:
-        (before, own, following), change = _blended(correction), rows[INNER].copy("F")
+        (before, own, following) = _corrected_weights(correction)
+        change = rows[INNER].copy("F")
         rows[INNER] *= own
         rows[LAST] += following * change
         rows[LAST][:-1] += before * change[1:]
@@ -49,7 +51,8 @@ def backward(u: Array, after: Any, correction: float) -> Array:
 def _ratio(m: Array, before: Any) -> Array:
     """G over M₁ at the inner nodes, before the limiter."""
     start = np.empty_like(m[LAST], order="F")
-    start[0], start[1:] = before, m[LAST][:-1]
+    start[0] = before
+    start[1:] = m[LAST][:-1]
     first, own, last = INNER_WEIGHTS
     return ratio(first * start + own * m[INNER] + last * m[LAST], m[INNER])
 
@@ -76,8 +79,12 @@ def _bands(weights: Any, shape: tuple[int, ...]) -> dict[int, Array]:
     """Those of the Fokker-Planck rows, given the weights in G."""
     before, own, after = weights
     bands = {distance: zeros(shape) for distance in (-2, -1, 0, 1)}
-    bands[-1][INNER], bands[0][INNER], bands[1][INNER] = before - 1, own, after
-    bands[-2][LAST], bands[-1][LAST], bands[0][LAST] = -before, -own, 1 - after
+    bands[-1][INNER] = before - 1
+    bands[0][INNER] = own
+    bands[1][INNER] = after
+    bands[-2][LAST] = -before
+    bands[-1][LAST] = -own
+    bands[0][LAST] = 1 - after
     bands[-1][0] = bands[-2][1] = 0.0
     return bands
 
@@ -85,7 +92,7 @@ def _bands(weights: Any, shape: tuple[int, ...]) -> dict[int, Array]:
 def backward_bands(shape: tuple[int, ...], correction: float) -> dict[int, Any]:
     if not correction:
         return _euler_bands(shape, 1)
-    bands = _bands(_blended(correction), (shape[0], *[1] * (len(shape) - 1)))
+    bands = _bands(_corrected_weights(correction), (shape[0], *[1] * (len(shape) - 1)))
     return {-k: np.roll(band, k, axis=0) for k, band in bands.items() if abs(k) < shape[0]}
 
 

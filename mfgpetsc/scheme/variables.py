@@ -43,7 +43,9 @@ class Variable(NamedTuple):
     which: Any = 0
 
 
-VALUE, MASS, LEAVE = Variable(Role.VALUE), Variable(Role.MASS), Variable(Role.LEAVE)
+VALUE = Variable(Role.VALUE)
+MASS = Variable(Role.MASS)
+LEAVE = Variable(Role.LEAVE)
 
 
 def is_jump(variable: Hashable) -> bool:
@@ -77,27 +79,29 @@ class Regime:
 class Need:
     """Which derivatives a term must give, besides the speeds of its jumps.
 
-    seen: the first derivatives in these variables.
-    curvature: the derivatives of the speeds, in the slopes and in the seen variables.
-    hessian: also the second derivatives in two seen variables, as a planner needs.
+    responses: the first derivatives in these variables, which belong to the mean field.
+    curvature: the derivatives of the speeds, in the slopes and in the `responses`.
+    hessian: also the second derivatives in two of the `responses`, as a planner needs.
     secant: where H bends less than a parabola, as p**1.5 does, tangents overshoot at slopes below
         this, and secants take their place.
     tangents: where terms may keep what one update of Newton's method has to tell the next.
     """
 
-    seen: tuple[Hashable, ...] = ()
+    responses: tuple[Hashable, ...] = ()
     curvature: bool = False
     hessian: bool = False
     secant: float = 0.0
     tangents: dict[Hashable, Any] | None = None
 
     def derivatives(self, own: Sequence[Hashable] = ()) -> list[Any]:
-        """The keys to ask of a function of the seen variables and of its `own`."""
-        wanted: list[Any] = [(), *((name,) for name in (*own, *self.seen))]
+        """The keys to ask of a function of the `responses` and of its `own`."""
+        wanted: list[Any] = [(), *((name,) for name in (*own, *self.responses))]
         if self.curvature:
             wanted += combinations_with_replacement(own, 2)
-            wanted += [(a, b) for a in own for b in self.seen]
-        return wanted + list(combinations_with_replacement(self.seen, 2) if self.hessian else ())
+            wanted += [(a, b) for a in own for b in self.responses]
+        return wanted + list(
+            combinations_with_replacement(self.responses, 2) if self.hessian else ()
+        )
 
 
 def symmetric(derivatives: Mapping[tuple, Any]) -> Expansion:

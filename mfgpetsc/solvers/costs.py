@@ -37,7 +37,8 @@ def social_costs(state: State) -> Array:
 
     A stationary game is taken to go on for ever. Without a discount, it is a unit of time's cost.
     """
-    system, problem = state.system, state.system.problem
+    system = state.system
+    problem = state.system.problem
     if not problem.charged or any(
         stationary_keys(problem, group[0])[0] for group in problem.groups
     ):
@@ -57,7 +58,8 @@ def social_costs_by_duality(state: State) -> Array:
 
     With a discount or at order 2, a planner's total is then right only to the order of the scheme.
     """
-    system, problem = state.system, state.system.problem
+    system = state.system
+    problem = state.system.problem
     costs = _paid(state, state.u)
     if not problem.charged:
         return costs
@@ -73,7 +75,9 @@ def social_costs_by_duality(state: State) -> Array:
 
 def _paid(state: State, value: Array) -> Array:
     """For each population, the sum of this value over those who start or enter in it."""
-    system, time, problem = state.system, state.system.mesh.time, state.system.problem
+    system = state.system
+    time = state.system.mesh.time
+    problem = state.system.problem
     costs = (node_weights(state) * _entries(state, value)).sum(axis=1)
     if system.mesh.stationary:
         constants = [constant or 0.0 for constant in system.ergodic_constants(state)]
@@ -100,7 +104,8 @@ def node_weights(state: State) -> Array:
 
 def _discounting(state: State) -> Array:
     """For each population and time level, what a unit paid at the horizon is worth."""
-    time, populations = state.system.mesh.time, state.system.problem.populations
+    time = state.system.mesh.time
+    populations = state.system.problem.populations
     steps = np.array([time.step_discounts(agents.discount)[:, -1] for agents in populations])
     return np.cumprod(np.insert(steps[:, ::-1], 0, 1.0, axis=1), axis=1)[:, ::-1]
 
@@ -127,7 +132,8 @@ def _charges(state: State) -> Array:
 
 def _entries(state: State, value: Array) -> Array:
     """By population and node, the sum of this value over those who enter in a unit of time."""
-    system, problem = state.system, state.system.problem
+    system = state.system
+    problem = state.system.problem
     sums = np.zeros(value.shape[:2])
     if not any(a.has_source or has_side(a.sides, Dirichlet) for a in problem.populations):
         return sums
@@ -149,7 +155,9 @@ def _entries(state: State, value: Array) -> Array:
 
 def _through_side(h: Hamiltonian, padded_value: Array, side: int) -> Array:
     """On a Dirichlet side's points: the flux inward, times what it has to pay beyond u there."""
-    patch, halo, inward = h.at.patch, h.at.patch.mesh.halo, side ^ 1
+    patch = h.at.patch
+    halo = h.at.patch.mesh.halo
+    inward = side ^ 1
     edge, first, second = (
         inner(padded_value, scaled(patch.directions[inward], n), halo) for n in range(3)
     )

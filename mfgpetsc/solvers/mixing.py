@@ -20,7 +20,8 @@ class AdaptiveDamping:
     LEAST = 0.02
 
     def __init__(self, theta: float, comm: Comm) -> None:
-        self.theta, self.comm = theta, comm
+        self.theta = theta
+        self.comm = comm
         self.defect: Array | None = None
 
     def __call__(self, m: Array, image: Array) -> Array:
@@ -41,7 +42,8 @@ class Anderson:
     DEPTH = 10
 
     def __init__(self, theta: float, comm: Comm) -> None:
-        self.theta, self.comm = theta, comm
+        self.theta = theta
+        self.comm = comm
         self.last: tuple[Array, Array] | None = None
         self.changes: deque[tuple[Array, Array]] = deque(maxlen=self.DEPTH)
 
@@ -57,7 +59,8 @@ class Anderson:
         products = np.array([[_dot(a, b) for b in [*basis, defect]] for a in basis])
         products = global_sum(self.comm, products)
         scale = np.sqrt(np.diag(products)) + np.finfo(float).tiny
-        gram, right = products[:, :-1] / scale / scale[:, None], products[:, -1] / scale
+        gram = products[:, :-1] / scale / scale[:, None]
+        right = products[:, -1] / scale
         weights = np.linalg.lstsq(gram, right, rcond=1e-12)[0] / scale
         mixed = damped - sum(w * step for w, (step, _) in zip(weights, self.changes, strict=True))
         # Extrapolation must not make the density negative.

@@ -71,7 +71,9 @@ class Newton:
     """A SNES for one grid. Its matrices and preconditioner serve any number of solves."""
 
     def __init__(self, system: System, settings: Settings, variant: Variant) -> None:
-        self.system, self.settings, self.variant = system, settings, variant
+        self.system = system
+        self.settings = settings
+        self.variant = variant
         given = database.current()
         self.chooses_accuracy = not {"ksp_rtol", "snes_ksp_ew"} & given.keys()
         self.chooses_limit = "snes_max_it" not in given
@@ -126,7 +128,8 @@ class Newton:
             if isinstance(error, PETSc.Error) and error.__cause__:
                 raise error.__cause__ from None  # Newer petsc4py wraps what a callback raised.
             raise
-        outcome, last = self.progress.outcome, self._state(self.x)
+        outcome = self.progress.outcome
+        last = self._state(self.x)
         outcome.state = replace(last, values=last.values.copy("F"))
         if outcome.rule in (Rule.RESIDUAL, Rule.ROUNDING):
             outcome.state = self.system.with_moments(outcome.state)
@@ -141,12 +144,14 @@ class Newton:
         if reason == REASON.DIVERGED_LINEAR_SOLVE:
             code = self.snes.getKSP().getConvergedReason()
             cause = reason_name(PETSc.KSP.ConvergedReason, code).lower()
-            outcome.failure, outcome.linear_failure = f"the linear solve failed ({cause})", True
+            outcome.failure = f"the linear solve failed ({cause})"
+            outcome.linear_failure = True
         elif reason == REASON.DIVERGED_MAX_IT:
             outcome.failure = "too many updates"
 
     def _state(self, x: Any) -> State:
-        values, scalars = self.jacobian.fields(x.array_r), self.jacobian.scalars(x.array_r)
+        values = self.jacobian.fields(x.array_r)
+        scalars = self.jacobian.scalars(x.array_r)
         return State(self.system, self.progress.outcome.state.regime, values, scalars)
 
     def _residual(self, _: Any, x: Any, f: Any) -> None:
@@ -155,7 +160,8 @@ class Newton:
         self.jacobian.put_scalars(f.array, closing)
 
     def _linearise(self, snes: Any, x: Any, *_: Any) -> None:
-        now, state = self.progress, self._state(x)
+        now = self.progress
+        state = self._state(x)
         is_steady = now.update_size < TUNING.small_update and not now.damping
         # A small update may still change a thin density, and so its weights, many times over.
         is_steady &= not self.jacobian.is_relative
@@ -177,7 +183,8 @@ class Newton:
 
     def _linear_accuracy(self) -> float:
         """Loose while the linearisation is poor, and never much tighter than the goal needs."""
-        now, problem = self.progress, self.system.problem
+        now = self.progress
+        problem = self.system.problem
         if self.linearisation.is_direct and not self.system.convolutions:
             return 1e-8  # One or two iterations get there.
         # Without the couplings the preconditioner misses slow modes, and a loose solve skips them.
@@ -190,8 +197,11 @@ class Newton:
 
     def _limit_update(self, x: Any, y: Any) -> bool:
         """SNES steps from x to x − y."""
-        now, jacobian, patch = self.progress, self.jacobian, self.system.patch
-        fields, update = jacobian.fields(x.array_r), jacobian.fields(y.array)
+        now = self.progress
+        jacobian = self.jacobian
+        patch = self.system.patch
+        fields = jacobian.fields(x.array_r)
+        update = jacobian.fields(y.array)
         update[(slice(None), *patch.touching_data(patch.centre))] = 0.0
         if self.system.mesh.stationary:
             # μ is zero at every state, and only keeps the linear system square.
@@ -202,7 +212,8 @@ class Newton:
             jacobian.put_scalars(y.array, jacobian.scalars(y.array) * np.reshape(kept, (-1, 1)))
         of_u, of_m = self._relative_sizes(update, fields)
         now.earlier_sizes.append(now.update_size)
-        now.update_size, now.is_in_ksp = max(of_u, of_m), False
+        now.update_size = max(of_u, of_m)
+        now.is_in_ksp = False
         if not self.system.problem.quadratic:
             now.secant = TUNING.secant_width * self._steepest_slope(update[ALL_U])
         if now.damping:
@@ -212,7 +223,8 @@ class Newton:
             y.scale(length)
         if self.settings.positivity and self.system.problem.steep_at_zero:
             # Where the density falls, take the step in log M, in which such a cost is linear.
-            m, is_falling = fields[ALL_M], (update[ALL_M] > 0) & (fields[ALL_M] > 0)
+            m = fields[ALL_M]
+            is_falling = (update[ALL_M] > 0) & (fields[ALL_M] > 0)
             share = update[ALL_M][is_falling] / m[is_falling]
             update[ALL_M][is_falling] = -m[is_falling] * np.expm1(-share)
         if self.settings.positivity:
@@ -230,8 +242,10 @@ class Newton:
 
     def _adjust(self, x: Any, y: Any, adjusted: Callable[[State, State], State]) -> None:
         """Let the update lead to what `adjusted` makes of the states before and after it."""
-        start, update = self._state(x), self._state(y)
-        values, scalars = start.values - update.values, start.scalars - update.scalars
+        start = self._state(x)
+        update = self._state(y)
+        values = start.values - update.values
+        scalars = start.scalars - update.scalars
         end = replace(start, values=values, scalars=scalars)
         if (better := adjusted(start, end)) is not end:
             self.jacobian.fields(y.array)[...] = start.values - better.values
@@ -261,7 +275,8 @@ class Newton:
 
         A constant in U moves no one, so U counts from its mean.
         """
-        system, sums = self.system, []
+        system = self.system
+        sums = []
         for values in (update, fields):
             u = np.array(values[ALL_U], order="F")
             u -= system.per_population(system.integral(u).mean(axis=1)) / system.volume
@@ -273,7 +288,9 @@ class Newton:
         return change / size
 
     def _test(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
-        now, outcome, f = self.progress, self.progress.outcome, self.f.array_r
+        now = self.progress
+        outcome = self.progress.outcome
+        f = self.f.array_r
         residual = Residual(self.jacobian.fields(f), self.jacobian.scalars(f))
         sizes = self.system.sizes(residual, outcome.state.regime.penalty_divisor)
         outcome.iterates.append(Iterate(float(sizes.max())))
@@ -285,7 +302,8 @@ class Newton:
             and iteration
             and self._got_nowhere(snes.getKSP())
         ):
-            outcome.rule, outcome.failure = Rule.NONE, "the linear solve got nowhere"
+            outcome.rule = Rule.NONE
+            outcome.failure = "the linear solve got nowhere"
             outcome.linear_failure = True
         elif not outcome.converged:
             stop = INTERRUPTED if now.interrupt() else ""

@@ -37,7 +37,8 @@ class _Iterate:
 
 class Picard:
     def __init__(self, system: System, settings: Settings) -> None:
-        self.system, self.settings = system, settings
+        self.system = system
+        self.settings = settings
         self.sweeps = Sweeps(
             system, settings.picard_solver, hjb_at_once=settings.picard_hjb == "global"
         )
@@ -48,12 +49,14 @@ class Picard:
         self, regime: Regime, guess: State | None, theta: float, budget: float, interrupt: Interrupt
     ) -> Outcome:
         """Iterate from the guess, if there is one, until converged or `work` passes `budget`."""
-        outcome, measures = Outcome((guess or self.system.plain_guess(regime)).at(regime)), []
+        outcome = Outcome((guess or self.system.plain_guess(regime)).at(regime))
+        measures = []
         iterations_before = self.sweeps.linear_iterations
         is_damped = self.settings.picard_acceleration == Acceleration.NONE
         try:
             first = self._first(outcome.state, is_guess=bool(guess))
-            outcome.state, solves = first.state, self.sweeps.hjb_solves
+            outcome.state = first.state
+            solves = self.sweeps.hjb_solves
             outcome.iterates.append(Iterate(self.system.residual_norm(first.state)))
             later = (self._damped if is_damped else self._accelerated)(first, theta)
             for before, now in itertools.pairwise(itertools.chain([first], later)):
@@ -61,8 +64,10 @@ class Picard:
                 solves = self.sweeps.hjb_solves
                 self._judge(outcome, measures)
                 if not (outcome.converged or outcome.failure):
-                    is_dear = self.work > budget
-                    outcome.failure = "dearer than Newton" if is_dear else INTERRUPTED * interrupt()
+                    if self.work > budget:
+                        outcome.failure = "dearer than Newton"
+                    elif interrupt():
+                        outcome.failure = INTERRUPTED
                 if outcome.converged or outcome.failure:
                     break
         except SweepFailure as failure:
@@ -85,7 +90,8 @@ class Picard:
 
     def _damped(self, now: _Iterate, theta: float) -> Iterator[_Iterate]:
         """The paper's iteration, which damps U and then M."""
-        system, response = self.system, None
+        system = self.system
+        response = None
         while True:
             state = now.state
             is_warm = response is not None and self.settings.picard_hjb == "global"
@@ -99,16 +105,15 @@ class Picard:
 
     def _accelerated(self, first: _Iterate, theta: float) -> Iterator[_Iterate]:
         """Mix the densities only; the value is always the best response to the last mixture."""
-        system, state = self.system, first.state
+        system = self.system
+        state = first.state
         kind = (
             Anderson
             if self.settings.picard_acceleration == Acceleration.ANDERSON
             else AdaptiveDamping
         )
-        mix, state = (
-            kind(theta, system.comm),
-            system.state(state.regime, state.u, state.m, state.named),
-        )
+        mix = kind(theta, system.comm)
+        state = system.state(state.regime, state.u, state.m, state.named)
         for count in itertools.count():
             state = self._best_response(state, count > 0)
             image = self._flow(state)
@@ -129,9 +134,12 @@ class Picard:
 
     def _record(self, outcome: Outcome, before: _Iterate, now: _Iterate, solves: int) -> float:
         """Note the new iterate, and return what the stopping rule looks at."""
-        system, comm, rule = self.system, self.system.comm, self.settings.picard_stop
+        system = self.system
+        comm = self.system.comm
+        rule = self.settings.picard_stop
         self.work += 1 + solves / len(self.sweeps.hjb_parts)
-        old, new = before.state, now.state
+        old = before.state
+        new = now.state
         outcome.state = system.state(new.regime, new.u, new.m, new.named)
         residual = system.residual(outcome.state)
 

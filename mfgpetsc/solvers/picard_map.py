@@ -39,7 +39,7 @@ class _Defect:
         self.sweeps.update()
 
     def _add_diagonal_blocks(self, slab: Slab, equations: Equations) -> None:
-        stencil = equations.linearised(self.system.ends(slab))
+        stencil = equations.linearised(self.system.time_boundary(slab))
         self.sweeps.add({entry: values for entry, values in stencil.items() if is_local(entry)})
 
     def _product(self, change: Array) -> Array:
@@ -57,7 +57,8 @@ class _Defect:
 
 def picard_eigenvalues(state: State) -> Array:
     """The outer eigenvalues, largest first, by the Arnoldi process inside PETSc's GMRES."""
-    system, defect = state.system, _Defect(state)
+    system = state.system
+    defect = _Defect(state)
     size = state.m.size
     operator = PETSc.Mat().createPython([(size, None)] * 2, defect, comm=system.comm)
     operator.setUp()

@@ -28,7 +28,8 @@ class PseudoTransient:
 
     @classmethod
     def at(cls, guess: State) -> PseudoTransient:
-        system, spread = guess.system, spreads(guess)
+        system = guess.system
+        spread = spreads(guess)
         rate = float(guess.rates.max())
         if system.mesh.stationary:
             usual = system.problem.scales.value

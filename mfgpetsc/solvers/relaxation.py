@@ -17,12 +17,14 @@ from .stopping import spreads
 
 
 def relaxed(state: State, passes: int) -> State:
-    system, result = state.system, replace(state, values=state.values.copy("F"))
+    system = state.system
+    result = replace(state, values=state.values.copy("F"))
     # With no time step and no noise, the derivative vanishes wherever agents stand still.
     longest = spreads(state) / max(system.mesh.shape) if system.mesh.stationary else None
 
     def relax(slab: Slab, equations: Equations) -> None:
-        rows, patch = equations.rows(system.ends(slab), [U]), slab.patch
+        rows = equations.rows(system.time_boundary(slab), [U])
+        patch = slab.patch
         for agents, h in zip(system.problem.populations, equations.hamiltonians, strict=True):
             forms = ((h.expansion[a,], h.at.form(a, 0.0, {})) for a in h.variables if is_jump(a))
             rates = (

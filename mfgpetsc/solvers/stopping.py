@@ -49,7 +49,8 @@ def spreads(state: State) -> Array:
 
 def scales(state: State) -> Array:
     """The scale of each equation, in the order of `System.sizes`."""
-    system, spread = state.system, spreads(state)
+    system = state.system
+    spread = spreads(state)
     usual = np.array([agents.scales.value for agents in system.problem.populations])
     # A U that should be flat has no spread, and one with a vast penalty has too much.
     values = np.clip(spread, (1e-3 if system.mesh.stationary else 1e-6) * usual, 100 * usual)
@@ -83,13 +84,16 @@ def is_converged(state: State, sizes: Array, tolerance: float) -> bool:
 
 def is_at_rounding_floor(state: State, tolerance: float) -> bool:
     """Whether each residual is within its bound, or no more than rounding the unknowns causes."""
-    system, scale = state.system, scales(state)
+    system = state.system
+    scale = scales(state)
     sensitivity = np.append(np.zeros(system.shape[0]), 1e3 * scale[system.shape[0] :])
 
     def measure(slab: Slab, equations: Equations) -> None:
         sizes = np.abs(state.values[slab.owned])
         sums: list[Any] = [0.0] * system.shape[0]
-        for entry, values in equations.linearised(system.ends(slab), simplified=True).items():
+        for entry, values in equations.linearised(
+            system.time_boundary(slab), simplified=True
+        ).items():
             if is_local(entry):
                 sums[entry.row] = sums[entry.row] + np.abs(values) * sizes[entry.column]
             elif isinstance(entry.row, int) and entry.column in system.numbers:

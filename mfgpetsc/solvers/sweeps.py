@@ -45,8 +45,11 @@ class Sweeps:
         hjb_at_once: bool = False,
         is_second_order: bool = False,
     ) -> None:
-        self.system, self.patch, self.link = system, system.patch, system.mesh.inverse_dt
-        nodes, self.length = system.shape[1], system.mesh.time.order if is_second_order else 1
+        self.system = system
+        self.patch = system.patch
+        self.link = system.mesh.inverse_dt
+        nodes = system.shape[1]
+        self.length = system.mesh.time.order if is_second_order else 1
         self.steps = [slice(n, n + self.length) for n in range(0, nodes, self.length)]
         self.hjb_parts = [ALL_NODES] if hjb_at_once else self.steps
         offsets = exact_offsets(system) if is_second_order else None
@@ -56,7 +59,8 @@ class Sweeps:
             ),
             M: StepSolver(system, M, "fp_", method, self.length, offsets),
         }
-        self.is_second_order, self.hjb_solves = is_second_order, 0
+        self.is_second_order = is_second_order
+        self.hjb_solves = 0
 
     @property
     def linear_iterations(self) -> int:
@@ -65,19 +69,21 @@ class Sweeps:
     def _linearised(
         self,
         state: State,
-        seen: Mapping[Any, Array],
+        mean_field: Mapping[Any, Array],
         which: int,
         nodes: slice,
         u: Array | None,
         m: Array | None,
-        ends: Array,
+        time_boundary: Array,
     ) -> tuple[Array, Stencil]:
         """The rows of U or of M at some nodes, and their derivatives by the same.
 
-        With no `u`, it is flat even beyond the exits. With no `m`, the densities seen stand in.
+        With no `u`, it is flat even beyond the exits. With no `m`, the mean field stands in.
         """
-        system, patch, count = self.system, self.patch, len(ends)
-        now = {key: values[nodes] for key, values in seen.items()}
+        system = self.system
+        patch = self.patch
+        count = len(time_boundary)
+        now = {key: values[nodes] for key, values in mean_field.items()}
         fields = [now[field_of(index // 2, M)] for index in range(2 * count)]
         padded = {k: system.layout.padded(v) for k, v in ((U, u), (M, m)) if v is not None}
         with collectively(system.comm), np.errstate(all="ignore"):
@@ -90,7 +96,8 @@ class Sweeps:
                     fields[index] = patch.with_exit_costs(index // 2, own, nodes)
                 elif index % 2 == U:
                     fields[index] = zeros(fields[index].shape)
-            parts, both = (Part.MOTION, Part.OTHER), [end for end in ends for _ in (U, M)]
+            parts = (Part.MOTION, Part.OTHER)
+            both = [end for end in time_boundary for _ in (U, M)]
             equations = Equations(
                 system.whole.scheme, state.regime, fields, now, Need(), nodes, parts
             )
@@ -132,7 +139,7 @@ class Sweeps:
 
         Unless its U `is_guess`, each step starts from the next.
         """
-        seen = self.system.seen(state)
+        mean_field = self.system.mean_field(state)
         result = state.copy()
         bound = tolerance or HJB_TOLERANCE * (self.link or state.rates.max())
 
@@ -144,7 +151,7 @@ class Sweeps:
                 # A guess is wrong in much the same way at neighbouring steps.
                 following = slice(nodes.stop, nodes.stop + 1)
                 u += (result.u[:, following] - state.u[:, following]) * self.patch.free
-            self._solve_hjb(result, seen, nodes, later, bound)
+            self._solve_hjb(result, mean_field, nodes, later, bound)
             return u
 
         self._backward(state, self.system.terminal(state), solve_step, self.hjb_parts)
@@ -153,14 +160,16 @@ class Sweeps:
     def _solve_hjb(
         self,
         state: State,
-        seen: dict[Any, Array],
+        mean_field: dict[Any, Array],
         nodes: slice,
         later: Array,
         tolerance: float,
     ) -> None:
-        comm, change, u = self.system.comm, np.inf, state.u[:, nodes]
+        comm = self.system.comm
+        change = np.inf
+        u = state.u[:, nodes]
         for _ in range(1, MAX_ITERATIONS):
-            rows, stencil = self._linearised(state, seen, U, nodes, u, None, later)
+            rows, stencil = self._linearised(state, mean_field, U, nodes, u, None, later)
             size = global_largest(comm, rows)
             if not np.isfinite(size):
                 raise SweepFailure("the HJB residual is not finite")
@@ -170,21 +179,23 @@ class Sweeps:
             update = self._update(state, U, stencil, rows, accuracy if self.link else 1e-10)
             self._take_ergodic_part(state, update)
             if self.system.mesh.stationary:
-                seen = self.system.seen(state)  # It holds λ, which has just changed.
+                mean_field = self.system.mean_field(state)  # It holds λ, which has just changed.
             u -= update
-            change, self.hjb_solves = global_largest(comm, update), self.hjb_solves + 1
+            change = global_largest(comm, update)
+            self.hjb_solves = self.hjb_solves + 1
         raise SweepFailure("Newton's method for HJB did not converge")
 
     def _take_ergodic_part(self, state: State, update: Array) -> None:
         """Over the long fictitious step, U grows evenly by the error in λ. Move that to λ."""
         system = self.system
-        for group in system.problem.groups if system.mesh.stationary else ():
-            ergodic, balance = stationary_keys(system.problem, group[0])
-            if ergodic and balance:
-                mean = system.integral(update[group]).mean() / system.volume
-                update[group] -= mean * self.patch.free
-                shift = STATIONARY_SHIFT * state.rates.max()
-                state.scalars[system.numbers[ergodic]] -= shift * mean
+        if system.mesh.stationary:
+            for group in system.problem.groups:
+                ergodic, balance = stationary_keys(system.problem, group[0])
+                if ergodic and balance:
+                    mean = system.integral(update[group]).mean() / system.volume
+                    update[group] -= mean * self.patch.free
+                    shift = STATIONARY_SHIFT * state.rates.max()
+                    state.scalars[system.numbers[ergodic]] -= shift * mean
 
     def flow(
         self,
@@ -196,7 +207,7 @@ class Sweeps:
     ) -> State:
         """The state with the density under the control that its U and its own density imply."""
         system = self.system
-        seen = system.seen(state)
+        mean_field = system.mean_field(state)
         result = state.copy()
         if rescale:  # The last rescaling changed M on the Dirichlet sides too.
             result.m[...] = system.state(state.regime, state.u, state.m, state.named).m
@@ -208,7 +219,7 @@ class Sweeps:
             if is_linear:
                 m *= ~self.patch.free
             for _ in range(MAX_ITERATIONS):
-                rows, stencil = self._linearised(state, seen, M, nodes, u, m, earlier)
+                rows, stencil = self._linearised(state, mean_field, M, nodes, u, m, earlier)
                 update = self._update(state, M, stencil, rows, accuracy)
                 # The exact solution cannot be negative, but a solver's error can.
                 m[...] = np.maximum(m - update, 0.01 * m if self.is_second_order else 0.0)
@@ -238,11 +249,13 @@ class Sweeps:
 
         With the control frozen, HJB is linear, and is its own linearisation about U.
         """
-        seen = self.system.seen(state)
+        mean_field = self.system.mean_field(state)
         result = state.copy()
 
         def solve_step(nodes: slice, later: Array) -> Array:
-            rows, stencil = self._linearised(state, seen, U, nodes, state.u[:, nodes], None, later)
+            rows, stencil = self._linearised(
+                state, mean_field, U, nodes, state.u[:, nodes], None, later
+            )
             update = self._update(state, U, stencil, rows, 1e-12)
             self._take_ergodic_part(result, update)
             result.u[:, nodes] -= update
@@ -256,11 +269,13 @@ class Sweeps:
 
         They are shaped like U, and multiplied by their node's share of time.
         """
-        seen = self.system.seen(state)
+        mean_field = self.system.mean_field(state)
         sums = zeros(rates.shape)
 
         def solve_step(nodes: slice, later: Array) -> Array:
-            stencil = self._linearised(state, seen, U, nodes, state.u[:, nodes], None, later)[1]
+            stencil = self._linearised(state, mean_field, U, nodes, state.u[:, nodes], None, later)[
+                1
+            ]
             right = rates[:, nodes].copy()
             right[:, -1] += self.link * later
             self.solvers[U].set_operator(stencil)

@@ -47,22 +47,22 @@ class Estimate:
     """The errors that the cells and that the steps cause: signed for the cost, and for the final
     density in the relative 1-norm. `doubt` says why the figures cannot be trusted, if they cannot.
 
-    least: a size below which the cost's error is small only by luck.
+    cost_error_floor: the least error reported, since errors of opposite sign can cancel by chance.
     """
 
     cost: tuple[float, float] = (math.nan, math.nan)
     density: tuple[float, float] = (math.nan, math.nan)
     doubt: str = ""
-    least: float = 0.0
+    cost_error_floor: float = 0.0
 
     @property
     def cost_error(self) -> float:
-        return max(abs(sum(self.cost)), UNCANCELLED * self.bound, self.least)
+        return max(abs(sum(self.cost)), UNCANCELLED * self.bound, self.cost_error_floor)
 
     @property
     def bound(self) -> float:
         """The cost's error if its two parts should not cancel."""
-        return max(sum(map(abs, self.cost)), self.least)
+        return max(sum(map(abs, self.cost)), self.cost_error_floor)
 
     @property
     def density_error(self) -> float:
@@ -90,8 +90,9 @@ def estimated(run: Workspace, state: State, coarser: Sequence[State] = ()) -> Es
 def judged(estimate: Estimate) -> Estimate:
     if not math.isfinite(estimate.cost_error + estimate.density_error):
         return Estimate(doubt="the game's functions are not finite between the grid points")
-    is_coarse = estimate.density_error > LARGEST_TRUSTED
-    return replace(estimate, doubt=TOO_COARSE * is_coarse)
+    if estimate.density_error > LARGEST_TRUSTED:
+        return replace(estimate, doubt=TOO_COARSE)
+    return estimate
 
 
 def cost_of(state: State) -> float:
@@ -113,9 +114,11 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
     godunov = replace(run.problem, lax_friedrichs_speed=None)
     linearisation = run.linearised_at(state)
     wider = System(godunov, finer, run.ranks, system.comm)
-    cost, costs, densities = cost_of(state), [0.0, 0.0], [0.0, 0.0]
+    cost = cost_of(state)
+    costs = [0.0, 0.0]
+    densities = [0.0, 0.0]
     accuracy = NONLOCAL_STATIONARY_ACCURACY if mesh.stationary and system.convolutions else ACCURACY
-    least = abs(cost) * _error_of_mass(system) if mesh.stationary else 0.0
+    cost_error_floor = abs(cost) * _error_of_mass(system) if mesh.stationary else 0.0
     try:
         for part, other in enumerate([wider] if mesh.stationary else [wider, system]):
             defect = (
@@ -128,7 +131,7 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
             densities[part] = SAFETY * _relative(system, change.m[:, -1], state.m[:, -1])
             if not (mesh.stationary or run.problem.has_target):
                 # Errors of u that cancel between places may not do so at the next order.
-                least += system.integral(np.abs(change.u[:, 0]) * system.initial).sum()
+                cost_error_floor += system.integral(np.abs(change.u[:, 0]) * system.initial).sum()
             # A short step, so that the density stays positive. The cost is linear along it.
             moved = State(
                 other,
@@ -141,16 +144,21 @@ def _by_defects(run: Workspace, state: State) -> Estimate:
     finally:
         wider.destroy()
     # A prescribed final density cannot show that the grid is too coarse, but the cost can.
-    is_wild = sum(map(abs, costs)) > max(abs(cost), float(spreads(state) @ system.masses))
-    doubt = TOO_COARSE * (is_wild and run.problem.has_stiff_end)
+    is_cost_unresolved = sum(map(abs, costs)) > max(
+        abs(cost), float(spreads(state) @ system.masses)
+    )
+    doubt = TOO_COARSE if is_cost_unresolved and run.problem.has_stiff_end else ""
     if mesh.horizon and _relative(system, state.m[:, 0] - system.initial, system.initial) > 1:
         doubt = "most of the crowd is displaced within the first step"
-    return Estimate((costs[0], costs[1]), (densities[0], densities[1]), doubt, float(least))
+    return Estimate(
+        (costs[0], costs[1]), (densities[0], densities[1]), doubt, float(cost_error_floor)
+    )
 
 
 def _error_of_mass(system: System) -> float:
     """What summing m₀ over the points does to a stationary cost, relatively. No defect shows it."""
-    problem, patch = system.problem, system.patch
+    problem = system.problem
+    patch = system.patch
     if any(data.is_fixed_table for data in problem.samplers):
         return 0.0
     spacings = np.reshape([axis.spacing for axis in system.mesh.axes], (-1, *[1] * system.mesh.dim))
@@ -202,14 +210,13 @@ def expected_order(problem: Problem) -> float:
 
 def _solved_below(run: Workspace, state: State) -> list[State]:
     """The coarser solutions that `auto` would have had. They stay out of the history."""
-    levels, found = state.system.mesh.times, [state]
+    levels = state.system.mesh.times
+    found = [state]
     for mesh in reversed(compared_meshes(run)):
         if mesh.horizon:
             mesh = Placement.like(levels, run.discontinuities).on(mesh)
-        system, goal = (
-            run.system(mesh),
-            Goal(run.settings.tol, TUNING.close_update, *TUNING.update_limits),
-        )
+        system = run.system(mesh)
+        goal = Goal(run.settings.tol, TUNING.close_update, *TUNING.update_limits)
         outcome = run.newton_for(system).solve(
             interpolated(as_source(found[0]), system), goal, lambda: False
         )
@@ -232,7 +239,8 @@ def _by_comparison(run: Workspace, state: State, coarser: Sequence[State]) -> Es
 
 def compared(coarse: State, fine: State) -> tuple[float, float]:
     """The errors of the finer of two solutions that differ in their cells or in their steps."""
-    system, old = fine.system, coarse.system.mesh
+    system = fine.system
+    old = coarse.system.mesh
     ratio = max(system.mesh.steps / old.steps, min(np.divide(system.mesh.cells, old.cells)))
     share = 1 / (ratio ** expected_order(system.problem) - 1)
     m = interpolated(as_source(coarse), system).m[:, -1]

@@ -23,10 +23,8 @@ from .workspace import Workspace
 def swept(run: Workspace, guess: State, *, is_guess: bool = False) -> State:
     """The best response to a guess, and the flow under it. If sweeps fail, the guess stays."""
     run.release_solvers()
-    sweeps, first_order = (
-        Sweeps(guess.system, run.settings.picard_solver),
-        replace(guess.regime, correction=0.0),
-    )
+    sweeps = Sweeps(guess.system, run.settings.picard_solver)
+    first_order = replace(guess.regime, correction=0.0)
     try:
         better = sweeps.best_response(guess.at(first_order), is_guess=is_guess)
         guess = sweeps.flow(better).at(guess.regime)
@@ -59,7 +57,8 @@ def first_guess(run: Workspace, system: System, nu: float) -> State:
     A stiff end is approached from a uniform density. Agents with controls start from their best
     response, since a flat U may send them to their bounds.
     """
-    problem, regime = system.problem, first_regime(system, nu)
+    problem = system.problem
+    regime = first_regime(system, nu)
     if problem.has_stiff_end:
         return system.with_integrals(system.plain_guess(regime, system.uniform))
     if problem.moments and run.settings.fallbacks:
@@ -101,7 +100,8 @@ def tightened_guess(state: State, penalty_divisor: float, value: Array) -> State
 
 def refined_guess(run: Workspace, source: Source, system: System) -> State:
     """Interpolate, and then relax HJB against that density: interpolated U is poor at kinks."""
-    problem, mesh = system.problem, system.mesh
+    problem = system.problem
+    mesh = system.mesh
     # From a coarser grid, Newton finds order 2 only by way of order 1.
     keeps_order = (source.mesh.order, source.mesh.cells) == (mesh.order, mesh.cells)
     correction = source.regime.correction if keeps_order else first_regime(system, 0.0).correction

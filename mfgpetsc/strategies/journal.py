@@ -30,7 +30,8 @@ class Stopped(Exception):
     """
 
     def __init__(self, signal: str = "", cause: str = "") -> None:
-        self.signal, self.cause = signal, cause
+        self.signal = signal
+        self.cause = cause
 
 
 @dataclass
@@ -44,7 +45,8 @@ class Attempt:
 
 class Journal:
     def __init__(self, comm: Comm, quiet: bool) -> None:
-        self.comm, self.quiet = comm, quiet
+        self.comm = comm
+        self.quiet = quiet
         self.attempts: list[Attempt] = []
         self.warnings: list[str] = []
         self.linear_solvers: set[str] = set()
@@ -90,8 +92,10 @@ class Journal:
     def record(self, outcome: Outcome, method: str, theta: float = math.nan) -> None:
         """Log an attempt, with all the time since the one before, and keep it if it succeeded."""
         now = time.perf_counter()
-        seconds, self.clock = self.comm.bcast(now - self.clock), now
-        mesh, regime = outcome.state.system.mesh, outcome.state.regime
+        seconds = self.comm.bcast(now - self.clock)
+        self.clock = now
+        mesh = outcome.state.system.mesh
+        regime = outcome.state.regime
         row: dict[str, object] = {
             "method": method,
             "nu": regime.nu,

@@ -28,7 +28,9 @@ class LinearChoice:
     """A solver that a problem has needed once stays, since the finer grids will need it too."""
 
     def __init__(self, target: System, settings: Settings, journal: Journal) -> None:
-        self.target, self.settings, self.journal = target, settings, journal
+        self.target = target
+        self.settings = settings
+        self.journal = journal
         self.given = database.current()
         self.name = first_linear_solver(settings, target.mesh, self.given)
         # The user's -pc_type would override that of any other solver, and leave it half set up.
@@ -55,7 +57,8 @@ class LinearChoice:
 
     def strengthen(self, system: System) -> bool:
         """After a failure, take the next solver, if there is one."""
-        name, seconds = self.on(system), factorisation_seconds(system)
+        name = self.on(system)
+        seconds = factorisation_seconds(system)
         is_open = {
             Remedy.STRONGER_SMOOTHING: name == Linear.MULTIGRID,
             Remedy.SWEEP_PRECONDITIONER: name == Linear.STRONG
@@ -69,6 +72,7 @@ class LinearChoice:
         return bool(self.settings.fallbacks and remedy and self._take(remedy, system))
 
     def _take(self, remedy: Remedy, system: System) -> bool:
-        self.name, self.chosen_on = SOLVERS[remedy], system
+        self.name = SOLVERS[remedy]
+        self.chosen_on = system
         self.journal.say(f"  falling back to {remedy}")
         return True

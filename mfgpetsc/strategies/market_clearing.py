@@ -37,10 +37,8 @@ class Trial:
 
 def _trial(run: Workspace, guess: State, prices: Array) -> Trial | None:
     system = guess.system
-    numbers, scalars = (
-        [system.numbers[name] for name in system.problem.excess],
-        guess.scalars.copy(),
-    )
+    numbers = [system.numbers[name] for name in system.problem.excess]
+    scalars = guess.scalars.copy()
     scalars[numbers, 0] = prices
     guess = swept(run, replace(guess, scalars=scalars), is_guess=True)
     outcome = run.newton(guess, update=1e-4, holds_prices=True)
@@ -64,7 +62,8 @@ def _trial(run: Workspace, guess: State, prices: Array) -> Trial | None:
 def _next_price(trials: list[Trial], failed: list[float], cap: float) -> float:
     """For a single price."""
     last = trials[-1]
-    price, wanted = last.prices[0], last.prices[0] + np.clip(last.proposal[0], -cap, cap)
+    price = last.prices[0]
+    wanted = last.prices[0] + np.clip(last.proposal[0], -cap, cap)
     known = sorted((trial.prices[0], trial.excess[0]) for trial in trials)
     brackets = [(a, b) for (a, f), (b, g) in zip(known, known[1:], strict=False) if f * g <= 0]
     if brackets:
@@ -75,7 +74,8 @@ def _next_price(trials: list[Trial], failed: list[float], cap: float) -> float:
         )
         is_inside &= wanted not in failed
         return wanted if is_inside else (low + high) / 2
-    (low, at_low), (high, at_high) = known[0], known[-1]
+    (low, at_low) = known[0]
+    (high, at_high) = known[-1]
     if low <= wanted <= high:
         # Newton points nowhere new, so look further out, on the side that looks better.
         is_up = abs(at_high) < abs(at_low) if at_high != at_low else len(trials) % 2 == 1
@@ -130,7 +130,9 @@ def unclearable_market(run: Workspace, guess: State) -> str:
     if system.mesh.stationary:
         return ""
     for name in system.problem.excess:
-        number, tried, excesses = system.numbers[name], [], []
+        number = system.numbers[name]
+        tried = []
+        excesses = []
         size = np.abs(guess.scalars[number]).max() or 1.0
         for distance in FAR_PRICES:
             trial = replace(guess, scalars=guess.scalars.copy())
@@ -141,7 +143,8 @@ def unclearable_market(run: Workspace, guess: State) -> str:
         # Where the game's functions cannot bear such prices, nothing is known.
         if not np.isfinite(excesses).all():
             continue
-        lowest, highest = np.min(excesses, axis=0), np.max(excesses, axis=0)
+        lowest = np.min(excesses, axis=0)
+        highest = np.max(excesses, axis=0)
         for node in np.flatnonzero(lowest * highest > 0)[:1]:
             return (
                 f"The market for {name!r} does not clear: no price moves its excess to zero. At "

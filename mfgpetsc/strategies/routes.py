@@ -72,7 +72,8 @@ def _auto_route(run: Workspace, start: Start | None) -> list[Leg]:
     nu = run.problem.nu
     if target.order == 2:
         legs = _placing_legs(run, start, halvings=2)
-        for mesh in [] if _has_order_2(start) else compared_meshes(run):
+        compared = [] if _has_order_2(start) else compared_meshes(run)
+        for mesh in compared:
             if own := _coarse_legs(run, [mesh], nu, is_first=not (legs or start)):
                 legs += [*own[:-1], replace(own[-1], afterwards=_kept_for_estimate)]
         return [*legs, *final_legs(run, TARGET_GRID)]

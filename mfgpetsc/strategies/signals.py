@@ -14,7 +14,9 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 
 class StopRequest:
     def __init__(self, comm: Comm) -> None:
-        self.comm, self.listening, self.number = comm, False, 0
+        self.comm = comm
+        self.listening = False
+        self.number = 0
 
     @contextlib.contextmanager
     def listen(self) -> Iterator[None]:

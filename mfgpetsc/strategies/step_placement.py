@@ -1,4 +1,4 @@
-"""Place the time steps of a second-order solve where the solution bends, and on the data's jumps.
+"""Place the time steps of a second-order solve where the solution bends, and where the data leap.
 
 A step's error grows with Δt² times the second derivative in time. So steps are spread evenly in
 the integral of the square root of that derivative, of M and of U where agents are, measured on a
@@ -26,20 +26,22 @@ class Placement:
 
     times: Array
     effort: Array
-    jumps: Sequence[float]
+    discontinuities: Sequence[float]
 
     @classmethod
-    def like(cls, levels: Sequence[float] | Array, jumps: Sequence[float]) -> Placement:
+    def like(cls, levels: Sequence[float] | Array, discontinuities: Sequence[float]) -> Placement:
         """Steps in proportion to those between these levels."""
-        return cls(np.array(levels), np.linspace(0, 1, len(levels)), jumps)
+        return cls(np.array(levels), np.linspace(0, 1, len(levels)), discontinuities)
 
     @classmethod
-    def measured_on(cls, state: State, jumps: Sequence[float]) -> Placement:
-        system, (u, m) = state.system, with_given_levels(state)
+    def measured_on(cls, state: State, discontinuities: Sequence[float]) -> Placement:
+        system = state.system
+        (u, m) = with_given_levels(state)
         times = np.append(0.0, system.mesh.time.density_times)
-        lengths, inside = np.diff(times), m[:, 1:-1]
+        lengths = np.diff(times)
+        inside = m[:, 1:-1]
         if len(lengths) < 3:
-            return cls.like([0, times[-1]], jumps)
+            return cls.like([0, times[-1]], discontinuities)
         total = np.zeros(len(lengths) - 1)
         # A constant in u moves no one.
         u = u - (system.integral(u * m) / np.maximum(system.integral(m), 1e-300)).reshape(
@@ -55,20 +57,28 @@ class Placement:
         # Bending that is only rounding noise must place nothing.
         effort = np.cumsum((density + 1e-2 / times[-1]) * lengths)
         effort = (1 - UNIFORM_SHARE) * effort / effort[-1] + UNIFORM_SHARE * times[1:] / times[-1]
-        return cls(times, np.append(0.0, effort), jumps)
+        return cls(times, np.append(0.0, effort), discontinuities)
 
     def on(self, mesh: Mesh) -> Mesh:
         assert mesh.horizon
-        marks = [0.0, *(self.jumps if len(self.jumps) < mesh.steps else ()), mesh.horizon]
+        marks = [
+            0.0,
+            *(self.discontinuities if len(self.discontinuities) < mesh.steps else ()),
+            mesh.horizon,
+        ]
         at_marks = np.interp(marks, self.times, self.effort)
-        shares, counts = np.diff(at_marks), np.ones(len(marks) - 1, int)
+        shares = np.diff(at_marks)
+        counts = np.ones(len(marks) - 1, int)
         for _ in range(mesh.steps - len(counts)):
             counts[np.argmax(np.round(shares / (counts + 0.5), 9))] += 1
-        ends = [0.0]
+        step_ends = [0.0]
         for k, count in enumerate(counts):
             levels = np.linspace(at_marks[k], at_marks[k + 1], count + 1)[1:-1]
-            ends += [*map(float, np.interp(levels, self.effort, self.times)), float(marks[k + 1])]
-        return replace(mesh, time=replace(mesh.time, ends=tuple(ends)))
+            step_ends += [
+                *map(float, np.interp(levels, self.effort, self.times)),
+                float(marks[k + 1]),
+            ]
+        return replace(mesh, time=replace(mesh.time, step_ends=tuple(step_ends)))
 
 
 def with_steps_like(mesh: Mesh, other: Mesh, discontinuities: Sequence[float]) -> Mesh:
@@ -78,5 +88,5 @@ def with_steps_like(mesh: Mesh, other: Mesh, discontinuities: Sequence[float]) -
     levels = other.times * (mesh.horizon / other.horizon)
     if mesh.steps != other.steps:
         return Placement.like(levels, discontinuities).on(mesh)
-    ends = other.time.ends and (*map(float, levels[:-1]), mesh.horizon)
-    return replace(mesh, time=replace(mesh.time, ends=ends))
+    step_ends = other.time.step_ends and (*map(float, levels[:-1]), mesh.horizon)
+    return replace(mesh, time=replace(mesh.time, step_ends=step_ends))

@@ -19,7 +19,8 @@ from ..solvers.stopping import spreads
 
 def with_fitted_moments(guess: State) -> State | None:
     """Fit them to the HJB rows by least squares, at each node. None unless they are stiff."""
-    system, problem = guess.system, guess.system.problem
+    system = guess.system
+    problem = guess.system.problem
     numbers = [system.numbers[name] for name in problem.fixed_weights]
     if not numbers or not system.mesh.horizon:
         return None

@@ -36,7 +36,10 @@ class Workspace:
     def __init__(
         self, problem: Problem, settings: Settings, ranks: Sequence[int], journal: Journal
     ) -> None:
-        self.problem, self.settings, self.ranks, self.journal = problem, settings, ranks, journal
+        self.problem = problem
+        self.settings = settings
+        self.ranks = ranks
+        self.journal = journal
         self.target = System(problem, problem.mesh, ranks, journal.comm)
         self.regime = Regime(problem.nu)
         self.systems = {problem.mesh: self.target}
@@ -62,7 +65,8 @@ class Workspace:
 
     def is_final(self, state: State) -> bool:
         """Whether this is the game itself on its own grid, wherever the time steps lie."""
-        own, mesh = self.problem.mesh, state.system.mesh
+        own = self.problem.mesh
+        mesh = state.system.mesh
         is_own = (mesh.cells, mesh.steps, mesh.order) == (own.cells, own.steps, own.order)
         return is_own and state.regime == self.regime
 

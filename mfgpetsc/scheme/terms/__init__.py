@@ -8,10 +8,10 @@ equations, their Jacobian, the planner's terms and the diagnostics all follow fr
 from __future__ import annotations
 
 from . import bounded_controls, hamiltonian_of_norm, passive_motion, plain_costs
-from .term import Setting, Term
+from .term import Term, TermContext
 
 MODULES = (hamiltonian_of_norm, bounded_controls, passive_motion, plain_costs)
 
 
-def terms_of(setting: Setting) -> list[Term]:
-    return [term for module in MODULES for term in module.terms(setting)]
+def terms_of(context: TermContext) -> list[Term]:
+    return [term for module in MODULES for term in module.terms(context)]

@@ -34,27 +34,28 @@ from ..point import Point
 from ..scalars import multiplier_of
 from ..variables import Expansion, Need, Role, Variable, summed, symmetric
 from .door_refund import slope_shift
-from .term import Part, Setting, Term
+from .term import Part, Term, TermContext
 
 
-def terms(setting: Setting) -> Iterator[Term]:
-    for axis, choice in enumerate(setting.agents.choices):
+def terms(context: TermContext) -> Iterator[Term]:
+    for axis, choice in enumerate(context.agents.choices):
         if choice:
-            yield Term(_Axis(setting, axis, _taxed(setting, axis, choice)).expand, Part.MOTION)
+            yield Term(_Axis(context, axis, _taxed(context, axis, choice)).expand, Part.MOTION)
 
 
-def _taxed(setting: Setting, axis: int, choice: Choice) -> Choice:
+def _taxed(context: TermContext, axis: int, choice: Choice) -> Choice:
     """A planner charges each agent for its part in the moments of the velocity."""
-    problem = setting.patch.problem
+    problem = context.patch.problem
     weights = {
         multiplier_of(name): problem.weights[name]
         for name in problem.velocity_moments
         if name in problem.charged
-        and setting.population in problem.members(problem.moments[name].of)
+        and context.population in problem.members(problem.moments[name].of)
     }
     if not weights:
         return choice
-    dim, own = problem.mesh.dim, choice.cost.value
+    dim = problem.mesh.dim
+    own = choice.cost.value
 
     def cost(at: Mapping[Any, Any]) -> Any:
         at_rest = {"x": at["x"], "v": [0.0] * dim}
@@ -71,24 +72,27 @@ def _taxed(setting: Setting, axis: int, choice: Choice) -> Choice:
 
 
 class _Axis:
-    def __init__(self, setting: Setting, axis: int, choice: Choice) -> None:
-        self.choice, self.directions = choice, (2 * axis, 2 * axis + 1)
-        self.blocked = {j: setting.differences.links[j].is_open == 0 for j in self.directions}
-        own = setting.agents.choices[axis]
+    def __init__(self, context: TermContext, axis: int, choice: Choice) -> None:
+        self.choice = choice
+        self.directions = (2 * axis, 2 * axis + 1)
+        self.blocked = {j: context.differences.links[j].is_open == 0 for j in self.directions}
+        own = context.agents.choices[axis]
         assert own
         # A planner's taxes must not choose the flux, or it would optimise another scheme.
         self.untaxed = own
-        self.shifts = {j: slope_shift(setting, own, j) for j in self.directions}
-        self.densities = setting.agents.traits.densities_in_speed[axis]
-        self.smoothing = setting.agents.traits.smoothing[axis]
+        self.shifts = {j: slope_shift(context, own, j) for j in self.directions}
+        self.densities = context.agents.traits.densities_in_speed[axis]
+        self.smoothing = context.agents.traits.smoothing[axis]
         # The last speeds found, from which the next search starts.
         self.speeds: dict[Hashable, Array] = {}
 
     def expand(self, at: Point, need: Need) -> Expansion:
-        parts, open_sides = [], 0
+        parts = []
+        open_sides = 0
         preferred = self._preferred_velocity(at) if self.densities else None
         for j in self.directions:
-            jump, shift = Variable(Role.UPWIND, j), self.shifts[j]
+            jump = Variable(Role.UPWIND, j)
+            shift = self.shifts[j]
             slope = at[jump] + shift if np.ndim(shift) else at[jump]
             best_at = partial(
                 self._best, need=need, smoothing=self.smoothing * at.regime.smoothing_factor
@@ -117,7 +121,8 @@ class _Axis:
 
     def _preferred_velocity(self, at: Point) -> Array:
         """That which agents choose on a flat u, away from walls."""
-        flat, smoothing = np.zeros_like(at["m"]), self.smoothing * at.regime.smoothing_factor
+        flat = np.zeros_like(at["m"])
+        smoothing = self.smoothing * at.regime.smoothing_factor
         down, up = (
             best_speed(self.untaxed, sign, flat, at, smoothing=smoothing).expansion[SLOPE,]
             for sign in (-1, 1)
@@ -126,9 +131,11 @@ class _Axis:
 
     def _measures(self, j: int, velocity: Array, variables: Mapping) -> list[Measure]:
         """The wish to change this velocity towards direction j, and the bounds."""
-        choice, sign = self.untaxed, 2 * (j % 2) - 1
+        choice = self.untaxed
+        sign = 2 * (j % 2) - 1
         cost = choice.cost.derivatives({**variables, "v": velocity}, [("v",), ("v", "v")])
-        slope, curvature = cost.get(("v",), 0.0), cost.get(("v", "v"), 0.0)
+        slope = cost.get(("v",), 0.0)
+        curvature = cost.get(("v", "v"), 0.0)
         speed = np.abs(velocity) + choice.typical_speed
         wish = Measure(-sign * slope, np.abs(slope) + curvature * speed)
         limits = [sign * bound.value(variables) for bound in (choice.lower, choice.upper)]
@@ -144,7 +151,7 @@ class _Axis:
             2 * (key[0] % 2) - 1,
             slope,
             at,
-            seen=need.seen,
+            responses=need.responses,
             order=1 + need.curvature + need.hessian,
             blocked=self.blocked[key[0]],
             start=start if start is not None and start.shape == slope.shape else None,

@@ -17,12 +17,17 @@ from ...problem.box import Exit
 from ...problem.legendre import Choice
 from ...problem.sampling import Table
 from ..stencil import inner
-from .term import Setting
+from .term import TermContext
 
 
-def slope_shift(setting: Setting, choice: Choice, j: int) -> Any:
-    """For direction j, on the ring. The costs are read in an empty room, so it is a datum."""
-    patch, agents, problem = setting.patch, setting.agents, setting.patch.problem
+def slope_shift(context: TermContext, choice: Choice, j: int) -> Any:
+    """The constant that is added to the slope in direction j, towards an exit, on the ring.
+
+    The costs are evaluated at m = 0, so it has no entry in the Jacobian.
+    """
+    patch = context.patch
+    agents = context.agents
+    problem = context.patch.problem
     axis, end = divmod(j, 2)
     if not isinstance(agents.sides[axis][end], Exit) or patch.mesh.order == 2:
         return 0.0
@@ -31,7 +36,7 @@ def slope_shift(setting: Setting, choice: Choice, j: int) -> Any:
     if patch.mesh.stationary or agents.target or is_array:
         return 0.0
     beyond = np.full(patch.present.shape, np.nan)
-    for where, cost in patch.edges[setting.population].exits:
+    for where, cost in patch.edges[context.population].exits:
         beyond[where] = cost[-1]
     horizon = np.array([patch.mesh.horizon])
     names = (*problem.densities, *problem.game.couplings, *problem.excess, "v")

@@ -27,7 +27,7 @@ from ...base.arrays import Array
 from ..point import Point
 from ..stencil import accumulate
 from ..variables import VALUE, Expansion, Need, Role, Variable, symmetric
-from .term import Part, Setting, Term
+from .term import Part, Term, TermContext
 
 # Keeps qₖ/p and H_p/p finite where the gradient vanishes; H does not notice it.
 SMALLEST_SLOPE = 1e-30
@@ -36,16 +36,17 @@ LEAST_SLOPE = 1e-7
 HALF_THE_DIGITS = math.sqrt(sys.float_info.epsilon)
 
 
-def terms(setting: Setting) -> Iterator[Term]:
-    if setting.agents.hamiltonian:
-        yield Term(partial(_expand, setting), Part.MOTION)
+def terms(context: TermContext) -> Iterator[Term]:
+    if context.agents.hamiltonian:
+        yield Term(partial(_expand, context), Part.MOTION)
 
 
-def _expand(setting: Setting, at: Point, need: Need) -> Expansion:
-    hamiltonian, is_quadratic = setting.agents.hamiltonian, setting.agents.traits.quadratic
+def _expand(context: TermContext, at: Point, need: Need) -> Expansion:
+    hamiltonian = context.agents.hamiltonian
+    is_quadratic = context.agents.traits.quadratic
     assert hamiltonian
-    is_central = setting.patch.problem.lax_friedrichs_speed is not None
-    keys = [Variable(Role.UPWIND, k) for k in range(len(setting.patch.directions))]
+    is_central = context.patch.problem.lax_friedrichs_speed is not None
+    keys = [Variable(Role.UPWIND, k) for k in range(len(context.patch.directions))]
     slopes = [at[key] for key in keys]
     parts = _central(slopes) if is_central else _upwind(slopes)
     square: Array = parts[0] * parts[0]
@@ -53,7 +54,7 @@ def _expand(setting: Setting, at: Point, need: Need) -> Expansion:
         square += part * part
     if is_central:
         square *= 2
-    floor = SMALLEST_SLOPE if is_quadratic else _parabola_end(setting, at, need)
+    floor = SMALLEST_SLOPE if is_quadratic else _parabola_end(context, at, need)
     floor_square = floor**2
     p = np.sqrt(np.maximum(square, floor_square))
     wanted = [key for key in need.derivatives(["p"]) if key != ("p", "p") or not is_quadratic]
@@ -66,13 +67,14 @@ def _expand(setting: Setting, at: Point, need: Need) -> Expansion:
         if not is_quadratic:
             result[()] = result[()] - mobility * np.maximum(floor_square - square, 0.0) / 2
         return result
-    for name in need.seen:
+    for name in need.responses:
         if np.any(mixed := found.get(("p", name), 0.0)):
             mixed = mixed / p
             result |= {(key, name): mixed * part for key, part in zip(keys, parts, strict=True)}
     for k, key in enumerate(keys):
         if is_central:
-            result[key, key], result[keys[k & ~1], keys[k | 1]] = mobility / 4, -mobility / 4
+            result[key, key] = mobility / 4
+            result[keys[k & ~1], keys[k | 1]] = -mobility / 4
         else:
             # One of two equal neighbours counts as the higher, so that a flat u keeps its links.
             result[key, key] = mobility * (slopes[k] > 0 if k % 2 else slopes[k] >= 0)
@@ -93,14 +95,14 @@ def _upwind(slopes: list[Array]) -> list[Array]:
     return [np.maximum(slope, 0.0) for slope in slopes]
 
 
-def _parabola_end(setting: Setting, at: Point, need: Need) -> Array:
+def _parabola_end(context: TermContext, at: Point, need: Need) -> Array:
     """p₀: the slope between neighbours whose values share the first half of their digits.
 
     The parabola changes HJB by μ p₀² / U, relatively, and rounding U changes Fokker-Planck by
     μ ε U / h². The two are equal at p₀ = √ε U / h, whatever H is.
     """
     # A large constant in U moves no one, so it must not widen the parabola.
-    value = np.minimum(np.abs(at[VALUE]), setting.agents.scales.value)
-    spacing = min(axis.spacing for axis in setting.patch.mesh.axes)
+    value = np.minimum(np.abs(at[VALUE]), context.agents.scales.value)
+    spacing = min(axis.spacing for axis in context.patch.mesh.axes)
     lowest = max(SMALLEST_SLOPE, LEAST_SLOPE * need.secant)
     return np.maximum(value * (HALF_THE_DIGITS / spacing), lowest)

@@ -25,17 +25,18 @@ from ..look_ahead import Measure, densities_ahead
 from ..point import Point
 from ..stencil import accumulate
 from ..variables import LEAVE, Expansion, Need, Role, Variable, symmetric
-from .term import Part, Setting, Term
+from .term import Part, Term, TermContext
 
 
-def terms(setting: Setting) -> Iterator[Term]:
-    agents, patch = setting.agents, setting.patch
+def terms(context: TermContext) -> Iterator[Term]:
+    agents = context.agents
+    patch = context.patch
     viscosities = [patch.given(nu, "viscosity", "density") for nu in agents.viscosities]
-    yield Term(partial(_diffusion, setting, viscosities))
+    yield Term(partial(_diffusion, context, viscosities))
     for axis, drift in enumerate(agents.drift):
         # Along a controlled axis the drift is zero, since the control is the whole velocity.
         if not (agents.choices and agents.choices[axis]):
-            yield from _drift(setting, axis, drift)
+            yield from _drift(context, axis, drift)
     for transition in agents.transitions:
         if transition.rate.is_zero:
             continue
@@ -56,20 +57,22 @@ def _at_speeds(speeds: Mapping[Variable, Any], at: Point, need: Need) -> Expansi
     return result
 
 
-def _diffusion(setting: Setting, viscosities: list[Any], at: Point, need: Need) -> Expansion:
-    problem, speeds = setting.patch.problem, {}
-    added, numerical = at.regime.nu - problem.nu, (problem.lax_friedrichs_speed or 0.0) / 2
+def _diffusion(context: TermContext, viscosities: list[Any], at: Point, need: Need) -> Expansion:
+    problem = context.patch.problem
+    speeds = {}
+    added = at.regime.nu - problem.nu
+    numerical = (problem.lax_friedrichs_speed or 0.0) / 2
     for j in range(2 * len(viscosities)):
         nu = np.maximum(viscosities[j // 2] + added, 0.0) if added else viscosities[j // 2]
-        spacing = setting.patch.mesh.axes[j // 2].spacing
-        speeds[setting.differences.diffusive(j)] = nu / spacing + numerical
+        spacing = context.patch.mesh.axes[j // 2].spacing
+        speeds[context.differences.diffusive(j)] = nu / spacing + numerical
     return _at_speeds(speeds, at, need)
 
 
-def _drift(setting: Setting, axis: int, drift: Expression) -> Iterator[Term]:
+def _drift(context: TermContext, axis: int, drift: Expression) -> Iterator[Term]:
     jumps = {sign: Variable(Role.UPWIND, 2 * axis + (sign > 0)) for sign in (-1, 1)}
     if drift.arguments <= {"t", "x"}:
-        b = setting.patch.given(drift, "drift")
+        b = context.patch.given(drift, "drift")
         speeds = {jump: np.maximum(sign * b, 0.0) for sign, jump in jumps.items()}
         yield Term(partial(_at_speeds, {k: v for k, v in speeds.items() if v.any()}), Part.MOTION)
         return

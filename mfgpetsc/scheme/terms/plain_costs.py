@@ -18,23 +18,25 @@ from ...problem.probe import Probe
 from ..point import Point
 from ..scalars import multiplier_of, stationary_keys
 from ..variables import MASS, VALUE, Expansion, Need, symmetric
-from .term import Setting, Term
+from .term import Term, TermContext
 
 
-def terms(setting: Setting) -> Iterator[Term]:
-    patch, agents, problem = setting.patch, setting.agents, setting.patch.problem
+def terms(context: TermContext) -> Iterator[Term]:
+    patch = context.patch
+    agents = context.agents
+    problem = context.patch.problem
     if agents.discount:
         yield Term(partial(_linear, VALUE, agents.discount))
-    if ergodic := stationary_keys(problem, setting.population)[0]:
+    if ergodic := stationary_keys(problem, context.population)[0]:
         yield Term(partial(_linear, ergodic, 1.0))
     for name, weight in patch.moment_weights.items():
         members = problem.members(problem.moments[name].of)
-        if name in problem.charged and setting.population in members:
+        if name in problem.charged and context.population in members:
             yield Term(partial(_linear, multiplier_of(name), weight))
     running = [(agents.hamiltonian, 1), *((choice.cost, -1) for choice in agents.choices if choice)]
     for cost, sign in running:
         if cost and np.any(
-            share := _share_of_jumps(setting, cost.value, patch.mesh.time.value_times)
+            share := _cell_average_correction(context, cost.value, patch.mesh.time.value_times)
         ):
             yield Term(lambda at, _, values=sign * share: {(): at.given(values)})  # type: ignore[misc]
 
@@ -44,14 +46,16 @@ def _linear(variable: Hashable, factor: Any, at: Point, need: Need) -> Expansion
 
 
 class TerminalCost:
-    def __init__(self, setting: Setting) -> None:
-        patch, self.agents = setting.patch, setting.agents
-        self.time, self.target = patch.mesh.time, None
+    def __init__(self, context: TermContext) -> None:
+        patch = context.patch
+        self.agents = context.agents
+        self.time = patch.mesh.time
+        self.target = None
         horizon = np.array([self.time.horizon or 0.0])
         self.fields = {name: data(patch.x, horizon) for name, data in patch.problem.fields.items()}
         if self.agents.target:
-            self.target = patch.density(self.agents.target) * setting.target_scale
-        self.share = _share_of_jumps(setting, self.agents.terminal.value, horizon)
+            self.target = patch.density(self.agents.target) * context.target_scale
+        self.share = _cell_average_correction(context, self.agents.terminal.value, horizon)
 
     def derivatives(self, at: Point, need: Need) -> Expansion:
         """Those of g itself, at the last node in hand."""
@@ -71,7 +75,7 @@ class TerminalCost:
         density = MASS if "m" in at.patch.problem.charged else "m"
         shares = at.patch.trim(at.patch.cell_shares)
         rise = stiffness / shares if density == MASS else stiffness
-        slope = {(density,): rise} if "m" in need.seen else {}
+        slope = {(density,): rise} if "m" in need.responses else {}
         return {(): stiffness * (at[MASS][-1] - self.target) / shares, **slope}
 
     def expand(self, at: Point, need: Need) -> Expansion:
@@ -83,12 +87,13 @@ class TerminalCost:
         return result
 
 
-def _share_of_jumps(setting: Setting, cost: Any, times: Array) -> Any:
-    """What averaging over each cell adds to a cost that jumps in x, as at the edge of a toll.
+def _cell_average_correction(context: TermContext, cost: Any, times: Array) -> Any:
+    """A cost's mean over each cell less its value at the point, where it is discontinuous in x.
 
-    It counts only where it does not depend on the state, which two different states must show.
+    It is computed at two trial values of the crowd and of v, and kept only where both agree.
     """
-    patch, widths = setting.patch, setting.patch.cell_widths()
+    patch = context.patch
+    widths = context.patch.cell_widths()
     if not any(widths):
         return 0.0
     problem = patch.problem
@@ -105,13 +110,14 @@ def _share_of_jumps(setting: Setting, cost: Any, times: Array) -> Any:
     with np.errstate(all="ignore"):
         states = [
             (problem.probe, 0.0),
-            (problem.probe.varied(), 0.01 * setting.agents.scales.speed),
+            (problem.probe.varied(), 0.01 * context.agents.scales.speed),
         ]
         some = times[:: 1 + len(times) // 6]
         is_cut = cut_cells(in_state(states[0], some)(patch.padded_x), patch.mesh.dim)
         if not is_cut.any():
             return 0.0
-        x, functions = patch.x[:, is_cut], [in_state(state, times) for state in states]
+        x = patch.x[:, is_cut]
+        functions = [in_state(state, times) for state in states]
         first, second = (means(f, x, widths) - f(x) for f in functions)
         shares = zeros((len(times), *is_cut.shape))
         shares[:, is_cut] = np.where(np.isclose(first, second, rtol=1e-6, atol=0), first, 0.0)

@@ -28,7 +28,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Setting:
+class TermContext:
     """Where a term is to act. `target_scale` gives a target density the mass of this grid's m₀."""
 
     patch: Patch
