@@ -143,3 +143,18 @@ def test_resampling_warns_of_a_solutions_half_cells_and_not_of_a_smooth_density(
 
     assert any("double them" in text for text in warnings_for(solve(game, mfg_order=2).m))
     assert not warnings_for(np.exp(-np.linspace(0, 3, 41)))
+
+
+def test_a_terminal_cost_that_only_leaps_at_a_door_does_not_change_the_long_run():
+    game = mfg.Game(
+        mfg.Box((0, 1), 19, mfg.Exit(cost=0.1)),
+        controls=mfg.Control(lambda t, x, m, v: (v - 0.2) ** 2 / 2 + m),
+        initial=1,
+        source=0.3,
+        nu=0.05,
+        discount=1,
+        horizon=400,
+        steps=40,
+    )
+    stationary = solve(game, mfg_stationary=True)
+    assert solve(game).m[20] == pytest.approx(stationary.m, abs=1e-5)

@@ -30,7 +30,7 @@ GOLDEN = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True)
 class Feature:
-    """`sign` is 1 for a peak and -1 for a dip; `seen` is the grid's sum over the integral."""
+    """`sign` is 1 for a peak and -1 for a dip. `sampled_share` is the sum over the integral."""
 
     axis: int
     position: Array

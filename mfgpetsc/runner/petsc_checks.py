@@ -113,7 +113,7 @@ def parallel_replacements(
                 raise InputError(f"-{prefix}pc_type cholesky works on one rank only. Use lu.")
             elif kind == "lu" and not pivoting_package(ranks):
                 yield (
-                    f"-{prefix}pc_type lu: this PETSc has neither MUMPS nor SuperLU_DIST, so rank 0 "
-                    "factorises alone.",
+                    f"-{prefix}pc_type lu: this PETSc has neither MUMPS nor SuperLU_DIST, so "
+                    "rank 0 factorises alone.",
                     {prefix + key: value for key, value in PIVOTING_LU.items()},
                 )

@@ -4,7 +4,8 @@ That jump is one cell long, but the door is half a cell away. The difference is 
 all other errors, with one exception. A cost that is linear in the velocity may be the mere change
 of a potential that the terminal cost pays back, as when a firm sells its stock. Leaving then earns
 half a cell more than staying, and with the square-root speeds at a door that empties far too many.
-So the slope is shifted by that potential's: by L′(0)/2, or by the slope of g to the door if less.
+So the slope is shifted by that potential's: by L′(0)/2, or by the slope of g if that is less.
+That slope is taken on both sides of the last point, since a leap at the door pays nothing back.
 """
 
 from __future__ import annotations
@@ -46,6 +47,14 @@ def slope_shift(context: TermContext, choice: Choice, j: int) -> Any:
     with np.errstate(all="ignore"):
         linear = (end - 0.5) * choice.cost.derivatives(at, [("v",)]).get(("v",), 0.0)
         gap = agents.terminal.value(at) - inner(beyond, patch.directions[j], patch.ring)
-        slopes = np.broadcast_arrays(0.0, linear, 2 * gap / patch.mesh.axes[axis].spacing)
-        shift = np.nan_to_num(np.median(slopes, axis=0), posinf=0, neginf=0)
+        spacing = patch.mesh.axes[axis].spacing
+        behind = patch.x.copy()
+        behind[axis] -= (2 * end - 1) * spacing
+        behind = patch.in_box(behind)
+        fields = {name: data(behind, horizon) + at["v"] for name, data in problem.fields.items()}
+        fall = agents.terminal.value({**at, **fields, "x": behind}) - agents.terminal.value(at)
+        slopes = np.array(np.broadcast_arrays(linear, 2 * gap / spacing, fall / spacing))
+        # The least in size, or zero if they differ in sign.
+        shift = np.clip(0.0, slopes.min(axis=0), slopes.max(axis=0))
+        shift = np.nan_to_num(shift, posinf=0, neginf=0)
     return np.asfortranarray(shift.reshape(patch.x.shape[1:])) if shift.any() else 0.0
