@@ -64,3 +64,18 @@ def test_a_stationary_logarithmic_cost_needs_no_direct_solver(capsys):
     solution = mfg.solve(game)
     assert not {"stronger", "direct"} & set(capsys.readouterr().out.split())
     assert solution.m.min() < 1e-6 * solution.m.max()
+
+
+@pytest.mark.parametrize("options", [{}, {"pc_type": "mg"}])
+def test_prices_are_eliminated_when_the_last_coarse_point_holds_only_data(options):
+    game = mfg.Game(
+        mfg.Box((0, 1), 32, mfg.Dirichlet(0, 1)),
+        hamiltonian=lambda t, x, m, p, rent: p**2 / 2 - rent * x[0] - m,
+        couplings={"centre": mfg.Moment(lambda x: x[0])},
+        prices={"rent": mfg.Price(lambda centre, rent: centre - 0.5 - rent / 100, 0.1)},
+        initial=1,
+        nu=0.05,
+        steps=12,
+    )
+    direct = solve(game, mfg_preconditioner="direct").prices["rent"]
+    assert solve(game, **options).prices["rent"] == pytest.approx(direct, abs=1e-4)

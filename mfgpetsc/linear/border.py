@@ -175,7 +175,8 @@ class Elimination:
         system = self.system
         (count, nodes) = self.shape
         numbers = multigrid.coarsest_numbers().ravel(order="F")
-        points = system.comm.allreduce(int(numbers.max()), op=max) + 1
+        factors = multigrid.coarsest_factors()
+        points = factors.mat.getSize()[0] // (system.shape[0] * nodes)
         members = (numbers[:, None] == np.arange(points)).astype(np.float32)
 
         def summed(parts: dict[tuple[int, int], Array]) -> Array:
@@ -193,9 +194,7 @@ class Elimination:
             right = np.zeros((system.shape[0], nodes, points, len(batch)))
             number, node = np.divmod(batch, nodes)
             right[:, node, :, np.arange(len(batch))] = b[:, number, node].swapaxes(0, 1)
-            products.append(
-                np.einsum("fsnp,fnpk->ksn", c, multigrid.solve_coarsest(right), optimize=True)
-            )
+            products.append(np.einsum("fsnp,fnpk->ksn", c, factors.solve(right), optimize=True))
         return np.concatenate(products).reshape(len(columns), -1)
 
     def row_weights(self) -> Array:

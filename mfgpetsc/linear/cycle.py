@@ -92,8 +92,8 @@ class VCycle:
     def coarsest_numbers(self) -> Array:
         return on_finest(self.grids, np.arange(self.last.rates.size), self.system.free)
 
-    def solve_coarsest(self, right: Array) -> Array:
-        return self.factors.solve(right)
+    def coarsest_factors(self) -> CoarsestFactors:
+        return self.factors
 
     def destroy(self) -> None:
         self.factors.destroy()

@@ -11,6 +11,7 @@ from ..grid.compiled_matrix import CompiledMatrix
 from ..grid.system import System
 from ..runtime import database
 from ..scheme.stencil import Stencil
+from .coarsest import CoarsestFactors
 from .cycle import VCycle
 from .pcmg import CompiledLevels, PetscLevels
 
@@ -52,9 +53,9 @@ class Multigrid:
         """Each local point's global number on the coarsest level; −1 if it holds data."""
         return self.levels.coarsest_numbers()
 
-    def solve_coarsest(self, right: Array) -> Array:
-        """Collective. Every rank gives and gets (fields, nodes, points, right-hand sides)."""
-        return self.levels.solve_coarsest(right)
+    def coarsest_factors(self) -> CoarsestFactors:
+        """Collective. They solve for (fields, nodes, points, right-hand sides) on every rank."""
+        return self.levels.coarsest_factors()
 
     def destroy(self) -> None:
         self.pc.destroy()

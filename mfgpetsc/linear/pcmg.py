@@ -145,12 +145,12 @@ class PetscLevels:
     def coarsest_numbers(self) -> Array:
         return on_finest(self.grids, self.numbers, self.system.free)
 
-    def solve_coarsest(self, right: Array) -> Array:
+    def coarsest_factors(self) -> CoarsestFactors:
         if self._factors is None:
             coarse = [*(matrix.mat for matrix in self.matrices), *self.across_ranks]
             mat = coarse[-1] if coarse else self.pc.getOperators()[1]
             self._factors = CoarsestFactors(gathered(mat, self.system.comm))
-        return self._factors.solve(right)
+        return self._factors
 
     def _forget_factors(self) -> None:
         if self._factors:

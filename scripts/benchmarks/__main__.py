@@ -108,6 +108,11 @@ def laws() -> None:
     subprocess.run([sys.executable, "-m", "laws", *options], cwd=SCRIPTS, check=True)
 
 
+def ablation() -> None:
+    print("\n### Heuristics\n", flush=True)
+    subprocess.run([sys.executable, "-m", "benchmarks.ablation"], cwd=SCRIPTS, check=True)
+
+
 def estimates() -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.estimates"], cwd=SCRIPTS, check=True)
 
@@ -119,7 +124,7 @@ def kernels() -> None:
 # The sweep and the laws come last, since a fault in one of their games ends the run.
 PARTS = {
     part.__name__: part
-    for part in (baselines, accuracy, estimates, targets, variants, kernels, reach, laws)
+    for part in (baselines, accuracy, estimates, targets, variants, kernels, ablation, reach, laws)
 }
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ class Result(NamedTuple):
     verdict: str
     seconds: float
     unknowns: int = 0
+    log: str = ""
 
 
 def problems(seed: int, count: int, family: str = "paper") -> Iterator[Problem]:
@@ -54,17 +55,17 @@ def attempt(problem: Problem, order: int = 1, limit: float = 0.0) -> Result:
         with contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
             solution = mfg.solve(model, options | {"mfg_order": order})
     except mfg.ConvergenceError:
-        return Result("FAILED", time.process_time() - start)
+        return Result("FAILED", time.process_time() - start, log=log.getvalue())
     except Exception:
         if not 0 < limit <= 1.2 * (time.process_time() - start):
             raise
-        return Result("TOO SLOW", limit)
+        return Result("TOO SLOW", limit, log=log.getvalue())
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
     nodes = order * solution.history["nt"][-1] or 1
     unknowns = 2 * nodes * math.prod(map(len, solution.x)) * max(len(solution.populations), 1)
     verdict = "fell back" if "falling back" in log.getvalue() else "converged"
-    return Result(verdict, time.process_time() - start, unknowns)
+    return Result(verdict, time.process_time() - start, unknowns, log.getvalue())
 
 
 def main() -> int:
