@@ -241,7 +241,7 @@ def test_both_multigrids_solve_and_share_their_coarsest_operator(case):
         assert ((numbers >= 0) == system.free).all()
         points = system.comm.allreduce(numbers.max(), MPI.MAX) + 1
         right = np.random.default_rng(0).random((*system.shape[:2], points, 3))
-        solutions.append(multigrid.solve_coarsest(right))
+        solutions.append(multigrid.coarsest_factors().solve(right))
     assert np.abs(solutions[0] - solutions[1]).max() < 1e-5 * np.abs(solutions[1]).max()
 
 
@@ -254,7 +254,7 @@ def test_a_grid_with_no_coarse_levels_is_its_own_coarsest(kind):
     mine = slice(*b.getOwnershipRange())
     b.array[:] = right.ravel(order="F")[mine]
     ksp.solve(b, x)
-    assert np.allclose(multigrid.solve_coarsest(right).ravel(order="F")[mine], x.array)
+    assert np.allclose(multigrid.coarsest_factors().solve(right).ravel(order="F")[mine], x.array)
 
 
 @pytest.mark.parametrize(
@@ -311,7 +311,9 @@ def test_links_in_time_may_vary(case):
         x.array, abs=1e-5
     )
     right = np.random.default_rng(2).random((*system.shape[:2], ours.levels.last.rates.size, 1))
-    assert ours.solve_coarsest(right) == pytest.approx(general.solve_coarsest(right), rel=1e-4)
+    assert ours.coarsest_factors().solve(right) == pytest.approx(
+        general.coarsest_factors().solve(right), rel=1e-4
+    )
 
 
 def test_links_in_time_that_u_and_m_do_not_share_are_refused():

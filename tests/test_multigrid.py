@@ -47,8 +47,8 @@ def test_compiled_coarse_operators_equal_those_of_numpy(boundary, cells):
         for kind in ("stencil", "baij"):
             with database.overriding({"mat_type": kind}):
                 newton = Newton(run.target, run.settings, Variant("multigrid"))
-                newton.jacobian.update(random_state(run), newton.step.preconditioner)
-            levels = newton.step.preconditioner.levels
+                newton.jacobian.update(random_state(run), newton.linearisation.preconditioner)
+            levels = newton.linearisation.preconditioner.levels
             matrix = (levels.matrix if kind == "stencil" else levels.matrices[-1]).mat
             coarse.append(matrix.getValues(*[range(matrix.getSize()[0])] * 2))
             newton.destroy()

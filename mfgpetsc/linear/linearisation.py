@@ -255,7 +255,7 @@ class Linearisation:
         return fields
 
     def destroy(self) -> None:
-        for item in (self.inner, self.preconditioner, self.jacobian):
+        for item in (self.ksp, self.inner, self.preconditioner, self.jacobian):
             if item is not None:
                 item.destroy()
         # These refer back to this object, and would keep their arrays until a collection.

@@ -115,7 +115,7 @@ def cleared(run: Workspace, guess: State) -> Outcome:
         else:
             prices = last.prices + last.proposal / max(np.abs(last.proposal / caps).max(), 1.0)
     # A price that balances births and deaths cannot be varied alone, since the mass moves with it.
-    if failed and (outcome := run.newton(trials[0].state)).converged:
+    if (outcome := run.newton(trials[0].state)).converged:
         return outcome
     return Outcome(guess, cause=_diagnosis(names, trials))
 
