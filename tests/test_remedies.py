@@ -8,12 +8,15 @@ import re
 
 import numpy as np
 import pytest
+from benchmarks.ablation import HEURISTICS
 from games import solve
 from test_second_order import GAMES, NU, hopf_cole
 
 import mfgpetsc as mfg
+from mfgpetsc.base.tuning import TUNING
 from mfgpetsc.solvers.newton import Newton, Safeguard
 from mfgpetsc.solvers.outcome import Iterate, Outcome
+from mfgpetsc.strategies.fallbacks import FALLBACKS
 
 GAME = GAMES["coupled"]
 FIRST_ORDER = {"mfg_n": 40, "mfg_nt": 8, "mfg_method": "newton", "mfg_tol": 1e-9}
@@ -108,3 +111,53 @@ def test_a_first_order_answer_does_not_pass_for_one_of_the_second(refuse, capsys
     assert remedies(capsys) == [DAMPING]
     assert not caught.value.solution.converged
     assert caught.value.solution.attributes["blend"] == 0
+
+
+def test_a_finer_grid_that_fails_is_reached_from_a_higher_viscosity(refuse, capsys):
+    options = FIRST_ORDER | {"mfg_method": "auto", "mfg_n": 60}
+    expected = solve(GAME, **options)
+    highest = [0.0]
+
+    def is_refused(guess, _):
+        if guess.system.mesh.cells == (60,):
+            highest[0] = max(highest[0], guess.regime.nu)
+            return highest[0] == NU
+        return False
+
+    refuse(is_refused)
+    assert_same(mfg.solve(GAME, options), expected)
+    assert remedies(capsys) == [DAMPING, "a higher viscosity"]
+
+
+def test_more_steps_at_order_2_are_reached_by_way_of_order_1(refuse, capsys):
+    options = SECOND_ORDER | {"mfg_method": "auto"}
+    expected = solve(GAME, **options)
+    corrections = []
+
+    def is_refused(guess, _):
+        mesh = guess.system.mesh
+        if (mesh.cells, mesh.steps, mesh.order) == ((20,), 8, 2):
+            corrections.append(guess.regime.correction)
+            return min(corrections) == 1
+        return False
+
+    refuse(is_refused)
+    assert_same(mfg.solve(GAME, options), expected)
+    assert remedies(capsys) == ["order 1 first"]
+
+
+def test_a_grid_that_no_remedy_solves_lets_the_next_start_afresh(refuse, capsys):
+    options = FIRST_ORDER | {"mfg_method": "auto", "mfg_n": 60}
+    expected = solve(GAME, **options)
+    refuse(lambda guess, _: guess.system.mesh.cells == (30,))
+    assert_same(mfg.solve(GAME, options), expected)
+    assert remedies(capsys) == [DAMPING, "a higher viscosity", WEAKER_COUPLING]
+
+
+@pytest.mark.parametrize("name", HEURISTICS)
+def test_every_heuristic_can_be_turned_off_and_on(name):
+    before = vars(TUNING).copy(), FALLBACKS.copy()
+    heuristic = HEURISTICS[name]
+    with heuristic.turned_off():
+        assert heuristic.stand_ins or (vars(TUNING), FALLBACKS) != before
+    assert (vars(TUNING), FALLBACKS) == before

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 from ..base.tuning import TUNING
 from ..grid.system import State
@@ -13,6 +12,7 @@ from ..options.settings import Handoff, Method
 from ..scheme.variables import Regime
 from ..solvers.outcome import Outcome
 from .continuation import Coordinate, Leg, Position
+from .start import Start
 from .step_rules import ScheduledSteps
 from .viscosities import first_viscosity, next_viscosity
 from .workspace import Workspace
@@ -52,30 +52,29 @@ class DampedPicard:
         return outcome
 
 
-def picard_leg(run: Workspace, theta: float) -> Leg:
+def picard_leg(run: Workspace, start: Start | None) -> Leg:
     """By itself Picard goes straight to the game's viscosity, unless there is a schedule."""
     settings = run.settings
     goal = run.problem.nu
-    descends = settings.method == Method.HYBRID or bool(settings.nu_schedule)
-    following = partial(next_viscosity, run.problem, settings, goal)
 
-    def origin(position: Position) -> tuple[float, bool] | float:
-        """Until a viscosity is solved, the coordinate is the one to begin with, in a tuple."""
-        if not descends:
-            return (goal, False)
-        if position.is_solved:
-            return position.solution.regime.nu
-        if position.state:
-            return (position.state.regime.nu, False)
-        return (first_viscosity(run.problem, settings, goal), False)
+    def following(nu: float | None) -> float:
+        """`nu` is None until a viscosity has been solved."""
+        if settings.method == Method.PICARD and not settings.nu_schedule:
+            return goal
+        if nu is not None:
+            return next_viscosity(run.problem, settings, goal, nu)
+        return start.source.regime.nu if start else first_viscosity(run.problem, settings, goal)
 
+    theta = settings.theta
+    if start and start.theta:
+        theta = min(theta, start.theta)
     return Leg(
         Coordinate.VISCOSITY,
         goal,
         lambda position, _: position.state,
         DampedPicard(run, theta),
-        ScheduledSteps(lambda nu: nu[0] if isinstance(nu, tuple) else following(nu)),
-        origin,
+        ScheduledSteps(following),
+        origin=lambda position: position.solution.regime.nu if position.is_solved else None,
         phase="Picard",
     )
 

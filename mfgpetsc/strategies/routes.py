@@ -54,12 +54,11 @@ def route_from(run: Workspace, start: Start | None) -> list[Leg]:
         return _auto_route(run, start)
     if method == Method.NEWTON:  # The paper's Algorithm 3.
         return [*_placing_legs(run, start, halvings=0), *final_legs(run, "Newton")]
-    theta = min(run.settings.theta, (start and start.theta) or 1.0)
     if method == Method.PICARD:
-        return [picard_leg(run, theta)]
+        return [picard_leg(run, start)]
     if start and start.theta is None:  # Newton had already taken over.
         return final_legs(run, "3 Newton")
-    return [handing_over(run, picard_leg(run, theta)), *final_legs(run, "3 Newton")]
+    return [handing_over(run, picard_leg(run, start)), *final_legs(run, "3 Newton")]
 
 
 def final_legs(run: Workspace, phase: str) -> list[Leg]:
