@@ -1,4 +1,4 @@
-"""The numbers that steer a solve. None of them changes the equations or the rule for convergence.
+"""The numbers that steer a solve. None of them changes the scheme or the rule for convergence.
 
 Each is a count, a share, or a multiple of the game's own scales. `scripts/benchmark ablation`
 turns off the heuristics that they belong to, one at a time, and shows what each one gains.
@@ -42,8 +42,12 @@ class Tuning:
     # Coarser grids than these, in one, two and three dimensions, say too little about the next.
     fewest_cells: tuple[int, int, int] = (24, 14, 8)
     fewest_steps: int = 8
+    # A coarser grid must have no more than this share of the unknowns.
+    worthwhile_coarsening: float = 0.6
     # The fewest and the most Euler steps of the solution that places those of order 2.
     placing_steps: tuple[int, int] = (16, 48)
+    # The share of those steps that is spread evenly, wherever the solution bends.
+    evenly_placed: float = 0.2
     # The passes of pointwise relaxation that mend an interpolated U at its kinks.
     relaxations: int = 2
 
@@ -74,6 +78,10 @@ class Tuning:
     secant_width: float = 2.0
     # The relative accuracy of a linear solve follows the size of the last update, within these.
     linear_accuracy: tuple[float, float] = (1e-3, 1e-2)
+    # Near the solution, multigrid keeps its factors while it needs fewer iterations than this.
+    iterations_with_old_factors: int = 8
+    # An unfinished linear solve has failed if it leaves more than this share of its residual.
+    no_progress: float = 0.9
 
     # Damped updates.
     # The relative change of M in one update that they aim for.
@@ -81,8 +89,29 @@ class Tuning:
     # The first cost of added density, and the first rate of relaxation, in the game's scales.
     damping_cost: float = 0.03
     damping_rate: float = 0.1
+    # The least and the greatest factor by which one update changes the damping.
+    damping_factors: tuple[float, float] = (1 / 3, 4.0)
+    # As multiples of the first: the damping that counts as none, and the greatest.
+    damping_levels: tuple[float, float] = (1e-3, 100.0)
 
     # Linear solvers.
+    # The most Krylov iterations and those between restarts: in general, and for plain multigrid.
+    krylov_limits: tuple[int, int] = (100, 40)
+    plain_multigrid_limits: tuple[int, int] = (40, 20)
+    # The unknowns a rank up to which a fallback may use PETSc's matrices, at a kilobyte for each.
+    affordable_unknowns: int = 1_500_000
+    # The Schur complement of so few scalars is formed exactly.
+    few_scalars: int = 8
+    # That of more is taken to be their own block, while the fields feed back less than this.
+    weak_feedback: float = 1.5
+    # A kernel with more of its weight on one point is nearly local, which suits multigrid.
+    nearly_local: float = 0.02
+    # Of each step's solve in a preconditioning sweep. A strong coupling magnifies its error.
+    sweep_accuracy: float = 1e-6
+    # Up to this many points, times those on a cut across them, times the ranks, LU solves a step.
+    small_step: float = 1.3e6
+    # By dimension, the points up to which it solves one stationary equation.
+    small_stationary_step: tuple[int, int, int] = (10**7, 300_000, 30_000)
     # With this many Krylov iterations an update, multigrid may be slower than sweeps in time.
     slow_multigrid: int = 20
     # Seconds for a factorisation: below the first it comes before sweeps, above the second never.
@@ -97,10 +126,18 @@ class Tuning:
 
     # The search for stationary prices.
     price_trials: int = 40
+    price_trial_accuracy: float = 1e-4
+    # A price may first change by this share of its guess. A trial that fails, or one that
+    # succeeds, multiplies that by these factors.
+    first_price_change: float = 0.25
+    price_change_factors: tuple[float, float] = (1 / 3, 1.5)
     # Newton takes over when its update would change the density by less than this share.
     near_clearing: float = 0.1
 
-    # The hybrid: the sweeps that Newton's method needs for one viscosity, with multigrid.
+    # Picard and the hybrid.
+    least_theta: float = 0.02
+    anderson_depth: int = 10
+    # The sweeps that Newton's method needs for one viscosity, with multigrid.
     newton_stage_work: float = 10.0
 
 

@@ -47,7 +47,7 @@ def require_pointwise(problem: Problem, agents: Agents) -> None:
     names = ["p", "v", *problem.densities, *game.couplings, *game.fields, *game.prices]
     sizes = {**problem.probe.peaks, **problem.probe.sizes}
     block = {
-        name: np.asfortranarray(sizes.get(name, 1.0) * random.uniform(0.05, 0.9, shape))
+        name: np.asfortranarray((sizes.get(name) or 1.0) * random.uniform(0.05, 0.9, shape))
         for name in names
     }
     t = np.linspace(0, mesh.time.value_times[-1], 7).reshape(-1, *[1] * mesh.dim)

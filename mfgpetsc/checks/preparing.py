@@ -19,7 +19,7 @@ from ..problem.game_binding import bound
 from ..problem.problem import Agents, Problem
 from .examine import require_pointwise
 from .own_scales import scales_of
-from .probing import initial_crowd, probe_of
+from .probing import initial_crowd, probe_of, with_varying_moments
 from .traits import differentiating, with_traits
 
 
@@ -30,7 +30,8 @@ def prepared(game: Game, order: int = 1, **more: Any) -> Problem:
         marked = [_with_zero_rates_marked(problem, agents) for agents in problem.populations]
         problem = replace(problem, populations=tuple(marked), probe=probe_of(problem))
         known = [_examined(problem, agents) for agents in problem.populations]
-    return replace(problem, populations=tuple(known))
+        problem = replace(problem, populations=tuple(known))
+        return replace(problem, probe=with_varying_moments(problem))
 
 
 def _examined(problem: Problem, agents: Agents) -> Agents:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..problem.common_mistakes import explained
 from ..problem.mesh import stacked_grid
 from ..problem.probe import Probe
 from ..problem.problem import Agents, Problem
@@ -48,7 +49,22 @@ def probe_of(problem: Problem) -> Probe:
     probe = Probe(problem.fields, problem.game.prices, peaks, moments)
     for name, guess in probe.price_guesses(mesh.time.value_times).items():
         sizes[name] = float(np.abs(guess).max())
-    return replace(probe, sizes={k: sizes.get(k) or 1.0 for k in (*moments, *problem.excess)})
+    return replace(probe, sizes={k: sizes.get(k, 0.0) for k in (*moments, *problem.excess)})
+
+
+def with_varying_moments(problem: Problem) -> Probe:
+    """The probe with sizes for the moments of velocity or of prices. It needs the game's scales."""
+    probe = problem.probe
+    x = problem.mesh.lattice(64)
+    mass = problem.scales.density * _volume(problem)
+    prices = {name: probe.sizes[name] for name in problem.excess}
+    v = [np.full(x.shape[1:], length / problem.scales.time) for length in problem.scales.lengths]
+    sizes = dict(probe.sizes)
+    for name, weight in problem.varying_weights.items():
+        with explained(f"weight of {name!r}"):
+            values = np.nan_to_num(weight({**prices, "x": x, "v": v}), posinf=0, neginf=0)
+        sizes[name] = float(np.abs(values).mean() * mass)
+    return replace(probe, sizes=sizes)
 
 
 def _volume(problem: Problem) -> float:

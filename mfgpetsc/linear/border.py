@@ -21,13 +21,11 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, zeros
+from ..base.tuning import TUNING
 from ..grid.system import Slab, System
 from ..runtime.parallel import global_sum
 from ..scheme.stencil import Entry
 
-FEW = 8
-# S may be taken for D while D⁻¹ C A⁻¹ B is smaller than this.
-WEAK_FEEDBACK = 1.5
 COARSE_BATCH_VALUES = 5_000_000
 
 
@@ -136,10 +134,12 @@ class Elimination:
         self.responses: list[Array] = []
         self.inverse: Array | None = None
         self.corner_inverse = _inverse(border.corner)
-        if count * nodes <= FEW:
+        if count * nodes <= TUNING.few_scalars:
             self.responses = [self._response(unit) for unit in units]
             self._invert([self._rows(response) for response in self.responses])
-        elif (is_direct and nodes * count <= 10 * FEW) or self._feedback() > WEAK_FEEDBACK:
+        elif (
+            is_direct and nodes * count <= 10 * TUNING.few_scalars
+        ) or self._feedback() > TUNING.weak_feedback:
             if multigrid:
                 self._invert(self._coarse_columns(multigrid))
             else:

@@ -35,7 +35,13 @@ class Linear(StrEnum):
 
 MULTIGRIDS = (Linear.MULTIGRID, Linear.STRONG)
 MAX_KRYLOV_VALUES = 50_000_000
-KRYLOV = {"ksp_type": "fgmres", "ksp_max_it": 100, "ksp_gmres_restart": 40}
+
+
+def _limits(iterations: int, restart: int) -> dict[str, object]:
+    return {"ksp_max_it": iterations, "ksp_gmres_restart": restart}
+
+
+KRYLOV = {"ksp_type": "fgmres", **_limits(*TUNING.krylov_limits)}
 
 
 def first_linear_solver(settings: Settings, mesh: Mesh, given: Given) -> Linear:
@@ -66,7 +72,7 @@ def matrix_kind(name: Linear, settings: Settings, mesh: Mesh, ranks: int, given:
 
 def _multigrid_options(kind: str, ranks: int, *, strong: bool) -> dict[str, object]:
     given = database.current()
-    plain = {"ksp_max_it": 40, "ksp_gmres_restart": 20}
+    plain = _limits(*TUNING.plain_multigrid_limits)
     if kind == "stencil" and not strong and not asks_for_pcmg(given):
         return KRYLOV | plain | krylov.options(given)
     options = KRYLOV | {
@@ -128,7 +134,7 @@ def separator(mesh: Mesh) -> int:
 
 def general_matrix_is_affordable(mesh: Mesh, ranks: int) -> bool:
     """Whether a fallback may use PETSc's matrices and factors, at a kilobyte for each unknown."""
-    return mesh.unknowns < 1_500_000 * ranks
+    return mesh.unknowns < TUNING.affordable_unknowns * ranks
 
 
 def factorisation_seconds(system: System) -> float:

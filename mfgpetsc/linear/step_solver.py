@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 
 from ..base.arrays import Array, filled
+from ..base.tuning import TUNING
 from ..grid.matrix import StencilMatrix
 from ..grid.system import System
 from ..runtime import database
 from ..runtime.petsc import PETSc, reason_name
 from ..scheme.stencil import Offset, Stencil, space_time, star
 from .direct import direct_options
-
-LARGEST_COPIED = {1: 10**7, 2: 300_000, 3: 30_000}
 
 
 class SweepFailure(ArithmeticError):
@@ -23,7 +22,11 @@ def step_options(system: System, prefix: str, method: str) -> dict[str, object]:
     """`method` is a -mfg_picard_solver, or "copied_lu": each rank factorises the whole step."""
     ranks = system.comm.size
     mesh = system.mesh
-    if method == "auto" and mesh.stationary and math.prod(mesh.shape) <= LARGEST_COPIED[mesh.dim]:
+    if (
+        method == "auto"
+        and mesh.stationary
+        and math.prod(mesh.shape) <= TUNING.small_stationary_step[mesh.dim - 1]
+    ):
         method = "copied_lu"  # Without a time step, the system is too stiff for ILU.
     if method in ("lu", "copied_lu") or (method == "auto" and system.mesh.dim == ranks == 1):
         built_in = ranks == 1 or method == "copied_lu"

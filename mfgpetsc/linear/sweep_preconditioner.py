@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, largest, zeros
+from ..base.tuning import TUNING
 from ..grid.system import Slab, State, System
 from ..runtime.parallel import global_largest
 from ..scheme.equations import Equations
@@ -16,19 +17,12 @@ from ..scheme.variables import Need
 from .marching import sweep
 from .step_solver import StepSolver, SweepFailure
 
-# Of each step's solve. A strong coupling magnifies its error: 1e-3 doubles the outer iterations.
-ACCURACY = 1e-6
-# Up to this many points, times those on a cut across them, times the ranks, LU is quickest.
-SMALL_STEP = 1.3e6
-# A kernel with more of its weight on one point is nearly local, which suits multigrid.
-LARGEST_LOCAL_SHARE = 0.02
-
 
 def sweeps_suit(state: State, target: System) -> bool:
     """Whether agents feel m through wide couplings alone, so that sweeps invert all the rest."""
     shares = [abs(convolution.local_share) for convolution in target.convolutions.values()]
     problem = target.problem
-    if not shares or max(shares) > LARGEST_LOCAL_SHARE or problem.excess or target.mesh.stationary:
+    if not shares or max(shares) > TUNING.nearly_local or problem.excess or target.mesh.stationary:
         return False
     local_costs = [0.0]
 
@@ -53,7 +47,7 @@ class SweepPreconditioner:
         self.system = system
         points = math.prod(system.mesh.shape)
         if method == "auto":
-            is_small = points**2 / max(system.mesh.shape) * system.comm.size <= SMALL_STEP
+            is_small = points**2 / max(system.mesh.shape) * system.comm.size <= TUNING.small_step
             method = "copied_lu" if is_small else "ilu"
         self.solvers = {
             field: [StepSolver(system, field, prefix, method) for _ in range(system.shape[1])]
@@ -84,7 +78,9 @@ class SweepPreconditioner:
 
         def solve_step(nodes: slice, entering: Array) -> Array:
             solver = self.solvers[field][nodes.start]
-            result[:, nodes] = solver.solve(right[:, nodes] + link * entering[:, None], ACCURACY)
+            result[:, nodes] = solver.solve(
+                right[:, nodes] + link * entering[:, None], TUNING.sweep_accuracy
+            )
             return result[:, nodes]
 
         steps = [slice(n, n + 1) for n in range(right.shape[1])]

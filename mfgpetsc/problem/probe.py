@@ -25,7 +25,7 @@ class Probe:
 
     peaks: each local density and convolution, where the initial crowd is thickest.
     moments: their values for the initial crowd; zero if they need a velocity or a price.
-    sizes: for each moment and price, the magnitude that it may have.
+    sizes: for each moment and price, the magnitude that it may have; zero if that is unknown.
     offset: what is added to the moments and prices, as a share of those sizes.
     """
 
@@ -50,7 +50,7 @@ class Probe:
             variables[name] = filled(np.reshape(values, column), shape)
         scalars: dict[str, Any] = {**self.moments, **self.price_guesses(times)}
         for name, values in scalars.items():
-            values = values + self.offset * self.sizes[name]
+            values = values + self.offset * (self.sizes[name] or 1.0)
             variables[name] = filled(values, times.shape).reshape(column)
         return variables
 

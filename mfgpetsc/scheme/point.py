@@ -64,7 +64,7 @@ class Point(dict):
         if not self.patch.all_free:
             # Where there is no one and nothing to solve for, a term like log m must stay finite.
             m = m.copy(order="F")
-            stand_in = 1.0 if self.patch.problem.steep_at_zero else TINY
+            stand_in = self.agents.scales.density if self.patch.problem.steep_at_zero else TINY
             m[empty] = np.where(m[empty] > 0, m[empty], stand_in)
         return m
 

@@ -17,6 +17,7 @@ which agents switch has a λ and a μ of its own.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,10 +35,12 @@ class Scalar:
     """`weights` gives, on a patch's ring, the part of the integrand that is linear in the fields.
 
     Any other part is the row of that name in `Equations`.
+    size: what the equation's terms may amount to, by the game's own scales.
     """
 
     key: Hashable
     local: Expression
+    size: float
     weights: Callable[[Patch], Mapping[int, Any]] = field(default=lambda _: {})
 
 
@@ -60,23 +63,32 @@ def multiplier_of(moment: str) -> Variable:
 
 
 def scalars_of(problem: Problem, masses: Sequence[float]) -> list[Scalar]:
+    sizes = problem.probe.sizes
+    scales = problem.scales
+
     def itself(key: Hashable) -> Expression:
         return Expression(lambda variables: variables[key], frozenset([key]))
 
     def moment(name: str) -> Scalar:
         fields = [field_of(k, M) for k in problem.members(problem.moments[name].of)]
         if name in problem.varying_weights:
-            return Scalar(name, itself(name))
-        return Scalar(name, itself(name), lambda p: dict.fromkeys(fields, p.moment_weights[name]))
+            return Scalar(name, itself(name), sizes[name])
+        return Scalar(
+            name, itself(name), sizes[name], lambda p: dict.fromkeys(fields, p.moment_weights[name])
+        )
 
     def total(key: Hashable, group: list[int], which: int) -> Scalar:
         value = sum(masses[k] for k in group) if which == M else 0.0
         weights = {field_of(k, which): 1.0 for k in group}
-        return Scalar(key, Expression(lambda _: value), lambda _: weights)
+        size = value if which == M else scales.value * math.prod(scales.lengths)
+        return Scalar(key, Expression(lambda _: value), size, lambda _: weights)
 
-    scalars = [*map(moment, problem.moments), *(Scalar(*pair) for pair in problem.excess.items())]
-    for key in map(multiplier_of, problem.charged_moments):
-        scalars.append(Scalar(key, itself(key)))
+    scalars = [moment(name) for name in problem.moments]
+    scalars += [Scalar(name, excess, sizes[name]) for name, excess in problem.excess.items()]
+    for name in problem.charged_moments:
+        key = multiplier_of(name)
+        total_cost = scales.running_cost * scales.density * math.prod(scales.lengths)
+        scalars.append(Scalar(key, itself(key), total_cost / (sizes[name] or 1.0)))
     for group in problem.groups:
         ergodic, balance = stationary_keys(problem, group[0])
         if ergodic:

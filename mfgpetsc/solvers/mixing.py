@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.tuning import TUNING
 from ..runtime.parallel import Comm, global_sum
 
 
@@ -16,8 +17,6 @@ def _dot(first: Array, second: Array) -> float:
 
 class AdaptiveDamping:
     """Aitken's rule: the θ that would have cancelled the last change in the defect."""
-
-    LEAST = 0.02
 
     def __init__(self, theta: float, comm: Comm) -> None:
         self.theta = theta
@@ -31,7 +30,7 @@ class AdaptiveDamping:
             sums = np.array([_dot(self.defect, change), _dot(change, change)])
             along, length = global_sum(self.comm, sums)
             if length > 0:
-                self.theta = float(np.clip(-self.theta * along / length, self.LEAST, 1.0))
+                self.theta = float(np.clip(-self.theta * along / length, TUNING.least_theta, 1.0))
         self.defect = defect
         return m + self.theta * defect
 
@@ -39,13 +38,11 @@ class AdaptiveDamping:
 class Anderson:
     """Anderson mixing: the damped step from the combination of iterates with least defect."""
 
-    DEPTH = 10
-
     def __init__(self, theta: float, comm: Comm) -> None:
         self.theta = theta
         self.comm = comm
         self.last: tuple[Array, Array] | None = None
-        self.changes: deque[tuple[Array, Array]] = deque(maxlen=self.DEPTH)
+        self.changes: deque[tuple[Array, Array]] = deque(maxlen=TUNING.anderson_depth)
 
     def __call__(self, m: Array, image: Array) -> Array:
         defect = image - m

@@ -165,14 +165,13 @@ class Newton:
         is_steady = now.update_size < TUNING.small_update and not now.damping
         # A small update may still change a thin density, and so its weights, many times over.
         is_steady &= not self.jacobian.is_relative
-        keep = is_steady and snes.getKSP().getIterationNumber() < 8 if self.chooses_reuse else None
-        damping = Damping(secant=now.secant)
+        is_steady &= snes.getKSP().getIterationNumber() < TUNING.iterations_with_old_factors
+        keep = is_steady if self.chooses_reuse else None
+        damping = Damping(secant=now.secant, tangents=now.tangents)
         if now.damping:
-            level = now.damping.level
-            damping = Damping(
-                level * now.damping.crowding, level * now.damping.relaxation, now.secant
-            )
-        damping = replace(damping, tangents=now.tangents)
+            crowding = now.damping.level * now.damping.crowding
+            relaxation = now.damping.level * now.damping.relaxation
+            damping = replace(damping, crowding=crowding, relaxation=relaxation)
         now.is_in_ksp = True
         self.linearisation.update(state, damping, held=now.held, keep=keep)
         if self.jacobian.is_weighted:
@@ -189,9 +188,9 @@ class Newton:
             return 1e-8  # One or two iterations get there.
         # Without the couplings the preconditioner misses slow modes, and a loose solve skips them.
         tightest, loosest = TUNING.linear_accuracy
-        wanted = (
-            tightest if problem.game.couplings else min(max(now.update_size, tightest), loosest)
-        )
+        if problem.game.couplings:
+            loosest = tightest
+        wanted = min(max(now.update_size, tightest), loosest)
         enough = 0.1 * now.goal.residual / now.outcome.residual
         return max(wanted, enough) if enough <= 0.1 else wanted
 
@@ -261,7 +260,7 @@ class Newton:
         # The limiters of order 2 have kinks that hold Newton even there.
         has_limiters = self.system.mesh.order == 2 and now.outcome.state.regime.correction > 0
         keeps_its_size = now.update_size > now.earlier_sizes[-2] / 2 and not now.damping
-        is_stuck = now.update_size < 1e-3 or (has_limiters and keeps_its_size)
+        is_stuck = now.update_size < TUNING.close_update or (has_limiters and keeps_its_size)
         is_cycling = is_stuck and residuals[-1] > residuals[-3] / 2
         return TUNING.short_steps[len(residuals) % len(TUNING.short_steps)] if is_cycling else 1.0
 
@@ -320,7 +319,10 @@ class Newton:
 
     def _got_nowhere(self, ksp: Any) -> bool:
         """A linear solve may be allowed to end unfinished, but not with so little done."""
-        return self._ran_out() and ksp.getResidualNorm() > 0.9 * self.progress.right_side
+        return (
+            self._ran_out()
+            and ksp.getResidualNorm() > TUNING.no_progress * self.progress.right_side
+        )
 
     def linearised_at(self, state: State) -> Linearisation:
         """That of the last update serves, if it was undamped and led to this very state."""

@@ -47,14 +47,12 @@ class PseudoTransient:
 
     @property
     def has_faded(self) -> bool:
-        return self.level < 1e-3
+        return self.level < TUNING.damping_levels[0]
 
     def after(self, size: float) -> PseudoTransient:
         """The damping after an update that would change M by this share."""
-        return replace(
-            self,
-            level=min(self.level * float(np.clip(size / TUNING.damped_update, 1 / 3, 4)), 100.0),
-        )
+        factor = float(np.clip(size / TUNING.damped_update, *TUNING.damping_factors))
+        return replace(self, level=min(self.level * factor, TUNING.damping_levels[1]))
 
     @staticmethod
     def step_length(size: float) -> float:

@@ -64,10 +64,10 @@ def scales(state: State) -> Array:
         sizes[number] += (
             system.integral(np.abs(state.values[index] * weights)).max() / system.mesh.cell_volume
         )
-    for name in system.problem.velocity_moments:
-        sizes[system.numbers[name]] += 1e-3 * system.mass * system.problem.scales.speed
+    # A scalar may be zero by symmetry.
+    sizes += 1e-3 * np.array([scalar.size for scalar in system.scalars])
     slopes = np.nan_to_num(np.abs(system.closing_terms(state)[1]).max(axis=0))
-    return np.append(fields, np.where(slopes.any(axis=1), slopes @ sizes, sizes) + 1e-9 * fields[0])
+    return np.append(fields, np.where(slopes.any(axis=1), slopes @ sizes, sizes))
 
 
 def bounds(state: State, tolerance: float) -> Array:

@@ -35,7 +35,7 @@ def meshes_below(run: Workspace, top: Mesh) -> list[Mesh]:
     while True:
         fine = meshes[0]
         coarse = _mesh(run, _halved_cells(fine.cells), _halved(fine.steps, TUNING.fewest_steps))
-        if coarse.unknowns > 0.6 * fine.unknowns or not _fits(run, coarse):
+        if coarse.unknowns > TUNING.worthwhile_coarsening * fine.unknowns or not _fits(run, coarse):
             return meshes[:-1]
         meshes.insert(0, coarse)
 

@@ -41,12 +41,12 @@ def _trial(run: Workspace, guess: State, prices: Array) -> Trial | None:
     scalars = guess.scalars.copy()
     scalars[numbers, 0] = prices
     guess = swept(run, replace(guess, scalars=scalars), is_guess=True)
-    outcome = run.newton(guess, update=1e-4, holds_prices=True)
+    outcome = run.newton(guess, update=TUNING.price_trial_accuracy, holds_prices=True)
     residual = system.residual(outcome.state)
     if not outcome.converged or not np.isfinite(residual.closing).all():
         return None
     state = outcome.state
-    change = run.linearised_at(state).solve(residual, 1e-4, 50)
+    change = run.linearised_at(state).solve(residual, TUNING.price_trial_accuracy, limit=50)
     if change is None:
         return Trial(state, prices, residual.closing[numbers, 0], 0 * prices, False)
     is_near = (
@@ -94,21 +94,22 @@ def cleared(run: Workspace, guess: State) -> Outcome:
     prices = np.array([guess.named[name][0] for name in names])
     trials: list[Trial] = []
     failed: list[float] = []
-    caps = np.abs(prices) / 4
+    caps = TUNING.first_price_change * np.abs(prices)
+    shrinkage, growth = TUNING.price_change_factors
     for _ in range(TUNING.price_trials):
         trial = _trial(run, trials[-1].state if trials else guess, prices)
         if trial and trial.is_near and (outcome := run.newton(trial.state)).converged:
             return outcome
         if trial:
             trials.append(trial)
-            caps = np.where(
-                caps > 0, 1.5 * caps, np.where(trial.proposal, np.abs(trial.proposal), 0.1)
-            )
+            # A guess of zero has no size, so Newton's first proposal sets it.
+            first_caps = np.where(trial.proposal, np.abs(trial.proposal), 0.1)
+            caps = np.where(caps > 0, growth * caps, first_caps)
         elif not trials:
             return Outcome(guess)
         else:
             failed.append(prices[0])
-            caps = caps / 3
+            caps = shrinkage * caps
         last = trials[-1]
         if len(names) == 1:
             prices = np.array([_next_price(trials, failed, caps[0])])

@@ -13,11 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.tuning import TUNING
 from ..grid.system import State
 from ..grid.transfer import with_given_levels
 from ..problem.mesh import Mesh
-
-UNIFORM_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,9 @@ class Placement:
         density = np.sqrt(np.concatenate([total[:1], (total[1:] + total[:-1]) / 2, total[-1:]]))
         # Bending that is only rounding noise must place nothing.
         effort = np.cumsum((density + 1e-2 / times[-1]) * lengths)
-        effort = (1 - UNIFORM_SHARE) * effort / effort[-1] + UNIFORM_SHARE * times[1:] / times[-1]
+        effort = (1 - TUNING.evenly_placed) * effort / effort[-1] + TUNING.evenly_placed * times[
+            1:
+        ] / times[-1]
         return cls(times, np.append(0.0, effort), discontinuities)
 
     def on(self, mesh: Mesh) -> Mesh:

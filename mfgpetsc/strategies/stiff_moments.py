@@ -36,7 +36,7 @@ def with_fitted_moments(guess: State) -> State | None:
     square = product(before, before).mean()
     if not (STIFF * usual) ** 2 * system.mass < square < np.inf:
         return None
-    sizes = np.array([problem.probe.sizes[name] for name in problem.fixed_weights])
+    sizes = np.array([problem.probe.sizes[name] or 1.0 for name in problem.fixed_weights])
     units = 1e-4 * np.eye(len(guess.scalars))[numbers] * sizes[:, None]
     columns = [rows(guess.scalars + unit[:, None]) - before for unit in units]
     normal = np.array([[product(a, b) for a in columns] for b in columns]).T
