@@ -64,7 +64,7 @@ class Tuning:
     # The most updates, and the most without a new lowest residual: plain, and damped.
     update_limits: tuple[int, int] = (100, 6)
     damped_update_limits: tuple[int, int] = (200, 60)
-    # A stronger linear solver is tried only if the residual has not grown by more than this.
+    # An iterate whose residual has grown by more than this is no guess for another attempt.
     strayed: float = 3.0
 
     # Newton's updates.
@@ -117,6 +117,8 @@ class Tuning:
     # Seconds for a factorisation: below the first it comes before sweeps, above the second never.
     quick_factorisation: float = 2.0
     slowest_factorisation: float = 60.0
+    # Below this it is worth trying after any attempt whose linear solves were in trouble.
+    trifling_factorisation: float = 0.05
     # By dimension, the points up to which factorising a stationary game beats multigrid.
     small_stationary: tuple[int, int, int] = (10**7, 6000, 1000)
     # What the preconditioner of a stationary game adds to its singular matrix, in the game's

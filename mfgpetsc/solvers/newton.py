@@ -64,6 +64,7 @@ class Progress:
     secant: float = 0.0
     right_side: float = np.inf
     is_in_ksp: bool = False
+    unfinished_solves: int = 0
     tangents: dict[Any, Any] = field(default_factory=dict)
 
 
@@ -295,6 +296,8 @@ class Newton:
         outcome.iterates.append(Iterate(float(sizes.max())))
         # A damped update is short by design, and says nothing of the distance to the solution.
         size = np.inf if now.damping and not now.damping.has_faded else now.update_size
+        if iteration and self._ran_out():
+            now.unfinished_solves += 1
         outcome.rule = now.goal.rule_met(outcome, self._state(self.x), sizes, size)
         if (
             outcome.rule in (Rule.NONE, Rule.UPDATE)
@@ -306,7 +309,10 @@ class Newton:
             outcome.linear_failure = True
         elif not outcome.converged:
             stop = INTERRUPTED if now.interrupt() else ""
-            outcome.failure = now.goal.reason_to_give_up(outcome) or stop
+            reason = now.goal.reason_to_give_up(outcome)
+            outcome.failure = reason or stop
+            # Updates from unfinished linear solves cannot show that Newton's method itself fails.
+            outcome.has_unfinished_solves = bool(reason) and now.unfinished_solves > 1
         now.right_side = norms[2]
         if outcome.converged:
             return REASON.CONVERGED_FNORM_ABS

@@ -41,6 +41,7 @@ class Outcome:
     """`rule` names the test that was met; if none was, `failure` says why in words.
 
     cause: a sentence on a fault of the game itself that the failure has shown.
+    has_unfinished_solves: it failed after several linear solves had run out of iterations.
     """
 
     state: State
@@ -48,6 +49,7 @@ class Outcome:
     failure: str = ""
     cause: str = ""
     linear_failure: bool = False
+    has_unfinished_solves: bool = False
     linear_iterations: int = 0
     iterates: list[Iterate] = field(default_factory=list)
 

@@ -11,6 +11,7 @@ class Trouble(StrEnum):
     FIRST_SOLVE = "the first solve on a grid fails"
     STEP_IN_VISCOSITY = "even short steps in the viscosity fail"
     STEP_IN_ORDER = "even short steps from order 1 to order 2 fail"
+    STEP_IN_SMOOTHING = "even short steps towards a linear cost fail"
 
 
 class Remedy(StrEnum):
@@ -45,4 +46,5 @@ FALLBACKS = {
         Remedy.WEAKER_COUPLING,
     ),
     Trouble.STEP_IN_ORDER: (Remedy.PSEUDO_TRANSIENT,),
+    Trouble.STEP_IN_SMOOTHING: (Remedy.PSEUDO_TRANSIENT,),
 }

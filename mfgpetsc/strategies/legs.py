@@ -110,7 +110,8 @@ def smoothing_leg(run: Workspace) -> Leg:
     steps = AdaptiveSteps(TUNING.first_smoothing_step, run.settings.backtrack, offset=0.0)
     # Once it is settled who stands, who hurries and who mixes, the path is a straight line.
     leg = _regime_leg(run, Coordinate.SMOOTHING, 1.0, steps, reach=math.inf)
-    return replace(leg, corrector=_newton(run, TUNING.close_update))
+    remedies = _remedies(run, Trouble.STEP_IN_SMOOTHING)
+    return replace(leg, corrector=_newton(run, TUNING.close_update), remedies=remedies)
 
 
 def penalty_leg(run: Workspace) -> Leg:

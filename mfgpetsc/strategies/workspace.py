@@ -11,6 +11,7 @@ from ..checks.discontinuities import discontinuities
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..linear.linearisation import Linearisation
+from ..linear.methods import factorisation_seconds
 from ..options.settings import Method, Settings
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
@@ -88,14 +89,17 @@ class Workspace:
             self.journal.record(outcome, "newton")
             if outcome.linear_failure:
                 self.release_solvers()  # A failed factorisation cannot be used again.
-            # Once the iterate has strayed, a better linear solver will not bring it back.
-            first = outcome.iterates[0].residual if outcome.iterates else -math.inf
-            is_near = outcome.residual <= TUNING.strayed * first
-            may_retry = outcome.linear_failure and is_near
             has_changed = self.linear.change_if_slow(guess, outcome)
+            first = outcome.iterates[0].residual if outcome.iterates else -math.inf
+            has_strayed = not outcome.residual <= TUNING.strayed * first
+            # Starting again with a stronger solver is a gamble, which only a small grid can afford.
+            is_small = factorisation_seconds(guess.system) < TUNING.trifling_factorisation
+            may_retry = outcome.linear_failure and not has_strayed
+            may_retry |= is_small and (outcome.linear_failure or outcome.has_unfinished_solves)
             if not (may_retry and (has_changed or self.linear.strengthen(guess.system))):
                 return outcome
-            guess = outcome.state
+            if not has_strayed:
+                guess = outcome.state
 
     def _goal(self, guess: State, update: float | None, holds_prices: bool) -> Goal:
         if self.is_final(guess) and not holds_prices:

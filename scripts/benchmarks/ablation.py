@@ -3,7 +3,9 @@
 cd scripts && python -m benchmarks.ablation [--seed S] [--count N] [--games N] [HEURISTIC ...]
 
 A first sweep finds out which games each heuristic acts on. A sample of those is then solved again
-without it. A game that fails, or runs out of time, counts with the whole limit.
+without it. Work and time are relative to those with it. The work is the geometric mean over the
+games that converge both ways, and repeats exactly. The time is the total, in which a game that
+fails counts with the whole limit.
 """
 
 from __future__ import annotations
@@ -17,6 +19,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
+from statistics import geometric_mean
 from typing import Any
 from unittest import mock
 
@@ -24,7 +27,7 @@ from mfgpetsc.base.tuning import TUNING
 from mfgpetsc.strategies.fallbacks import FALLBACKS, Remedy
 
 from .reach import Result, attempt, problems
-from .seeded_games import Problem
+from .seeded_games import FAMILIES, Problem
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,6 @@ HEURISTICS = {
     "special steps near the solution": Heuristic(ALL, {"small_update": 0.0}),
     "short steps at kinks": Heuristic(ALL, {"short_steps": (1.0,)}),
     "giving up after six idle updates": Heuristic(_with("stalled"), {"update_limits": (100, 0)}),
-    "no linear retry after straying": Heuristic(_with("linear solve"), {"strayed": math.inf}),
     "secants where H bends little": Heuristic(NOT_QUADRATIC, {"secant_width": 0.0}),
     "a slow approach to no noise": Heuristic(
         _with("stationary"), {"stationary_viscosity_offset": 1.0}
@@ -116,13 +118,17 @@ def _row(name: str, before: Sequence[Result], after: Sequence[Result], limit: fl
         return sum(bool(result.unknowns) for result in results)
 
     cells = [name, len(before), converged(before), converged(after)]
-    cells.append(f"{seconds(after) / seconds(before):.2f}" if before else "")
+    pairs = [(a, b) for a, b in zip(before, after, strict=True) if a.unknowns and b.unknowns]
+    if pairs:
+        cells.append(f"{geometric_mean(b.work / a.work for a, b in pairs):.2f}")
+        cells.append(f"{seconds(after) / seconds(before):.2f}")
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="HEURISTIC", help="any part of its name")
+    parser.add_argument("--family", choices=["all", *FAMILIES], default="all")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--count", type=int, default=400, help="games in the first sweep")
     parser.add_argument("--games", type=int, default=30, help="the most for one heuristic")
@@ -131,10 +137,10 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
     del sys.argv[1:]
-    games = list(problems(given.seed, given.count, "all"))
+    games = list(problems(given.seed, given.count, given.family))
     how = {"order": given.order, "limit": given.limit}
-    print("| Heuristic | Games | Converged with it | Without | Time without, relative |")
-    print("|---|---|---|---|---|")
+    print("| Heuristic | Games | Converged with it | Without | Work without | Time without |")
+    print("|---|---|---|---|---|---|")
     with ProcessPoolExecutor(given.jobs) as pool:
         first = list(pool.map(partial(attempt, **how), games))
         for name, heuristic in HEURISTICS.items():

@@ -26,12 +26,16 @@ from .seeded_games import FAMILIES, MIXTURE, Problem
 
 
 class Result(NamedTuple):
-    """The verdict is "converged", "fell back" (and converged), "FAILED" or "TOO SLOW"."""
+    """The verdict is "converged", "fell back" (and converged), "FAILED" or "TOO SLOW".
+
+    work: the Krylov iterations, with four more for each update, times their grids' points.
+    """
 
     verdict: str
     seconds: float
     unknowns: int = 0
     log: str = ""
+    work: float = 0.0
 
 
 def problems(seed: int, count: int, family: str = "paper") -> Iterator[Problem]:
@@ -65,7 +69,10 @@ def attempt(problem: Problem, order: int = 1, limit: float = 0.0) -> Result:
     nodes = order * solution.history["nt"][-1] or 1
     unknowns = 2 * nodes * math.prod(map(len, solution.x)) * max(len(solution.populations), 1)
     verdict = "fell back" if "falling back" in log.getvalue() else "converged"
-    return Result(verdict, time.process_time() - start, unknowns, log.getvalue())
+    rows = solution.history
+    points = np.prod([np.maximum(rows[key], 1) for key in ("nx", "ny", "nz", "nt")], axis=0)
+    work = points @ (rows["linear_iterations"] + 4 * rows["iterations"])
+    return Result(verdict, time.process_time() - start, unknowns, log.getvalue(), float(work))
 
 
 def main() -> int:
