@@ -5,7 +5,7 @@ The names listed here, and the models in `mfgpetsc.apps`, are the whole public A
 
 import os
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Ranks already fill the cores. BLAS reads this when it loads, hence before the imports.
 if any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")):

@@ -23,8 +23,6 @@ class Tuning:
     easy_updates: int = 4
     growth_after_easy_step: float = 2.0
     growth_after_hard_step: float = 1.2
-    # A prediction extends the last step by at most this multiple of its length.
-    prediction_reach: float = 1.0
     # Steps in the strength of the coupling are taken in log(strength + this).
     coupling_offset: float = 1e-3
 
@@ -33,8 +31,6 @@ class Tuning:
     first_viscosity: float = 0.5
     # This share of what upwinding adds changes little. Steps are taken in log(ν + that).
     negligible_viscosity: float = 0.01
-    # With no time step either, the equations are degenerate at ν = 0, so that offset shrinks.
-    stationary_viscosity_offset: float = 1e-4
     # The factor by which a remedy raises the viscosity.
     raised_viscosity: float = 16.0
 

@@ -121,8 +121,8 @@ class Settings:
         0.5, fraction(up_to_one=False), "X", PATH, "after a step fails, try this share of it")
     adaptive: bool = option(
         True, flag, "", PATH,
-        "lengthen or shorten each step by how the last went, and start Newton from an "
-        "extrapolation and Picard from the last solution")
+        "lengthen or shorten each step by how the last went, and start Picard from the last "
+        "solution")
     continue_in: str | None = option(
         None, text, "NAME", PATH, "solve for several values of a model parameter, nu or horizon")
     continue_values: tuple[float, ...] | None = option(

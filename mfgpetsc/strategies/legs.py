@@ -81,37 +81,42 @@ def viscosity_leg(run: Workspace, mesh: Mesh, goal: float) -> Leg:
     steps: StepRule
     if settings.adaptive and not settings.nu_schedule:
         offset = negligible_viscosity(run.problem, mesh)
-        if mesh.stationary:
-            offset *= TUNING.stationary_viscosity_offset
         steps = AdaptiveSteps(-math.log(settings.nu_ratio), settings.backtrack, offset)
     else:
         following = partial(next_viscosity, run.problem, settings, goal)
         steps = ScheduledSteps(following, settings.backtrack)
-    reach = TUNING.prediction_reach if settings.adaptive else 0.0
-    leg = _regime_leg(run, Coordinate.VISCOSITY, goal, steps, reach)
+    leg = _regime_leg(run, Coordinate.VISCOSITY, goal, steps)
     return replace(leg, remedies=_remedies(run, Trouble.STEP_IN_VISCOSITY))
 
 
 def coupling_leg(run: Workspace) -> Leg:
     """From agents who see a nearly uniform density to those who see the true one."""
     steps = AdaptiveSteps(TUNING.first_step, run.settings.backtrack, TUNING.coupling_offset)
-    return _regime_leg(run, Coordinate.COUPLING, 1.0, steps, TUNING.prediction_reach)
+    return _regime_leg(run, Coordinate.COUPLING, 1.0, steps)
 
 
 def order_leg(run: Workspace) -> Leg:
     """From order 1 to order 2, in a single step if that succeeds."""
     steps = AdaptiveSteps(1.0, run.settings.backtrack)
-    leg = _regime_leg(run, Coordinate.ORDER, 1.0, steps, TUNING.prediction_reach)
+    leg = _regime_leg(run, Coordinate.ORDER, 1.0, steps)
     return replace(leg, remedies=_remedies(run, Trouble.STEP_IN_ORDER))
 
 
 def smoothing_leg(run: Workspace) -> Leg:
     """From well smoothed costs to those that are all but linear in the velocity."""
     steps = AdaptiveSteps(TUNING.first_smoothing_step, run.settings.backtrack, offset=0.0)
-    # Once it is settled who stands, who hurries and who mixes, the path is a straight line.
-    leg = _regime_leg(run, Coordinate.SMOOTHING, 1.0, steps, reach=math.inf)
+
+    def predictor(position: Position, factor: float) -> State:
+        """Once it is settled who stands, who hurries and who mixes, the path is a straight line."""
+        state = position.solution
+        if before := position.previous:
+            share = (factor - position.value) / (position.value - before.value)
+            state = _extrapolated(before.state, state, share)
+        return state.changed(smoothing_factor=factor)
+
+    corrector = _newton(run, TUNING.close_update)
     remedies = _remedies(run, Trouble.STEP_IN_SMOOTHING)
-    return replace(leg, corrector=_newton(run, TUNING.close_update), remedies=remedies)
+    return Leg(Coordinate.SMOOTHING, 1.0, predictor, corrector, steps, remedies=remedies)
 
 
 def penalty_leg(run: Workspace) -> Leg:
@@ -153,17 +158,11 @@ def tolerance_leg(run: Workspace, phase: str) -> Leg:
     )
 
 
-def _regime_leg(
-    run: Workspace, coordinate: Coordinate, goal: float, steps: StepRule, reach: float
-) -> Leg:
-    """Its predictor extends the last step, by at most `reach` times its length."""
+def _regime_leg(run: Workspace, coordinate: Coordinate, goal: float, steps: StepRule) -> Leg:
+    """Each solution is the guess for the next."""
 
     def predictor(position: Position, value: float) -> State:
-        state = position.solution
-        if position.previous and reach:
-            share = (value - position.value) / (position.value - position.previous.value)
-            state = _extrapolated(position.previous.state, state, min(share, reach))
-        return state.changed(**{coordinate.value: value})
+        return position.solution.changed(**{coordinate.value: value})
 
     return Leg(coordinate, goal, predictor, _newton(run), steps)
 

@@ -63,7 +63,6 @@ ALL = _with("")
 STEEP = _with("entropy", "root")
 NOT_QUADRATIC = _with("cubic", "bounded")
 HEURISTICS = {
-    "predictions along the secant": Heuristic(ALL, {"prediction_reach": 0.0}),
     "growing steps": Heuristic(ALL, {"growth_after_easy_step": 1, "growth_after_hard_step": 1}),
     "growing steps after a hard one": Heuristic(ALL, {"growth_after_hard_step": 1}),
     "early ends on the way": Heuristic(ALL, {"waypoint_update": 0.0, "close_update": 0.0}),
@@ -73,9 +72,6 @@ HEURISTICS = {
     "short steps at kinks": Heuristic(ALL, {"short_steps": (1.0,)}),
     "giving up after six idle updates": Heuristic(_with("stalled"), {"update_limits": (100, 0)}),
     "secants where H bends little": Heuristic(NOT_QUADRATIC, {"secant_width": 0.0}),
-    "a slow approach to no noise": Heuristic(
-        _with("stationary"), {"stationary_viscosity_offset": 1.0}
-    ),
     "starting at the game's viscosity": Heuristic(
         _with("aiyagari", "huggett", "price", "cournot"),
         stand_ins={"problem.problem.Problem.starts_at_own_viscosity": False},
