@@ -5,6 +5,7 @@ import pytest
 from games import solve
 
 import mfgpetsc as mfg
+from mfgpetsc.checks.preparing import prepared
 
 CELLS, STEPS, NU = 32, 10, 0.03
 
@@ -130,3 +131,19 @@ def test_linear_tails_that_no_one_reaches_keep_the_second_order():
 
     huber = cost_with(lambda v: np.where(abs(v) < 3, v**2 / 2, 3 * abs(v) - 4.5))
     assert huber == pytest.approx(cost_with(lambda v: v**2 / 2), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"source": lambda t, x: 0 * x[0], "death": lambda t, x: 0 * x[0]},
+        {"terminal": lambda x: x[0] / 100, "horizon": 0.1},
+        {"horizon": None},
+    ],
+)
+def test_the_smoothing_follows_from_the_running_cost_alone(changes):
+    def smoothing(**changes):
+        game = street(lambda t, x, m, v: 1 + m / 2 + (x[0] - 0.6) ** 2, **changes)
+        return prepared(game).populations[0].traits.smoothing
+
+    assert smoothing(**changes) == pytest.approx(smoothing())

@@ -1,7 +1,7 @@
 """The smoothing εv²/2 of a running cost that is linear in the velocity over some range.
 
 It costs an agent about εv/2 for each unit of the way. So ε is set by what crossing the box at top
-speed may gain, in the terminal cost or in the running one.
+speed may gain in the running cost or, if that is flat, in the terminal one.
 """
 
 from __future__ import annotations
@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import filled
+from ..problem.box import Dirichlet, Exit, has_side
 from ..problem.legendre import Choice
 from ..problem.problem import Agents, Problem
 from .examine import SHARES, velocities_between
 
-# The share of the smaller of those gains that the smoothing may cost.
-SMOOTHING = 1e-4
+# The share of that gain that the smoothing may cost.
+SMOOTHING = 5e-5
 
 
 @dataclass(frozen=True)
@@ -44,15 +45,15 @@ def smoothing_of(
     widths = agents.scales.lengths
     speeds = {k: _top_speed(c, variables) for k, c in enumerate(agents.choices) if c and k in axes}
     crossing = max(widths[axis] / speed for axis, speed in speeds.items())
-    duration = 1 / max(1 / crossing, 1 / (problem.mesh.horizon or np.inf), agents.discount)
-    gains = [duration * _range_of_running_costs(agents, variables)]
-    if not problem.mesh.stationary:
-        gains.append(_range(agents.terminal.value(variables)))
-    gains = [gain for gain in gains if gain > 0] or [agents.scales.value]
+    running = _range_of_running_costs(agents, variables) / max(1 / crossing, agents.discount)
+    terminal = 0.0 if problem.mesh.stationary else _range(agents.terminal.value(variables))
+    # The terminal cost counts only by itself, so that ε is that of the stationary game.
+    measure = running or terminal or agents.scales.value
     weights = [0.0] * len(widths)
     for axis, speed in speeds.items():
-        weights[axis] = SMOOTHING * min(gains) / (widths[axis] * speed)
-    return Smoothing(tuple(weights), sum(gains), sum(gains) / (SMOOTHING * min(gains)))
+        weights[axis] = SMOOTHING * measure / (widths[axis] * speed)
+    gain = max(running + terminal, measure)
+    return Smoothing(tuple(weights), gain, gain / (SMOOTHING * measure))
 
 
 def _is_linear(choice: Choice, variables: Mapping[str, Any]) -> bool:
@@ -85,13 +86,15 @@ def _top_speed(choice: Choice, variables: Mapping[str, Any]) -> float:
 
 
 def _range_of_running_costs(agents: Agents, variables: Mapping[str, Any]) -> float:
+    can_leave = has_side(agents.sides, Exit) or has_side(agents.sides, Dirichlet)
+    can_leave |= any(np.any(removal.rate(variables)) for removal in agents.removals)
     total = 0.0
     for choice in filter(None, agents.choices):
         top = _top_speed(choice, variables)
         speeds = [choice.allowed(v, variables) for v in (-top, 0.0, top)]
         costs = [choice.cost.value({**variables, "v": v}) + 0 * variables["m"] for v in speeds]
         # Where agents can leave, the time that they stay is a cost too.
-        total += _range(costs if agents.is_closed else np.append(costs, 0.0))
+        total += _range(np.append(costs, 0.0) if can_leave else costs)
     return total
 
 
