@@ -99,14 +99,18 @@ def test_format_1_still_opens():
 
 
 def test_format_2_still_opens():
-    result = mfg.load(ROOT / "tests/data/format2-result.h5")
-    fresh = solve(segregation, mfg_dim=1, mfg_n=24, mfg_nt=3, mfg_order=2)
+    """Steps are placed by a rough solution, so only on the file's own steps is the answer exact."""
+    path = ROOT / "tests/data/format2-result.h5"
+    result = mfg.load(path)
+    options = dict(mfg_dim=1, mfg_n=24, mfg_nt=3, mfg_order=2)
     assert result.converged and result.attributes["format_version"] == 2
     assert list(result.populations) == ["left", "right"]
-    assert result.t == pytest.approx(fresh.t, abs=1e-4)
+    assert result.t == pytest.approx(solve(segregation, **options).t, abs=1e-3)
+    polished = solve(segregation, **options, mfg_restart=path, mfg_tol=1e-10)
+    assert result.t == pytest.approx(polished.t, abs=1e-14)
     for name, own in result.populations.items():
-        assert own.u == pytest.approx(fresh.populations[name].u, abs=1e-4)
-        assert own.m == pytest.approx(fresh.populations[name].m, abs=1e-3)
+        assert own.u == pytest.approx(polished.populations[name].u, abs=1e-6)
+        assert own.m == pytest.approx(polished.populations[name].m, abs=1e-6)
 
 
 def test_pictures_from_a_run_and_from_its_file():
