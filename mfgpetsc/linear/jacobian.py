@@ -6,7 +6,7 @@ A Krylov vector holds this rank's fields and, on the last rank, all scalars afte
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -27,7 +27,6 @@ from ..scheme.stencil import (
     Offset,
     Stencil,
     U,
-    accumulate,
     diamond,
     inner,
     is_local,
@@ -35,6 +34,7 @@ from ..scheme.stencil import (
     star,
 )
 from .border import Border
+from .damping import UNDAMPED, Damping, damped
 from .dense_couplings import add_dense
 from .stencil_product import StencilProduct
 
@@ -46,24 +46,6 @@ class StencilUser(Protocol):
     def update(self) -> None: ...
 
 
-@dataclass(frozen=True)
-class Damping:
-    """Departures from the exact Jacobian that keep Newton's updates in bounds.
-
-    crowding: pseudo-transient continuation: agents expect this much cost for added density.
-    relaxation: the same for a stationary game: one over a step in a fictitious time.
-    secant, tangents: see `Need`.
-    shift: as `relaxation`, but in the preconditioner alone, which it keeps regular.
-    """
-
-    crowding: float = 0.0
-    relaxation: float = 0.0
-    secant: float = 0.0
-    shift: float = 0.0
-    tangents: dict[Any, Any] | None = None
-
-
-UNDAMPED = Damping()
 # The square of a density's weight must fit in single precision.
 THINNEST = 1e-15
 # Below this share of the peak the penalty no longer tells densities apart.
@@ -202,15 +184,15 @@ class Jacobian:
         def add_rows(slab: Slab, equations: Equations) -> None:
             time_boundary = system.time_boundary(slab)
             shares = product.shares
-            exact = _damped(equations.linearised(time_boundary, local_shares=shares), slab, damping)
+            exact = damped(equations.linearised(time_boundary, local_shares=shares), slab, damping)
             local = {entry: values for entry, values in exact.items() if is_local(entry)}
             if self.local is not self.assembled:
-                shifted = _damped(dict(local), slab, Damping(relaxation=damping.shift))
+                shifted = damped(dict(local), slab, Damping(relaxation=damping.shift))
                 self.local.add(shifted, slab.patch.free, slab.owned)
             if is_simplified:
                 simple = equations.linearised(time_boundary, simplified=True, local_shares=shares)
-                local = _damped({e: v for e, v in simple.items() if is_local(e)}, slab, damping)
-            local = _damped(local, slab, Damping(relaxation=damping.shift))
+                local = damped({e: v for e, v in simple.items() if is_local(e)}, slab, damping)
+            local = damped(local, slab, Damping(relaxation=damping.shift))
             self._weigh_last_rows(slab, local, state)
             if self.is_relative:
                 local = _relative(local, padded_weights[slab.padded], slab)
@@ -288,21 +270,6 @@ class Jacobian:
     def destroy(self) -> None:
         for item in (self.operator, self.assembled, self.local, *self._scratch):
             item.destroy()
-
-
-def _damped(stencil: Stencil, slab: Slab, damping: Damping) -> Stencil:
-    here = slab.patch.centre
-    free = slab.patch.free
-    for index in range(2 * len(slab.patch.edges)):
-        if damping.relaxation:
-            accumulate(stencil, Entry(index, index, here), damping.relaxation * free)
-        if damping.crowding and index % 2 == U:
-            shares = slab.patch.mesh.time.shares
-            cost = np.full_like(stencil[Entry(index, index, here)], -damping.crowding) * free
-            if shares is not None:
-                cost *= shares.reshape(-1, *[1] * free.ndim)
-            accumulate(stencil, Entry(index, index + M, here), cost)
-    return stencil
 
 
 def _relative(stencil: Stencil, weights: Array, slab: Slab) -> Stencil:

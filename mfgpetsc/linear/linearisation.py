@@ -23,8 +23,9 @@ from ..runtime import database
 from ..runtime.petsc import PETSc
 from ..scheme.stencil import ALL_M, ALL_U
 from .border import Elimination
+from .damping import UNDAMPED, Damping
 from .direct import asks_for_lu, direct_options
-from .jacobian import UNDAMPED, Damping, Jacobian, is_wide
+from .jacobian import Jacobian, is_wide
 from .methods import (
     KRYLOV,
     MULTIGRIDS,

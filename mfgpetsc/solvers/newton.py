@@ -21,7 +21,7 @@ from ..base.tuning import TUNING
 from ..grid.conserved_masses import with_conserved_masses
 from ..grid.pole_guard import before_poles, on_near_side
 from ..grid.system import Residual, State, System
-from ..linear.jacobian import Damping
+from ..linear.damping import Damping
 from ..linear.linearisation import Linearisation
 from ..linear.methods import Linear
 from ..options.settings import Settings
