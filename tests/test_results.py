@@ -102,7 +102,7 @@ def test_format_2_still_opens():
     """Steps are placed by a rough solution, so only on the file's own steps is the answer exact."""
     path = ROOT / "tests/data/format2-result.h5"
     result = mfg.load(path)
-    options = dict(mfg_dim=1, mfg_n=24, mfg_nt=3, mfg_order=2)
+    options = {"mfg_dim": 1, "mfg_n": 24, "mfg_nt": 3, "mfg_order": 2}
     assert result.converged and result.attributes["format_version"] == 2
     assert list(result.populations) == ["left", "right"]
     assert result.t == pytest.approx(solve(segregation, **options).t, abs=1e-3)
