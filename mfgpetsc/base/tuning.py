@@ -96,6 +96,8 @@ class Tuning:
     plain_multigrid_limits: tuple[int, int] = (40, 20)
     # The unknowns a rank up to which a fallback may use PETSc's matrices, at a kilobyte for each.
     affordable_unknowns: int = 1_500_000
+    # The unknowns up to which every rank may sweep the whole grid, at 100 bytes for each.
+    whole_unknowns: int = 4_000_000
     # The Schur complement of so few scalars is formed exactly.
     few_scalars: int = 8
     # That of more is taken to be their own block, while the fields feed back less than this.

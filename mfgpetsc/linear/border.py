@@ -10,13 +10,13 @@ own preconditioner for A⁻¹, and with one of three stand-ins for S:
 |---|---|
 | a few, as in a stationary game | formed column by column |
 | one a node, with little effect on their own equations | D |
-| one a node, otherwise | formed on multigrid's coarsest level |
+| one a node, otherwise | formed by compiled sweeps, or on multigrid's coarsest level |
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -102,6 +102,38 @@ class Border:
         return np.sqrt(global_sum(self.system.comm, squares))
 
 
+# From a border to C A⁻¹ B, with the nodes running fastest along both axes.
+Feedback: TypeAlias = Callable[[Border], Array]
+
+
+def coarse_feedback(multigrid: Any, border: Border) -> Array:
+    """C A⁻¹ B, with B and C summed onto multigrid's coarsest points."""
+    system = border.system
+    nodes, count = border.corner.shape[:2]
+    numbers = multigrid.coarsest_numbers().ravel(order="F")
+    factors = multigrid.coarsest_factors()
+    points = factors.mat.getSize()[0] // (system.shape[0] * nodes)
+    members = (numbers[:, None] == np.arange(points)).astype(np.float32)
+
+    def summed(parts: dict[tuple[int, int], Array]) -> Array:
+        sums = np.zeros((system.shape[0], count, nodes, points))
+        for key, values in parts.items():
+            sums[key] = values.reshape(-1, len(numbers), order="F") @ members
+        return global_sum(system.comm, sums)
+
+    b = summed(border.columns)
+    c = summed(border.rows)
+    columns = np.arange(count * nodes)
+    batches = 1 + b[:, 0].size * len(columns) // COARSE_BATCH_VALUES
+    products = []
+    for batch in np.array_split(columns, batches):
+        right = np.zeros((system.shape[0], nodes, points, len(batch)))
+        number, node = np.divmod(batch, nodes)
+        right[:, node, :, np.arange(len(batch))] = b[:, number, node].swapaxes(0, 1)
+        products.append(np.einsum("fsnp,fnpk->ksn", c, factors.solve(right), optimize=True))
+    return np.concatenate(products).reshape(len(columns), -1).T
+
+
 def _inverse(matrix: Array) -> Array:
     """The inverse, or the pseudo-inverse where there is none. Rows and columns are scaled first."""
     matrix = np.nan_to_num(matrix, posinf=0, neginf=0)
@@ -119,11 +151,16 @@ def _inverse(matrix: Array) -> Array:
 class Elimination:
     """The preconditioner of the bordered system. `solve` applies that of the fields.
 
-    `multigrid` is None if the fields have another; `is_direct` says that it is a factorisation.
+    Without `feedback`, S takes a solve for each column. `is_direct` says that they are exact.
     """
 
     def __init__(
-        self, border: Border, solve: Callable[[Array], Array], multigrid: Any, *, is_direct: bool
+        self,
+        border: Border,
+        solve: Callable[[Array], Array],
+        feedback: Feedback | None,
+        *,
+        is_direct: bool,
     ) -> None:
         self.border = border
         self.solve = solve
@@ -136,14 +173,14 @@ class Elimination:
         self.corner_inverse = _inverse(border.corner)
         if count * nodes <= TUNING.few_scalars:
             self.responses = [self._response(unit) for unit in units]
-            self._invert([self._rows(response) for response in self.responses])
+            self._invert(np.transpose([self._rows(response) for response in self.responses]))
         elif (
             is_direct and nodes * count <= 10 * TUNING.few_scalars
-        ) or self._feedback() > TUNING.weak_feedback:
-            if multigrid:
-                self._invert(self._coarse_columns(multigrid))
+        ) or self._gain() > TUNING.weak_feedback:
+            if feedback:
+                self._invert(feedback(border))
             else:
-                self._invert([self._rows(self._response(unit)) for unit in units])
+                self._invert(np.transpose([self._rows(self._response(unit)) for unit in units]))
 
     def _response(self, scalars: Array) -> Array:
         right = zeros(self.system.shape)
@@ -156,7 +193,7 @@ class Elimination:
     def _by_corner(self, scalars: Array) -> Array:
         return np.einsum("nij,jn->in", self.corner_inverse, scalars.reshape(self.shape))
 
-    def _feedback(self) -> float:
+    def _gain(self) -> float:
         """The size of D⁻¹ C A⁻¹ B on scalars that are constant in time."""
         corner = self.border.corner
         if np.abs(self.corner_inverse @ corner - np.eye(self.shape[0])).max() > 1e-6:
@@ -165,37 +202,10 @@ class Elimination:
         gains = [np.abs(self._by_corner(self._rows(self._response(p)))).max(axis=1) for p in probes]
         return float(np.abs(np.linalg.eigvals(np.nan_to_num(gains, posinf=1e30))).max())
 
-    def _invert(self, columns: Any) -> None:
+    def _invert(self, feedback: Array) -> None:
         count, nodes = self.shape
         corner = np.einsum("nij,nk->injk", self.border.corner, np.eye(nodes))
-        self.inverse = _inverse(corner.reshape(count * nodes, -1) - np.transpose(columns))
-
-    def _coarse_columns(self, multigrid: Any) -> Array:
-        """The columns of C A⁻¹ B, with B and C summed onto the coarsest points."""
-        system = self.system
-        (count, nodes) = self.shape
-        numbers = multigrid.coarsest_numbers().ravel(order="F")
-        factors = multigrid.coarsest_factors()
-        points = factors.mat.getSize()[0] // (system.shape[0] * nodes)
-        members = (numbers[:, None] == np.arange(points)).astype(np.float32)
-
-        def summed(parts: dict[tuple[int, int], Array]) -> Array:
-            sums = np.zeros((system.shape[0], count, nodes, points))
-            for key, values in parts.items():
-                sums[key] = values.reshape(-1, len(numbers), order="F") @ members
-            return global_sum(system.comm, sums)
-
-        b = summed(self.border.columns)
-        c = summed(self.border.rows)
-        columns = np.arange(count * nodes)
-        batches = 1 + b[:, 0].size * len(columns) // COARSE_BATCH_VALUES
-        products = []
-        for batch in np.array_split(columns, batches):
-            right = np.zeros((system.shape[0], nodes, points, len(batch)))
-            number, node = np.divmod(batch, nodes)
-            right[:, node, :, np.arange(len(batch))] = b[:, number, node].swapaxes(0, 1)
-            products.append(np.einsum("fsnp,fnpk->ksn", c, factors.solve(right), optimize=True))
-        return np.concatenate(products).reshape(len(columns), -1)
+        self.inverse = _inverse(corner.reshape(count * nodes, -1) - feedback)
 
     def row_weights(self) -> Array:
         """What an error in each closing equation does to the fields' rows, in the 2-norm."""

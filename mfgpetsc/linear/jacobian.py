@@ -37,6 +37,7 @@ from .border import Border
 from .damping import UNDAMPED, Damping, damped
 from .dense_couplings import add_dense
 from .stencil_product import StencilProduct
+from .unassembled import Unassembled
 
 
 class StencilUser(Protocol):
@@ -97,6 +98,8 @@ class Jacobian:
         # solves for its relative change, with HJB weighted by it, which keeps the symmetry.
         problem = system.problem
         self.is_relative = star_only and (problem.steep_at_zero or problem.has_stiff_end)
+        self.is_unassembled = kind == "unassembled"
+        self.is_relative &= not self.is_unassembled
         self.thinnest = THINNEST if problem.steep_at_zero else THINNEST_AT_A_STIFF_END
 
         def matrix(offsets: list[Offset], kind: str, spare: int = 0) -> StencilMatrix:
@@ -111,6 +114,8 @@ class Jacobian:
                 fields // 2,
                 rates_vary=self.is_relative,
             )
+        elif self.is_unassembled:
+            self.assembled = Unassembled(system)
         elif star_only:
             self.assembled = matrix(space_time(star(mesh.dim)), kind)
         else:
@@ -130,7 +135,7 @@ class Jacobian:
         self.operator = self.local.mat
         self._scratch: list[Any] = []
         needs_product = not self.dense and ((star_only and is_wide(system)) or system.convolutions)
-        if needs_product or self.is_weighted or mesh.stationary:
+        if needs_product or self.is_weighted or mesh.stationary or self.is_unassembled:
             sizes = [(self.size, None)] * 2
             self.operator = PETSc.Mat().createPython(sizes, _Shell(self), comm=system.comm)
             self.operator.setUp()
@@ -168,7 +173,7 @@ class Jacobian:
         system = self.system
         product = self.product
         is_simplified = self.star_only and is_wide(system, state.regime.correction)
-        product.holds_local = is_simplified and not self.dense
+        product.holds_local = (is_simplified and not self.dense) or self.is_unassembled
         if self.is_relative:
             shares = np.maximum(state.m / global_largest(system.comm, state.m), self.thinnest)
             self.density_weights = np.asfortranarray(np.where(system.free, shares, 1.0))

@@ -22,7 +22,8 @@ from ..options.settings import Settings
 from ..runtime import database
 from ..runtime.petsc import PETSc
 from ..scheme.stencil import ALL_M, ALL_U
-from .border import Elimination
+from .border import Elimination, Feedback, coarse_feedback
+from .compiled_sweeps import CompiledSweeps
 from .damping import UNDAMPED, Damping
 from .direct import asks_for_lu, direct_options
 from .jacobian import Jacobian, is_wide
@@ -77,12 +78,14 @@ class Linearisation:
         star_only = name in (*MULTIGRIDS, Linear.SWEEP)
         dense = settings.jacobian == "assembled"
         self.jacobian = Jacobian(system, kind, star_only=star_only, dense=dense)
-        self.preconditioner: Multigrid | SweepPreconditioner | None = None
+        self.preconditioner: Multigrid | CompiledSweeps | SweepPreconditioner | None = None
         coarsest = coarsest_points(name, settings)
         if kind == "stencil":
             self.preconditioner = CompiledMultigrid(system, self.jacobian.assembled, coarsest)
         elif name in MULTIGRIDS:
             self.preconditioner = Multigrid(system, kind, coarsest)
+        elif kind == "unassembled":
+            self.preconditioner = CompiledSweeps(system)
         elif name == Linear.SWEEP:
             self.preconditioner = SweepPreconditioner(system, settings.picard_solver)
         self.inner: Any = None
@@ -155,10 +158,19 @@ class Linearisation:
                 self.inner.setUp()
                 with np.errstate(all="ignore"):
                     self.elimination = Elimination(
-                        jacobian.border, self.solve_fields, multigrid, is_direct=self.is_direct
+                        jacobian.border, self.solve_fields, self._feedback, is_direct=self.is_direct
                     )
                     jacobian.closing_weights = self.elimination.row_weights()
         jacobian.operator.assemble()
+
+    @property
+    def _feedback(self) -> Feedback | None:
+        """A quicker way to C A⁻¹ B than a solve for each column, if there is one."""
+        if isinstance(self.preconditioner, Multigrid):
+            return partial(coarse_feedback, self.preconditioner)
+        if isinstance(self.preconditioner, CompiledSweeps):
+            return self.preconditioner.feedback
+        return None
 
     def apply(self, change: State) -> Residual:
         """The change of the residual that goes with this change of the unknowns."""

@@ -1,0 +1,117 @@
+"""The sweep preconditioner in C. Every rank holds and sweeps the whole grid.
+
+A sweep passes through every step and along every path, so it cannot be shared out in space. The
+ranks share the columns of the scalars' Schur complement instead.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..grid.system import System
+from ..kernels.sweeps import BATCH, WholeSweeps
+from ..runtime.parallel import global_sum
+from ..scheme.stencil import M, Stencil, U, joined, star
+from .border import Border
+
+# A batch of columns takes about as long as so many single sweeps.
+SWEEPS_IN_A_BATCH = 2
+
+
+class CompiledSweeps:
+    """Inverts the Jacobian's star without its block ∂HJB/∂M. All methods are collective."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.comm = system.comm
+        self.counts = np.array(self.comm.allgather(system.layout.size))
+        neighbours = {
+            offset: self._whole(system.layout.numbers(offset[1:])).astype(np.int32)
+            for offset in star(system.mesh.dim)
+        }
+        fields, nodes = system.shape[:2]
+        free = self._whole(system.free)
+        self.sweeps = WholeSweeps(neighbours, free, fields // 2, nodes, system.mesh.inverse_dt)
+        self._slabs: list[Stencil] = []
+        self._feedback: Array | None = None
+        self._sweeps_since = 0
+
+    def _whole(self, values: Array) -> Array:
+        """This rank's values and all others', flat and in the order of a PETSc vector."""
+        own = values.ravel(order="F")
+        if self.comm.size == 1:
+            return own
+        counts = self.counts * (own.size // self.system.layout.size)
+        whole = np.empty(counts.sum(), own.dtype)
+        self.comm.Allgatherv(own, (whole, counts))
+        return whole
+
+    def _by_node(self, parts: dict[Any, Array]) -> dict[Any, Array]:
+        """Each of these fields as [node, point]. One that a rank lacks is zero there."""
+        shape = self.system.shape[1:]
+        result = {}
+        for key in sorted(set().union(*self.comm.allgather(set(parts)))):
+            whole = self._whole(np.broadcast_to(parts.get(key, 0.0), shape))
+            result[key] = np.ascontiguousarray(whole.reshape(shape[0], -1, order="F"), float)
+        return result
+
+    def attach(self, pc: Any) -> None:
+        pc.setType("python")
+        pc.setPythonContext(_Context(self))
+
+    def add(self, stencil: Stencil) -> None:
+        is_swept = {e: not e.offset[0] and (e.row % 2, e.column % 2) != (U, M) for e in stencil}
+        self._slabs.append({e: values for e, values in stencil.items() if is_swept[e]})
+
+    def update(self) -> None:
+        stencil = joined(self._slabs) if len(self._slabs) > 1 else self._slabs[0]
+        self._slabs = []
+        self.sweeps.factorise(self._by_node(stencil))
+
+    def solve(self, right: Array, out: Array) -> None:
+        """Both are this rank's fields, flat."""
+        self._sweeps_since += 1
+        if self.comm.size == 1:
+            out[:] = right
+            self.sweeps.solve(out)
+            return
+        whole = self._whole(right)
+        self.sweeps.solve(whole)
+        start = math.prod(self.system.shape[:2]) * self.counts[: self.comm.rank].sum()
+        out[:] = whole[start : start + out.size]
+
+    def feedback(self, border: Border) -> Array:
+        """C A⁻¹ B, with the scalars' nodes running fastest along both axes.
+
+        That of an earlier state serves until the sweeps since then have cost as much as a new one.
+        """
+        size = len(self.system.scalars) * self.system.shape[1]
+        cost = SWEEPS_IN_A_BATCH * size / (BATCH * self.comm.size)
+        if self._feedback is None or self._sweeps_since > cost:
+            columns = self._by_node(border.columns)
+            rows = self._by_node(border.rows)
+            part = slice(self.comm.rank, None, self.comm.size)
+            own = self.sweeps.feedback(columns, rows, len(self.system.scalars), part)
+            self._feedback = global_sum(self.comm, own).transpose(1, 0, 3, 2).reshape(size, size)
+            self._sweeps_since = 0
+        return self._feedback
+
+    def destroy(self) -> None:
+        """It holds nothing of PETSc's."""
+
+
+class _Context:
+    """What PETSc calls. It would call the preconditioner's `destroy` with other arguments."""
+
+    def __init__(self, owner: CompiledSweeps) -> None:
+        self.owner = owner
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        self.owner.solve(x.array_r, y.array)
+
+    def view(self, _: Any, viewer: Any) -> None:
+        viewer.printfASCII("  compiled sweeps: HJB backward, then Fokker-Planck forward\n")
