@@ -26,6 +26,9 @@ class Tuning:
     # Steps in the strength of the coupling are taken in log(strength + this).
     coupling_offset: float = 1e-3
 
+    # A bounded control's cost is nearly linear if it bends this much less than what is at stake.
+    nearly_linear: float = 100.0
+
     # Viscosities.
     # The first, as a multiple of that which spreads a crowd over the box in the game's own time.
     first_viscosity: float = 0.5

@@ -2,18 +2,21 @@
 
 It costs an agent about εv/2 for each unit of the way. So ε is set by what crossing the box at top
 speed may gain in the running cost or, if that is flat, in the terminal one.
+
+A cost that is only nearly linear between its bounds is eased in the same way, but only on the way
+to the solution.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import filled
+from ..base.arrays import Array, filled
+from ..base.tuning import TUNING
 from ..problem.box import Dirichlet, Exit, has_side
 from ..problem.legendre import Choice
 from ..problem.problem import Agents, Problem
@@ -35,6 +38,21 @@ class Smoothing:
     first_smoothing_factor: float
 
 
+@dataclass(frozen=True)
+class Easing:
+    """`curvatures` has that of each axis whose cost is nearly linear, or 0.
+
+    first_smoothing_factor: the multiple of them that costs the whole of what crossing may gain.
+    """
+
+    curvatures: tuple[float, ...]
+    first_smoothing_factor: float
+
+
+def bounded_axes(agents: Agents) -> list[int]:
+    return [k for k, choice in enumerate(agents.choices) if choice and choice.is_bounded]
+
+
 def linear_axes(agents: Agents, variables: Mapping[str, Any]) -> list[int]:
     return [k for k, c in enumerate(agents.choices) if c and _is_linear(c, variables)]
 
@@ -44,9 +62,7 @@ def smoothing_of(
 ) -> Smoothing:
     widths = agents.scales.lengths
     speeds = {k: _top_speed(c, variables) for k, c in enumerate(agents.choices) if c and k in axes}
-    crossing = max(widths[axis] / speed for axis, speed in speeds.items())
-    running = _range_of_running_costs(agents, variables) / max(1 / crossing, agents.discount)
-    terminal = 0.0 if problem.mesh.stationary else _range(agents.terminal.value(variables))
+    running, terminal = _gains(problem, agents, speeds, variables)
     # The terminal cost counts only by itself, so that ε is that of the stationary game.
     measure = running or terminal or agents.scales.value
     weights = [0.0] * len(widths)
@@ -56,16 +72,60 @@ def smoothing_of(
     return Smoothing(tuple(weights), gain, gain / (SMOOTHING * measure))
 
 
-def _is_linear(choice: Choice, variables: Mapping[str, Any]) -> bool:
-    """Whether the running cost has no curvature over some range of the velocities allowed."""
+def easing_of(
+    problem: Problem, agents: Agents, axes: list[int], variables: Mapping[str, Any]
+) -> Easing:
+    curvatures = [0.0] * problem.mesh.dim
+    factors = [1.0]
+    for axis in axes:
+        choice = agents.choices[axis]
+        assert choice
+        if not (curvature := _least_curvature(choice, variables)) > 0:
+            continue
+        speed = _top_speed(choice, variables)
+        gain = sum(_gains(problem, agents, {axis: speed}, variables))
+        factor = gain / (agents.scales.lengths[axis] * speed * curvature)
+        if factor > TUNING.nearly_linear:
+            curvatures[axis] = curvature
+            factors.append(factor)
+    return Easing(tuple(curvatures), max(factors))
+
+
+def _gains(
+    problem: Problem, agents: Agents, speeds: Mapping[int, float], variables: Mapping[str, Any]
+) -> tuple[float, float]:
+    """What crossing the box at these speeds may gain in the running and in the terminal cost."""
+    crossing = max(agents.scales.lengths[axis] / speed for axis, speed in speeds.items())
+    running = _range_of_running_costs(agents, variables) / max(1 / crossing, agents.discount)
+    terminal = 0.0 if problem.mesh.stationary else _range(agents.terminal.value(variables))
+    return running, terminal
+
+
+def _curvatures(choice: Choice, variables: Mapping[str, Any]) -> Array:
+    """For each range between two trial velocities, the larger curvature at its ends.
+
+    It is no number where the bounds leave no choice.
+    """
     lower = filled(choice.lower.value(variables), variables["m"].shape)
     upper = filled(choice.upper.value(variables), variables["m"].shape)
-    is_flat = []
+    sizes = []
     for share in SHARES:
         v = velocities_between(lower, upper, share, choice.typical_speed)
         found = choice.cost.derivatives({**variables, "v": v}, [("v", "v")])
-        is_flat.append((found.get(("v", "v"), 0.0) == 0) & (upper > lower))
-    return any(np.any(here & there) for here, there in itertools.pairwise(is_flat))
+        sizes.append(np.where(upper > lower, np.abs(found.get(("v", "v"), 0.0)), np.nan))
+    return np.maximum(sizes[:-1], sizes[1:])
+
+
+def _least_curvature(choice: Choice, variables: Mapping[str, Any]) -> float:
+    """That over the flattest range of velocities, at a typical point."""
+    least = np.fmin.reduce(_curvatures(choice, variables))
+    known = least[np.isfinite(least)]
+    return float(np.median(known)) if known.size else 0.0
+
+
+def _is_linear(choice: Choice, variables: Mapping[str, Any]) -> bool:
+    """Whether the running cost has no curvature over some range of the velocities allowed."""
+    return bool((_curvatures(choice, variables) == 0).any())
 
 
 def is_linear_when_slow(choice: Choice | None, variables: Mapping[str, Any]) -> bool:

@@ -17,7 +17,7 @@ from ..problem.poles import changes_sign
 from ..problem.probe import USUAL_CROWDS
 from ..problem.problem import Agents, Problem, Traits
 from .examine import SLOPES
-from .linear_costs import is_linear_when_slow, linear_axes, smoothing_of
+from .linear_costs import bounded_axes, easing_of, is_linear_when_slow, linear_axes, smoothing_of
 
 # All that a solve may reach, as multiples of the initial peak.
 ALL_CROWDS = np.array([*USUAL_CROWDS, 1e-3, 1.3, 3.1, 11.0, 110.0, 1e4])
@@ -65,6 +65,7 @@ def with_traits(problem: Problem, agents: Agents) -> Agents:
         densities_in_speed=in_speed,
         speeds_see_others=_speeds_see(agents, crowd_names[1:], extreme),
         smoothing=(0.0,) * len(axes),
+        easing=(0.0,) * len(axes),
     )
     if linear := linear_axes(agents, usual):
         # On a few points, the range of the costs would depend on which way the axes run.
@@ -78,6 +79,10 @@ def with_traits(problem: Problem, agents: Agents) -> Agents:
             leaping_axes=leaping,
         )
         agents = replace(agents, scales=replace(agents.scales, value=smoothing.gain))
+    if curved := [axis for axis in bounded_axes(agents) if axis not in linear]:
+        easing = easing_of(problem, agents, curved, usual)
+        first = max(easing.first_smoothing_factor, traits.first_smoothing_factor)
+        traits = replace(traits, easing=easing.curvatures, first_smoothing_factor=first)
     traits = replace(
         traits,
         end_stiffness=_end_stiffness(problem, agents, usual),

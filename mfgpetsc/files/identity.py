@@ -61,7 +61,7 @@ def regime_attributes(regime: Regime, problem: Problem, order: int) -> dict[str,
     attributes["blend"] = regime.correction if order == 2 else 0.0
     if problem.has_stiff_end:
         attributes["slack"] = regime.penalty_divisor
-    if problem.has_linear_costs:
+    if problem.first_smoothing_factor > 1:
         attributes["softness"] = regime.smoothing_factor
     return attributes
 

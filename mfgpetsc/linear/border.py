@@ -151,7 +151,8 @@ def _inverse(matrix: Array) -> Array:
 class Elimination:
     """The preconditioner of the bordered system. `solve` applies that of the fields.
 
-    Without `feedback`, S takes a solve for each column. `is_direct` says that they are exact.
+    Without `feedback`, S takes a solve for each column. With `is_wanted`, it is formed even
+    if the scalars seem to have little effect on their own equations.
     """
 
     def __init__(
@@ -160,7 +161,7 @@ class Elimination:
         solve: Callable[[Array], Array],
         feedback: Feedback | None,
         *,
-        is_direct: bool,
+        is_wanted: bool,
     ) -> None:
         self.border = border
         self.solve = solve
@@ -174,9 +175,7 @@ class Elimination:
         if count * nodes <= TUNING.few_scalars:
             self.responses = [self._response(unit) for unit in units]
             self._invert(np.transpose([self._rows(response) for response in self.responses]))
-        elif (
-            is_direct and nodes * count <= 10 * TUNING.few_scalars
-        ) or self._gain() > TUNING.weak_feedback:
+        elif is_wanted or self._gain() > TUNING.weak_feedback:
             if feedback:
                 self._invert(feedback(border))
             else:

@@ -39,6 +39,7 @@ class CompiledSweeps:
         self._slabs: list[Stencil] = []
         self._feedback: Array | None = None
         self._sweeps_since = 0
+        self._is_current = False
 
     def _whole(self, values: Array) -> Array:
         """This rank's values and all others', flat and in the order of a PETSc vector."""
@@ -70,6 +71,7 @@ class CompiledSweeps:
     def update(self) -> None:
         stencil = joined(self._slabs) if len(self._slabs) > 1 else self._slabs[0]
         self._slabs = []
+        self._is_current = False
         self.sweeps.factorise(self._by_node(stencil))
 
     def solve(self, right: Array, out: Array) -> None:
@@ -84,20 +86,34 @@ class CompiledSweeps:
         start = math.prod(self.system.shape[:2]) * self.counts[: self.comm.rank].sum()
         out[:] = whole[start : start + out.size]
 
+    @property
+    def _is_due(self) -> bool:
+        batches = len(self.system.scalars) * self.system.shape[1] / BATCH
+        return self._sweeps_since > SWEEPS_IN_A_BATCH * batches / self.comm.size
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether `feedback` would now give another one, and a better."""
+        return self._is_due and not self._is_current
+
+    @property
+    def wants_feedback(self) -> bool:
+        return self._feedback is not None or self._is_due
+
     def feedback(self, border: Border) -> Array:
         """C A⁻¹ B, with the scalars' nodes running fastest along both axes.
 
         That of an earlier state serves until the sweeps since then have cost as much as a new one.
         """
         size = len(self.system.scalars) * self.system.shape[1]
-        cost = SWEEPS_IN_A_BATCH * size / (BATCH * self.comm.size)
-        if self._feedback is None or self._sweeps_since > cost:
+        if self._feedback is None or self._is_due:
             columns = self._by_node(border.columns)
             rows = self._by_node(border.rows)
             part = slice(self.comm.rank, None, self.comm.size)
             own = self.sweeps.feedback(columns, rows, len(self.system.scalars), part)
             self._feedback = global_sum(self.comm, own).transpose(1, 0, 3, 2).reshape(size, size)
             self._sweeps_since = 0
+            self._is_current = True
         return self._feedback
 
     def destroy(self) -> None:

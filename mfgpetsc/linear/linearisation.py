@@ -64,6 +64,7 @@ class Linearisation:
         kind = matrix_kind(name, settings, system.mesh, ranks, given)
         PETSc.Options().hasName("mat_type")  # Tells PETSc that it has been read.
         self.is_direct = name == Linear.DIRECT or asks_for_lu(given)
+        self.is_flexible = given.get("ksp_type", "fgmres") == "fgmres"
         self.options = linear_options(name, kind, ranks, given)
         is_ours = name == Linear.DIRECT and "pc_factor_mat_solver_type" not in given
         if is_ours and system.mesh.stationary and factorisation_seconds(system) < 0.5:
@@ -157,11 +158,21 @@ class Linearisation:
                 jacobian.border.hold(list(held))
                 self.inner.setUp()
                 with np.errstate(all="ignore"):
-                    self.elimination = Elimination(
-                        jacobian.border, self.solve_fields, self._feedback, is_direct=self.is_direct
-                    )
+                    self.elimination = self._eliminating()
                     jacobian.closing_weights = self.elimination.row_weights()
         jacobian.operator.assemble()
+
+    def _eliminating(self) -> Elimination:
+        border = self.jacobian.border
+        return Elimination(
+            border, self.solve_fields, self._feedback, is_wanted=self._wants_feedback
+        )
+
+    def renew_elimination(self) -> None:
+        """Within a solve, if an old Schur complement has become dear and the KSP can bear it."""
+        sweeps = self.preconditioner
+        if isinstance(sweeps, CompiledSweeps) and sweeps.is_overdue and self.is_flexible:
+            self.elimination = self._eliminating()
 
     @property
     def _feedback(self) -> Feedback | None:
@@ -171,6 +182,13 @@ class Linearisation:
         if isinstance(self.preconditioner, CompiledSweeps):
             return self.preconditioner.feedback
         return None
+
+    @property
+    def _wants_feedback(self) -> bool:
+        if isinstance(self.preconditioner, CompiledSweeps):
+            return self.preconditioner.wants_feedback
+        columns = len(self.system.scalars) * self.system.shape[1]
+        return self.is_direct and columns <= 10 * TUNING.few_scalars
 
     def apply(self, change: State) -> Residual:
         """The change of the residual that goes with this change of the unknowns."""
@@ -231,7 +249,8 @@ class Linearisation:
         if self.is_direct:
             solve = partial(self.jacobian.on_fields, self.fields_pc.applyTranspose)
         if self.system.scalars:
-            return Elimination(transposed.border, solve, None, is_direct=self.is_direct).apply
+            is_wanted = self.is_direct and self._wants_feedback
+            return Elimination(transposed.border, solve, None, is_wanted=is_wanted).apply
         return lambda fields, scalars: (solve(fields), scalars)
 
     @contextlib.contextmanager
@@ -307,6 +326,7 @@ class _Outer:
             fields = step.solve_fields(jacobian.fields(y.array))
         else:
             with np.errstate(all="ignore"):
+                step.renew_elimination()
                 fields, scalars = step.elimination.apply(
                     jacobian.fields(y.array), jacobian.scalars(y.array)
                 )

@@ -31,6 +31,8 @@ class Traits:
     steep_at_zero: a cost such as log m has no useful tangent where m is tiny.
     densities_in_speed: for each axis, the local densities in the control or the drift.
     smoothing: for each axis, the ε of the εv²/2 that makes its running cost strictly convex, or 0.
+    easing: for each axis, the small curvature of a cost that is nearly linear, or 0. It is
+        multiplied as ε is, but nothing is added to it in the end.
     first_smoothing_factor: the multiple of those ε at which the game is as easy as a quadratic one.
     leaping_axes: those along which even slow motion has a linear cost, so that speeds leap.
     has_poles: a function passes a pole between an empty place and a very full one.
@@ -45,9 +47,13 @@ class Traits:
     speeds_see_others: bool = False
     end_stiffness: float = 0.0
     smoothing: tuple[float, ...] = ()
+    easing: tuple[float, ...] = ()
     first_smoothing_factor: float = 1.0
     leaping_axes: tuple[int, ...] = ()
     has_poles: bool = False
+
+    def added_curvature(self, axis: int, smoothing_factor: float) -> float:
+        return self.smoothing[axis] * smoothing_factor + self.easing[axis] * (smoothing_factor - 1)
 
 
 @dataclass(frozen=True)
@@ -290,6 +296,10 @@ class Problem:
     @property
     def has_linear_costs(self) -> bool:
         return any(any(agents.traits.smoothing) for agents in self.populations)
+
+    @property
+    def first_smoothing_factor(self) -> float:
+        return max(agents.traits.first_smoothing_factor for agents in self.populations)
 
     @property
     def has_stiff_end(self) -> bool:

@@ -39,15 +39,12 @@ def first_regime(system: System, nu: float) -> Regime:
     penalty_divisor = max(
         float(f"{agents.traits.end_stiffness / STIFF:.1g}") for agents in system.problem.populations
     )
-    smoothing_factor = max(
-        agents.traits.first_smoothing_factor for agents in system.problem.populations
-    )
     correction = 0.0 if system.mesh.order == 2 else 1.0
     return Regime(
         nu,
         correction=correction,
         penalty_divisor=max(penalty_divisor, 1.0),
-        smoothing_factor=smoothing_factor,
+        smoothing_factor=system.problem.first_smoothing_factor,
     )
 
 

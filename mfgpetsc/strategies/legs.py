@@ -114,7 +114,11 @@ def smoothing_leg(run: Workspace) -> Leg:
             state = _extrapolated(before.state, state, share)
         return state.changed(smoothing_factor=factor)
 
-    corrector = _newton(run, TUNING.close_update)
+    def corrector(guess: State, factor: float) -> Outcome:
+        """The less the cost bends, the more a small change of U does to the speeds."""
+        share = factor / run.problem.first_smoothing_factor
+        return run.newton(guess, update=TUNING.waypoint_update * share)
+
     remedies = _remedies(run, Trouble.STEP_IN_SMOOTHING)
     return Leg(Coordinate.SMOOTHING, 1.0, predictor, corrector, steps, remedies=remedies)
 

@@ -82,7 +82,7 @@ class _Axis:
         self.untaxed = own
         self.shifts = {j: slope_shift(context, own, j) for j in self.directions}
         self.densities = context.agents.traits.densities_in_speed[axis]
-        self.smoothing = context.agents.traits.smoothing[axis]
+        self.smoothing = partial(context.agents.traits.added_curvature, axis)
         # The last speeds found, from which the next search starts.
         self.speeds: dict[Hashable, Array] = {}
 
@@ -95,7 +95,7 @@ class _Axis:
             shift = self.shifts[j]
             slope = at[jump] + shift if np.ndim(shift) else at[jump]
             best_at = partial(
-                self._best, need=need, smoothing=self.smoothing * at.regime.smoothing_factor
+                self._best, need=need, smoothing=self.smoothing(at.regime.smoothing_factor)
             )
             names: Mapping[Hashable, Hashable] = {}
             if preferred is not None:
@@ -122,7 +122,7 @@ class _Axis:
     def _preferred_velocity(self, at: Point) -> Array:
         """That which agents choose on a flat u, away from walls."""
         flat = np.zeros_like(at["m"])
-        smoothing = self.smoothing * at.regime.smoothing_factor
+        smoothing = self.smoothing(at.regime.smoothing_factor)
         down, up = (
             best_speed(self.untaxed, sign, flat, at, smoothing=smoothing).expansion[SLOPE,]
             for sign in (-1, 1)
@@ -145,7 +145,8 @@ class _Axis:
         self, key: tuple[int, str], slope: Array, at: Mapping, *, need: Need, smoothing: float
     ) -> BestSpeed:
         start = self.speeds.get(key)
-        tangents = need.tangents if smoothing and need.tangents is not None else {}
+        saturates = smoothing or self.choice.is_bounded
+        tangents = need.tangents if saturates and need.tangents is not None else {}
         best = best_speed(
             self.choice,
             2 * (key[0] % 2) - 1,
