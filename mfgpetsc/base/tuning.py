@@ -97,6 +97,11 @@ class Tuning:
     # The most Krylov iterations and those between restarts: in general, and for plain multigrid.
     krylov_limits: tuple[int, int] = (100, 40)
     plain_multigrid_limits: tuple[int, int] = (40, 20)
+    # Around compiled sweeps: the fewest and the most inner iterations that memory may allow, the
+    # most outer ones, and the largest share of its residual that an inner solve may leave.
+    inner_limits: tuple[int, int] = (40, 400)
+    outer_limit: int = 30
+    loosest_inner_solve: float = 0.1
     # The unknowns a rank up to which a fallback may use PETSc's matrices, at a kilobyte for each.
     affordable_unknowns: int = 1_500_000
     # The unknowns up to which every rank may sweep the whole grid, at 100 bytes for each.
@@ -105,16 +110,14 @@ class Tuning:
     few_scalars: int = 8
     # That of more is taken to be their own block, while the fields feed back less than this.
     weak_feedback: float = 1.5
-    # A kernel with more of its weight on one point is nearly local, which suits multigrid.
-    nearly_local: float = 0.02
     # Of each step's solve in a preconditioning sweep. A strong coupling magnifies its error.
     sweep_accuracy: float = 1e-6
     # Up to this many points, times those on a cut across them, times the ranks, LU solves a step.
     small_step: float = 1.3e6
     # By dimension, the points up to which it solves one stationary equation.
     small_stationary_step: tuple[int, int, int] = (10**7, 300_000, 30_000)
-    # With this many Krylov iterations an update, multigrid may be slower than sweeps in time.
-    slow_multigrid: int = 20
+    # Beyond this many Krylov iterations in a solve, multigrid gives way to sweeps that suit.
+    slow_multigrid: int = 25
     # Seconds for a factorisation: below the first it comes before sweeps, above the second never.
     quick_factorisation: float = 2.0
     slowest_factorisation: float = 60.0

@@ -63,6 +63,7 @@ def with_traits(problem: Problem, agents: Agents) -> Agents:
         quadratic=not agents.hamiltonian or _is_quadratic(agents.hamiltonian, extreme),
         steep_at_zero=is_steep,
         densities_in_speed=in_speed,
+        sees_densities=_sees_densities(problem, agents, extreme),
         speeds_see_others=_speeds_see(agents, crowd_names[1:], extreme),
         smoothing=(0.0,) * len(axes),
         easing=(0.0,) * len(axes),
@@ -126,6 +127,14 @@ def _has_poles(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -
         if any(np.any(changes_sign(f, variables, other, crowd)) for f in functions):
             return True
     return False
+
+
+def _sees_densities(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -> bool:
+    denser = {**variables, **{name: 1.3 * variables[name] for name in problem.densities}}
+    return any(
+        not np.array_equal(function(variables), function(denser), equal_nan=True)
+        for function in (*agents.functions_of_crowd(), agents.terminal.value)
+    )
 
 
 def _speeds_see(agents: Agents, names: list[str], variables: Mapping[str, Any]) -> bool:

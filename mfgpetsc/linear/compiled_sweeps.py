@@ -12,11 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..grid.system import System
+from ..base.tuning import TUNING
+from ..grid.system import Slab, System
 from ..kernels.sweeps import BATCH, WholeSweeps
 from ..runtime.parallel import global_sum
 from ..scheme.stencil import M, Stencil, U, joined, star
 from .border import Border
+from .felt_iteration import FeltIteration, InnerAccuracy
+from .methods import MAX_KRYLOV_VALUES
 
 # A batch of columns takes about as long as so many single sweeps.
 SWEEPS_IN_A_BATCH = 2
@@ -37,6 +40,9 @@ class CompiledSweeps:
         free = self._whole(system.free)
         self.sweeps = WholeSweeps(neighbours, free, fields // 2, nodes, system.mesh.inverse_dt)
         self._slabs: list[Stencil] = []
+        self._felt: FeltIteration | None = None
+        self._accuracy: InnerAccuracy | None = None
+        self.inner_iterations = 0
         self._feedback: Array | None = None
         self._sweeps_since = 0
         self._is_current = False
@@ -74,17 +80,31 @@ class CompiledSweeps:
         self._is_current = False
         self.sweeps.factorise(self._by_node(stencil))
 
+    def iterate_on_couplings(self, parts: list[tuple[Slab, Stencil]], ksp: Any) -> None:
+        """Let each solve take in what the sweeps leave out of this Jacobian, given by slabs."""
+        felt = FeltIteration(self.system, parts, self._sweep)
+        self._felt = felt if felt.shape[-1] else None
+        self._accuracy = self._accuracy or InnerAccuracy(ksp)
+
     def solve(self, right: Array, out: Array) -> None:
-        """Both are this rank's fields, flat."""
-        self._sweeps_since += 1
-        if self.comm.size == 1:
-            out[:] = right
-            self.sweeps.solve(out)
+        if not (self._felt and self._accuracy):
+            out[...] = right
+            self._sweep(out)
             return
-        whole = self._whole(right)
+        room = MAX_KRYLOV_VALUES * self.comm.size // self._felt.size
+        limit = min(max(room, TUNING.inner_limits[0]), TUNING.inner_limits[1])
+        out[...], self._accuracy.left, count = self._felt.solve(
+            right, self._accuracy.wanted(), limit
+        )
+        self.inner_iterations += count
+
+    def _sweep(self, fields: Array) -> None:
+        self._sweeps_since += 1
+        whole = self._whole(fields)
         self.sweeps.solve(whole)
-        start = math.prod(self.system.shape[:2]) * self.counts[: self.comm.rank].sum()
-        out[:] = whole[start : start + out.size]
+        if self.comm.size > 1:
+            start = math.prod(self.system.shape[:2]) * self.counts[: self.comm.rank].sum()
+            fields[...] = whole[start : start + fields.size].reshape(fields.shape, order="F")
 
     @property
     def _is_due(self) -> bool:
@@ -117,7 +137,7 @@ class CompiledSweeps:
         return self._feedback
 
     def destroy(self) -> None:
-        """It holds nothing of PETSc's."""
+        self._felt = self._accuracy = None
 
 
 class _Context:
@@ -127,7 +147,8 @@ class _Context:
         self.owner = owner
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        self.owner.solve(x.array_r, y.array)
+        shape = self.owner.system.shape
+        self.owner.solve(x.array_r.reshape(shape, order="F"), y.array.reshape(shape, order="F"))
 
     def view(self, _: Any, viewer: Any) -> None:
         viewer.printfASCII("  compiled sweeps: HJB backward, then Fokker-Planck forward\n")

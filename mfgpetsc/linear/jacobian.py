@@ -89,7 +89,9 @@ class Jacobian:
         self.star_only = star_only
         mesh = system.mesh
         self.dense = dense and bool(system.convolutions)
-        shares = {k: 0.0 if dense else c.local_share for k, c in system.convolutions.items()}
+        self.is_unassembled = kind == "unassembled"
+        is_split = not (dense or self.is_unassembled)
+        shares = {k: c.local_share * is_split for k, c in system.convolutions.items()}
         self.product = StencilProduct(system, shares)
         self.border = Border(system)
         fields, nodes = system.shape[:2]
@@ -98,7 +100,6 @@ class Jacobian:
         # solves for its relative change, with HJB weighted by it, which keeps the symmetry.
         problem = system.problem
         self.is_relative = star_only and (problem.steep_at_zero or problem.has_stiff_end)
-        self.is_unassembled = kind == "unassembled"
         self.is_relative &= not self.is_unassembled
         self.thinnest = THINNEST if problem.steep_at_zero else THINNEST_AT_A_STIFF_END
 

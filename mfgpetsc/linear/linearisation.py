@@ -73,6 +73,10 @@ class Linearisation:
         problem = system.problem
         if problem.game.couplings or problem.excess or problem.has_stiff_end:
             self.options |= nonlocal_options(system.mesh, ranks)
+        if kind == "unassembled" and self.is_flexible and not system.scalars:
+            # Each iteration holds a whole inner solve.
+            self.options["ksp_max_it"] = TUNING.outer_limit
+            self.options["ksp_converged_maxits"] = True
         if name in MULTIGRIDS and is_wide(system):
             # Multigrid sees only a part of this Jacobian, so a solve may crawl; what it has helps.
             self.options["ksp_converged_maxits"] = True
@@ -154,6 +158,10 @@ class Linearisation:
             if multigrid and keep is not None:
                 multigrid.keep_smoothers(keep)
             jacobian.update(state, None if multigrid and keep else preconditioner, damping)
+            # The scalars' elimination needs the very same solve for all its parts.
+            may_iterate = self.ksp and self.is_flexible and not self.system.scalars
+            if may_iterate and isinstance(preconditioner, CompiledSweeps):
+                preconditioner.iterate_on_couplings(jacobian.product.parts, self.ksp)
             if self.system.scalars and self.ksp:
                 jacobian.border.hold(list(held))
                 self.inner.setUp()
@@ -161,6 +169,12 @@ class Linearisation:
                     self.elimination = self._eliminating()
                     jacobian.closing_weights = self.elimination.row_weights()
         jacobian.operator.assemble()
+
+    @property
+    def inner_iterations(self) -> int:
+        """Those that the preconditioner has taken in all solves so far."""
+        sweeps = self.preconditioner
+        return sweeps.inner_iterations if isinstance(sweeps, CompiledSweeps) else 0
 
     def _eliminating(self) -> Elimination:
         border = self.jacobian.border

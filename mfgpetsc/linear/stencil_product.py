@@ -40,7 +40,7 @@ class StencilProduct:
         for slab, stencil in self.parts:
             local = {key: np.asfortranarray(padded[slab.padded]) for key, padded in columns.items()}
             local |= {key: system.per_node(scalars[n]) for key, n in system.numbers.items()}
-            for row, values in _product(stencil, local, system.mesh.halo).items():
+            for row, values in stencil_product(stencil, local, system.mesh.halo).items():
                 if row in system.numbers:
                     integrals[system.numbers[row]] += values.reshape(len(values), -1).sum(axis=1)
                 else:
@@ -54,7 +54,7 @@ class StencilProduct:
         return self.holds_local or bool(self.system.problem.charged)
 
 
-def _product(stencil: Stencil, columns: dict[Any, Array], halo: int) -> dict[Any, Array]:
+def stencil_product(stencil: Stencil, columns: dict[Any, Array], halo: int) -> dict[Any, Array]:
     compiled: dict[Any, list] = {}
     others = []
     for (row, column, offset), values in stencil.items():

@@ -7,33 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, largest, zeros
+from ..base.arrays import Array, zeros
 from ..base.tuning import TUNING
-from ..grid.system import Slab, State, System
-from ..runtime.parallel import global_largest
-from ..scheme.equations import Equations
+from ..grid.system import System
+from ..problem.problem import Problem
 from ..scheme.stencil import ALL_M, ALL_U, M, Stencil, U, inner, joined
-from ..scheme.variables import Need
 from .marching import sweep
 from .step_solver import StepSolver, SweepFailure
 
 
-def sweeps_suit(state: State, target: System) -> bool:
-    """Whether agents feel m through wide couplings alone, so that sweeps invert all the rest."""
-    shares = [abs(convolution.local_share) for convolution in target.convolutions.values()]
-    problem = target.problem
-    if not shares or max(shares) > TUNING.nearly_local or problem.excess or target.mesh.stationary:
-        return False
-    local_costs = [0.0]
-
-    def measure(slab: Slab, equations: Equations) -> None:
-        for h in equations.hamiltonians:
-            local_costs.extend(
-                largest(np.asarray(h.expansion.get((k,), 0))) for k in problem.densities
-            )
-
-    state.system.each_slab(state, measure, Need(problem.densities))
-    return global_largest(target.comm, max(local_costs)) == 0
+def sweeps_suit(problem: Problem) -> bool:
+    """Whether agents feel the crowd through couplings alone, so that sweeps invert all the rest."""
+    is_local = any(agents.traits.sees_densities for agents in problem.populations)
+    return not (is_local or problem.mesh.stationary or problem.charged or problem.has_stiff_end)
 
 
 class SweepPreconditioner:

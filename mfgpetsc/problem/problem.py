@@ -36,6 +36,7 @@ class Traits:
     first_smoothing_factor: the multiple of those ε at which the game is as easy as a quadratic one.
     leaping_axes: those along which even slow motion has a linear cost, so that speeds leap.
     has_poles: a function passes a pole between an empty place and a very full one.
+    sees_densities: some function depends on a density at the agent's own point.
     speeds_see_others: a speed depends on another population's density, or on a convolution.
     end_stiffness: how much faster g changes with m than values usually do, if it all but
         prescribes the final density; else 0.
@@ -44,6 +45,7 @@ class Traits:
     quadratic: bool = True
     steep_at_zero: bool = False
     densities_in_speed: tuple[tuple[str, ...], ...] = ()
+    sees_densities: bool = True
     speeds_see_others: bool = False
     end_stiffness: float = 0.0
     smoothing: tuple[float, ...] = ()

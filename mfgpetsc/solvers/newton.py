@@ -46,8 +46,11 @@ class Safeguard(Enum):
 
 @dataclass(frozen=True)
 class Variant:
+    """`is_on_trial`: a linear solve fails as soon as it is slow, since a better solver waits."""
+
     linear: Linear
     safeguard: Safeguard = Safeguard.NONE
+    is_on_trial: bool = False
 
 
 @dataclass
@@ -83,6 +86,9 @@ class Newton:
         self.jacobian = self.linearisation.jacobian
         search = "bt" if variant.safeguard == Safeguard.LINE_SEARCH else "basic"
         self.linearisation.options |= {"snes_linesearch_type": search, "snes_max_funcs": 10**9}
+        if variant.is_on_trial:
+            self.linearisation.options["ksp_max_it"] = TUNING.slow_multigrid
+            self.linearisation.options["ksp_converged_maxits"] = False
         self.x, self.f = self.jacobian.vector(), self.jacobian.vector()
         self.progress: Any = None
         self.snes = PETSc.SNES().create(system.comm)
@@ -110,6 +116,7 @@ class Newton:
         self.linearisation.put(self.x, guess.values, guess.scalars)
         if self.chooses_limit:
             self.snes.setTolerances(max_it=goal.max_iterations)
+        inner_iterations = self.linearisation.inner_iterations
         try:
             with database.defaults(self.linearisation.options):
                 self.snes.solve(None, self.x)
@@ -135,6 +142,7 @@ class Newton:
         if outcome.rule in (Rule.RESIDUAL, Rule.ROUNDING):
             outcome.state = self.system.with_moments(outcome.state)
         outcome.linear_iterations = self.snes.getLinearSolveIterations()
+        outcome.linear_iterations += self.linearisation.inner_iterations - inner_iterations
         if not outcome.converged and not outcome.failure:
             self._explain(outcome, self.snes.getConvergedReason())
         return outcome

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 
 class Trouble(StrEnum):
-    SLOW_MULTIGRID = "multigrid is slow because of a wide convolution"
+    SLOW_MULTIGRID = "multigrid is slow, and no cost is local"
     LINEAR_SOLVE = "a linear solve fails"
     FIRST_SOLVE = "the first solve on a grid fails"
     STEP_IN_VISCOSITY = "even short steps in the viscosity fail"

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from ..base.tuning import TUNING
-from ..grid.system import State, System
+from ..grid.system import System
 from ..linear.methods import (
     Linear,
     factorisation_seconds,
     first_linear_solver,
     general_matrix_is_affordable,
+    sweeps_are_compiled,
 )
+from ..linear.multigrid import asks_for_pcmg
 from ..linear.sweep_preconditioner import sweeps_suit
 from ..options.settings import Settings
 from ..runtime import database
-from ..solvers.outcome import Outcome
 from .fallbacks import FALLBACKS, Remedy, Trouble
 from .journal import Journal
 
@@ -35,8 +36,16 @@ class LinearChoice:
         self.name = first_linear_solver(settings, target.mesh, self.given)
         # The user's -pc_type would override that of any other solver, and leave it half set up.
         self.may_replace = "pc_type" not in self.given
-        fits = general_matrix_is_affordable(target.mesh, target.comm.size)
-        self.may_sweep = self.may_replace and fits and not target.mesh.stationary
+        mesh = target.mesh
+        ranks = target.comm.size
+        is_compiled = sweeps_are_compiled(settings, mesh, ranks, self.given)
+        fits = is_compiled or general_matrix_is_affordable(mesh, ranks)
+        self.may_sweep = self.may_replace and fits and not mesh.stationary
+        self.sweeps_suit = self.may_sweep and settings.fallbacks and sweeps_suit(target.problem)
+        is_chosen = "mfg_preconditioner" in self.given or asks_for_pcmg(self.given)
+        if self.sweeps_suit and is_compiled and target.scalars and not is_chosen:
+            # The scalars' elimination magnifies what multigrid leaves undone.
+            self.name = Linear.SWEEP
         # The grid on which a fallback chose the solver.
         self.chosen_on: System | None = None
 
@@ -48,15 +57,15 @@ class LinearChoice:
         is_small = first_linear_solver(self.settings, system.mesh, self.given) == Linear.DIRECT
         return Linear.DIRECT if is_small else self.name
 
-    def change_if_slow(self, guess: State, outcome: Outcome) -> bool:
-        """A strong coupling magnifies what multigrid leaves undone, and sweeps leave less."""
-        is_slow = outcome.linear_iterations > TUNING.slow_multigrid * max(outcome.iterations, 1)
-        may_change = self.settings.fallbacks and self.may_sweep and self.name == Linear.MULTIGRID
-        suits = is_slow and may_change and sweeps_suit(guess, self.target)
-        return suits and self._take(FALLBACKS[Trouble.SLOW_MULTIGRID][0], guess.system)
+    @property
+    def is_on_trial(self) -> bool:
+        """Whether multigrid is to give way to sweeps as soon as it is slow."""
+        return self.sweeps_suit and self.name == Linear.MULTIGRID
 
     def strengthen(self, system: System) -> bool:
         """After a failure, take the next solver, if there is one."""
+        if self.is_on_trial:
+            return self._take(FALLBACKS[Trouble.SLOW_MULTIGRID][0], system)
         name = self.on(system)
         seconds = factorisation_seconds(system)
         is_open = {

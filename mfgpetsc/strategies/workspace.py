@@ -89,14 +89,13 @@ class Workspace:
             self.journal.record(outcome, "newton")
             if outcome.linear_failure:
                 self.release_solvers()  # A failed factorisation cannot be used again.
-            has_changed = self.linear.change_if_slow(guess, outcome)
             first = outcome.iterates[0].residual if outcome.iterates else -math.inf
             has_strayed = not outcome.residual <= TUNING.strayed * first
             # Starting again with a stronger solver is a gamble, which only a small grid can afford.
             is_small = factorisation_seconds(guess.system) < TUNING.trifling_factorisation
-            may_retry = outcome.linear_failure and not has_strayed
+            may_retry = outcome.linear_failure and (self.linear.is_on_trial or not has_strayed)
             may_retry |= is_small and (outcome.linear_failure or outcome.has_unfinished_solves)
-            if not (may_retry and (has_changed or self.linear.strengthen(guess.system))):
+            if not (may_retry and self.linear.strengthen(guess.system)):
                 return outcome
             if not has_strayed:
                 guess = outcome.state
@@ -118,7 +117,7 @@ class Workspace:
         return self.newton_for(state.system).linearised_at(state)
 
     def newton_for(self, system: System) -> Newton:
-        variant = Variant(self.linear.on(system), self.safeguard)
+        variant = Variant(self.linear.on(system), self.safeguard, self.linear.is_on_trial)
         if not self._newton or (self._newton.system, self._newton.variant) != (system, variant):
             self.release_solvers()
             self.journal.linear_solvers.add(variant.linear)

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import math
 import random
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -87,7 +86,7 @@ HEURISTICS = {
         _with("planning"),
         stand_ins={"strategies.legs.tightened_guess": lambda s, d, _: s.changed(penalty_divisor=d)},
     ),
-    "sweeps if multigrid is slow": Heuristic(_with("sweep"), {"slow_multigrid": math.inf}),
+    "sweeps if multigrid is slow": Heuristic(_with("sweep"), {"slow_multigrid": 200}),
     **{
         f"falling back to {remedy}": Heuristic(_with(f"back to {remedy}"), remedy=remedy)
         for remedy in Remedy
