@@ -97,10 +97,10 @@ class Tuning:
     # The most Krylov iterations and those between restarts: in general, and for plain multigrid.
     krylov_limits: tuple[int, int] = (100, 40)
     plain_multigrid_limits: tuple[int, int] = (40, 20)
-    # Around compiled sweeps: the fewest and the most inner iterations that memory may allow, the
-    # most outer ones, and the largest share of its residual that an inner solve may leave.
-    inner_limits: tuple[int, int] = (40, 400)
-    outer_limit: int = 30
+    # Around compiled sweeps: the most inner iterations in each outer one, the most outer ones,
+    # and the largest share of its residual that an inner solve may leave.
+    inner_limit: int = 500
+    outer_limit: int = 20
     loosest_inner_solve: float = 0.1
     # The unknowns a rank up to which a fallback may use PETSc's matrices, at a kilobyte for each.
     affordable_unknowns: int = 1_500_000

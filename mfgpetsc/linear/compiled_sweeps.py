@@ -12,14 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.tuning import TUNING
 from ..grid.system import Slab, System
 from ..kernels.sweeps import BATCH, WholeSweeps
 from ..runtime.parallel import global_sum
 from ..scheme.stencil import M, Stencil, U, joined, star
 from .border import Border
 from .felt_iteration import FeltIteration, InnerAccuracy
-from .methods import MAX_KRYLOV_VALUES
 
 # A batch of columns takes about as long as so many single sweeps.
 SWEEPS_IN_A_BATCH = 2
@@ -91,11 +89,7 @@ class CompiledSweeps:
             out[...] = right
             self._sweep(out)
             return
-        room = MAX_KRYLOV_VALUES * self.comm.size // self._felt.size
-        limit = min(max(room, TUNING.inner_limits[0]), TUNING.inner_limits[1])
-        out[...], self._accuracy.left, count = self._felt.solve(
-            right, self._accuracy.wanted(), limit
-        )
+        out[...], self._accuracy.left, count = self._felt.solve(right, self._accuracy.wanted())
         self.inner_iterations += count
 
     def _sweep(self, fields: Array) -> None:

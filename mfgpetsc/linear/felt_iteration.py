@@ -1,4 +1,4 @@
-"""GMRES on the change w of what agents feel of the crowd, with sweeps for all the rest.
+"""A Krylov iteration on the change w of what agents feel of the crowd, with sweeps for all the rest.
 
 Write the Jacobian as P + B K. Sweeps invert P. K takes δM to w, which holds each convolution and
 each population's local cost, and B takes w to the equations. Then
@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,9 @@ import numpy as np
 from ..base.arrays import Array, zeros
 from ..base.tuning import TUNING
 from ..grid.system import Slab, System
-from ..kernels.gram_schmidt import combine
 from ..runtime.parallel import global_sum
 from ..scheme.stencil import Entry, M, Stencil, U, is_local
-from .krylov import CANCELLATION, Arnoldi
+from .induced_dimension import Solved, solved
 from .stencil_product import stencil_product
 
 
@@ -45,8 +45,6 @@ class FeltIteration:
         mean = global_sum(system.comm, np.array([*squares.values()])) * 2 / system.mesh.unknowns
         self.sizes = {name: math.sqrt(own) for name, own in zip(squares, mean, strict=True) if own}
         self.shape = (*system.shape[1:], len(self.sizes) + len(self.paying))
-        # Over all ranks.
-        self.size = self.shape[-1] * system.mesh.unknowns // 2
 
     def _by_convolutions(self, stencil: Stencil) -> Stencil:
         names = self.system.convolutions
@@ -101,19 +99,16 @@ class FeltIteration:
             costs[entry.row] += slopes * fields[entry.column]
         return image
 
-    def solve(self, right: Array, accuracy: float, limit: int) -> tuple[Array, float, int]:
-        """The fields, the share of the residual that they leave, and the iterations taken."""
+    def solve(self, right: Array, accuracy: float) -> Solved:
+        """The fields, with the share of the residual that they leave."""
         comm = self.system.comm
         norm = math.sqrt(global_sum(comm, float(np.vdot(right.T, right.T)))) or 1.0
         unit = right / norm
         first = np.zeros(math.prod(self.shape) + 1)
         first[-1] = comm.rank == 0
-        arnoldi = Arnoldi(first, 1.0, comm, CANCELLATION)
         with np.errstate(all="ignore"):
-            while arnoldi.residual > accuracy and len(arnoldi.z) < limit:
-                arnoldi.extend(arnoldi.v[-1], self._image(unit, arnoldi.v[-1]))
-            combine(arnoldi.z, arnoldi.weights(), first)
-            return self._response(unit, first) * norm, arnoldi.residual, len(arnoldi.z)
+            found = solved(partial(self._image, unit), first, accuracy, TUNING.inner_limit, comm)
+            return found._replace(solution=self._response(unit, found.solution) * norm)
 
 
 class InnerAccuracy:
