@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import kernels
 from ..base.arrays import Array, zeros
 from ..problem.functions import Differentiable
 from ..problem.mesh import Mesh
@@ -22,7 +23,9 @@ from ..scheme.scalars import multiplier_of, scalars_of, stationary_keys
 from ..scheme.stencil import ALL_M, ALL_U, M, U, field_of
 from ..scheme.terms.term import Part
 from ..scheme.variables import Need, Regime
+from .compiled_equations import CompiledEquations, CompiledScheme
 from .convolution import ConvolutionOperator
+from .halo import Halo
 from .layout import Layout
 from .partition import Partition
 
@@ -44,7 +47,12 @@ class Slab:
 
     @cached_property
     def scheme(self) -> Scheme:
-        return Scheme(self.patch, self.target_scales)
+        return (CompiledScheme if kernels.library() else Scheme)(self.patch, self.target_scales)
+
+    def equations(self, *arguments: Any) -> Equations:
+        """`Equations(scheme, *arguments)`, through the compiled loops if there are any."""
+        is_compiled = isinstance(self.scheme, CompiledScheme)
+        return (CompiledEquations if is_compiled else Equations)(self.scheme, *arguments)
 
 
 @dataclass(frozen=True)
@@ -113,6 +121,7 @@ class System:
         self.comm = comm
         periodic = [axis.periodic for axis in mesh.axes]
         self.layout = Layout(Partition.even(mesh.shape, ranks), periodic, comm, mesh.halo)
+        self.halo = Halo(self.layout)
         self.shape = (2 * len(problem.populations), mesh.time.nodes, *self.layout.shape)
         self.indices = [np.arange(part.start, part.stop) for part in self.layout.block]
         with collectively(comm):
@@ -318,21 +327,29 @@ class System:
     ) -> None:
         """Hand the equations at this state to `work`, slab by slab. It must not communicate."""
         need = need or Need(self.responses if self.problem.charged else ())
-        padded = self.layout.padded(state.values[:, nodes])
+        padded_on = self._exchanged(state.values[:, nodes])
         mean_field = self.mean_field(state, densities=state.regime.strength != 1)
         # Overflow in a diverging iterate shows in the residual; warnings would add nothing.
         with collectively(self.comm), np.errstate(all="ignore"):
             for slab in self.slabs:
                 fields = [
-                    slab.patch.with_data(k, field[slab.padded], nodes)
-                    for k, field in enumerate(padded)
+                    slab.patch.put_data(k, field, nodes) for k, field in enumerate(padded_on(slab))
                 ]
                 local: dict[Any, Array] = {k: fields[k] for k in range(M, len(fields), 2)}
                 local |= {
                     k: v[nodes] if k in self.numbers else v[nodes][slab.padded]
                     for k, v in mean_field.items()
                 }
-                work(slab, Equations(slab.scheme, state.regime, fields, local, need, nodes, parts))
+                work(slab, slab.equations(state.regime, fields, local, need, nodes, parts))
+
+    def _exchanged(self, values: Array) -> Callable[[Slab], list[Array]]:
+        """Exchange ghost values. The result gives a compact copy of each padded field on a slab."""
+        if not kernels.library():
+            padded = self.layout.padded(values)
+            return lambda slab: [field[slab.padded].copy("F") for field in padded]
+        values = np.asfortranarray(values, float)
+        ghosts = self.halo.ghosts(values)
+        return lambda slab: self.halo.padded(values, ghosts, slab.padded)
 
     def time_boundary(self, slab: Slab) -> list[Any]:
         """What follows each U and precedes each M. The terminal cost is a term of its own."""
@@ -479,4 +496,5 @@ class System:
         return [key and float(state.named[key][0]) for key in keys]
 
     def destroy(self) -> None:
+        self.halo.destroy()
         self.layout.destroy()

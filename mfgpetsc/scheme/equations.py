@@ -16,7 +16,7 @@ Rows are multiplied by their node's share of time, so that all nodes have the sa
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,13 @@ class Sums(dict):
             (np.add if factor > 0 else np.subtract)(self[key], values, out=self[key])
         else:
             self[key] += values * factor
+
+    def absorb(self, key: Hashable, values: Array) -> None:
+        """Add an array of this shape that nothing else refers to, which may spare a copy."""
+        if key in self:
+            self[key] += values
+        else:
+            self[key] = values
 
 
 class Scheme:
@@ -87,15 +94,28 @@ class Hamiltonian:
     def __init__(
         self, scheme: Scheme, k: int, at: Point, need: Need, parts: Sequence[Part]
     ) -> None:
+        self.scheme = scheme
+        self.population = k
         self.at = at
         self.need = need
         self.source = scheme.sources[k]
         self.u = field_of(k, U)
         self.m = field_of(k, M)
-        expanded = [(t.part, t.expand(at, need)) for t in scheme.terms[k] if t.part in parts]
-        self.motion = [expansion for part, expansion in expanded if part == Part.MOTION]
-        self.expansion = summed(expansion for _, expansion in expanded)
+        self.terms = [term for term in scheme.terms[k] if term.part in parts]
+        self._motions: dict[Term, Expansion] = {}
+        self.expansion = self._summed()
         self.variables = [key[0] for key in self.expansion if len(key) == 1]
+
+    def _summed(self) -> Expansion:
+        return summed(map(self._of, self.terms))
+
+    def _of(self, term: Term) -> Expansion:
+        """A term's expansion. Those of motion are kept, since the velocity needs them apart."""
+        if term.part != Part.MOTION:
+            return term.expand(self.at, self.need)
+        if term not in self._motions:
+            self._motions[term] = term.expand(self.at, self.need)
+        return self._motions[term]
 
     def flux(self, variable: Hashable) -> Array:
         return self.at[MASS] * self.expansion[variable,]
@@ -121,10 +141,11 @@ class Hamiltonian:
     def velocity(self, axis: int) -> Expansion:
         """The agents' mean velocity along an axis, with its first derivatives."""
         result: list[Expansion] = [{(): 0.0}]
+        motion = [self._of(term) for term in self.terms if term.part == Part.MOTION]
         for j, sign in ((2 * axis, -1.0), (2 * axis + 1, 1.0)):
             jump = Variable(Role.UPWIND, j)
             factor = sign * self.at.differences.links[j].is_open
-            for term in self.motion:
+            for term in motion:
                 result.append({k[1:]: factor * v for k, v in term.items() if k[:1] == (jump,)})
         return summed(result)
 
@@ -207,6 +228,7 @@ class Equations:
     def _spreads(
         self,
         h: Hamiltonian,
+        variables: Sequence[Any],
         which: Sequence[int],
         shares: Mapping[str, float],
         *,
@@ -218,7 +240,7 @@ class Equations:
         Without `limits`, a jump's flux is taken to be that across the face already.
         """
         correction = self.correction if correction is None else correction
-        for a in h.variables:
+        for a in variables:
             if is_jump(a) and M in which:
                 yield a, h.at.differences.balance(a, partial(h.flux, a), correction * limits)
             elif self.has_charges and U in which and self.is_charged(a):
@@ -253,8 +275,8 @@ class Equations:
         for k, h in enumerate(self.hamiltonians):
             if U in which:
                 rows.add(h.u, patch.trim(h.expansion.get((), 0.0)))
-            self._add_spreads(rows, h, which)
-            if M in which:
+            self._add_spreads(rows, h, h.variables, which)
+            if M in which and (h.source or h.m not in rows):
                 rows.add(h.m, patch.trim(h.source_expansion().get((), 0.0)), -1.0)
             if len(which) == 2:
                 for name, integrand in self._integrands(k):
@@ -265,14 +287,16 @@ class Equations:
         """What a planner's HJB rows have beyond those of agents who follow the same control."""
         rows = Sums(self.shape)
         for h in self.hamiltonians:
-            self._add_spreads(rows, h, [U])
+            self._add_spreads(rows, h, h.variables, [U])
             for key in map(multiplier_of, self.patch.problem.charged_moments):
                 if key in h.variables:
                     rows.add(h.u, self.patch.trim(h.at[key] * h.expansion[key,]))
         return self._times_shares(rows)
 
-    def _add_spreads(self, rows: Sums, h: Hamiltonian, which: Sequence[int]) -> None:
-        for a, (scale, parts) in self._spreads(h, which, {}, limits=False):
+    def _add_spreads(
+        self, rows: Sums, h: Hamiltonian, variables: Sequence[Hashable], which: Sequence[int]
+    ) -> None:
+        for a, (scale, parts) in self._spreads(h, variables, which, {}, limits=False):
             flux = h.flux(a)
             if self.correction and is_jump(a) and a.role == Role.UPWIND:
                 face = h.at.differences.face_flux(a, flux, self.correction)
@@ -297,14 +321,17 @@ class Equations:
     def rows(self, time_boundary: Sequence[Any], which: Sequence[int] = (U, M)) -> Sums:
         """The left-hand sides. `time_boundary` has each U after these steps, and M before them."""
         rows = self.spatial_rows(which)
-        link = self.patch.mesh.inverse_dt
-        for index, field in enumerate(self.owned if link else ()):
-            if index % 2 in which:
-                in_time = time_differences.forward if index % 2 else time_differences.backward
-                change = in_time(field, time_boundary[index], self.time_correction)
-                change *= link
-                rows.add(index, change)
+        if self.patch.mesh.inverse_dt:
+            for index, beyond in enumerate(time_boundary):
+                if index % 2 in which:
+                    self._add_time_differences(rows, index, beyond)
         return rows
+
+    def _add_time_differences(self, rows: Sums, index: int, beyond: Any) -> None:
+        in_time = time_differences.forward if index % 2 else time_differences.backward
+        change = in_time(self.owned[index], beyond, self.time_correction)
+        change *= self.patch.mesh.inverse_dt
+        rows.add(index, change)
 
     def linearised(
         self,
@@ -319,56 +346,74 @@ class Equations:
         `simplified` asks for a star to precondition with: first order, and with each speed
         answering to its own slope alone.
         """
+        stencil = self._in_space(which, simplified, local_shares or {})
+        correction = 0.0 if simplified else self.time_correction
+        for index, beyond in enumerate(time_boundary):
+            if index % 2 in which:
+                for distance, band in self._time_bands(index, beyond, correction).items():
+                    stencil.add(Entry(index, index, in_time(self.patch.mesh.dim, distance)), band)
+        return self._on_free_points(_as_star(stencil) if simplified else stencil)
+
+    def _in_space(
+        self, which: Sequence[int], simplified: bool, shares: Mapping[str, float]
+    ) -> Sums:
+        """The derivatives of `spatial_rows`."""
         stencil = Sums(self.shape)
-        shares = local_shares or {}
-        correction = 0.0 if simplified else self.correction
-        here = self.patch.centre
-        for k, h in enumerate(self.hamiltonians):
-            forms = {a: h.at.form(a, correction, shares) for a in (*h.variables, MASS)}
-
-            def form_of(a: Hashable, h: Hamiltonian = h, forms: dict = forms) -> Form:
-                return forms[a] if a in forms else h.at.form(a, correction, shares)
-
-            if U in which:
-                for a in h.variables:
-                    self._compose(
-                        stencil, [(h.u, here, 1.0)], _response(h.expansion[a,], a), 1.0, forms[a]
-                    )
-            for a, (scale, parts) in self._spreads(
-                h, which, shares, limits=True, correction=correction
-            ):
-                self._compose(stencil, parts, _response(h.expansion[a,], a), scale, forms[MASS])
-                for b, values in self._curvatures(h, a, simplified):
-                    change = _response(values * h.at[MASS], a, b)
-                    self._compose(stencil, parts, change, scale, form_of(b))
-            if M in which:
-                for key, values in h.source_expansion().items():
-                    if key:
-                        self._compose(stencil, [(h.m, here, -1.0)], values, 1.0, form_of(*key))
-            is_whole = len(which) == 2 and not simplified
-            if is_whole:
-                for name, integrand in self._integrands(k):
-                    for key, values in integrand.items():
-                        if key:
-                            self._compose(stencil, [(name, here, 1.0)], values, 1.0, form_of(*key))
+        for h in self.hamiltonians:
+            self._add_population(stencil, h, which, simplified, shares)
         if self.shares is not None:
             for entry, values in stencil.items():
                 if not self._is_scalar(entry.row):
                     values *= self.shares
-        self._add_time(stencil, time_boundary, which, 0.0 if simplified else self.time_correction)
-        return self._on_free_points(_as_star(stencil) if simplified else stencil)
+        return stencil
 
-    @staticmethod
-    def _curvatures(h: Hamiltonian, a: Any, simplified: bool) -> Iterator[tuple[Hashable, Any]]:
+    def _add_population(
+        self,
+        stencil: Sums,
+        h: Hamiltonian,
+        which: Sequence[int],
+        simplified: bool,
+        shares: Mapping[str, float],
+    ) -> None:
+        correction = 0.0 if simplified else self.correction
+        here = self.patch.centre
+        form_of = cache(lambda a: h.at.form(a, correction, shares))
+        derivatives = self._derivatives(h, simplified)
+        variables = [a for a in h.variables if any(key[0] == a for key in derivatives)]
+        first = {a: _response(derivatives[a,], a) for a in variables if (a,) in derivatives}
+        if U in which:
+            for a, values in first.items():
+                self._compose(stencil, [(h.u, here, 1.0)], values, 1.0, form_of(a))
+        spreads = self._spreads(h, variables, which, shares, limits=True, correction=correction)
+        for a, (scale, parts) in spreads:
+            if a in first:
+                self._compose(stencil, parts, first[a], scale, form_of(MASS))
+            for key, values in derivatives.items():
+                if len(key) == 2 and key[0] == a:
+                    change = _response(values * h.at[MASS], *key)
+                    self._compose(stencil, parts, change, scale, form_of(key[1]))
+        if M in which:
+            for key, values in h.source_expansion().items():
+                if key:
+                    self._compose(stencil, [(h.m, here, -1.0)], values, 1.0, form_of(*key))
+        if len(which) == 2 and not simplified:
+            for name, integrand in self._integrands(h.population):
+                for key, values in integrand.items():
+                    if key:
+                        self._compose(stencil, [(name, here, 1.0)], values, 1.0, form_of(*key))
+
+    def _derivatives(self, h: Hamiltonian, simplified: bool) -> Expansion:
+        """The first and second derivatives of H̃ from which the entries are composed."""
+        is_central = self.patch.problem.lax_friedrichs_speed is not None
+        found = {}
         for key, values in h.expansion.items():
-            if len(key) != 2 or key[0] != a:
-                continue
-            if not (simplified and is_jump(a) and is_jump(key[1])):
-                yield key[1], values
-            elif key[1] == a:
-                # Central differences spread each link's weight over a wider stencil: gather it.
-                is_central = h.at.patch.problem.lax_friedrichs_speed is not None
-                yield a, 2 * values if is_central else values
+            if simplified and len(key) == 2 and all(map(is_jump, key)):
+                if key[0] == key[1]:
+                    # Central differences spread each link's weight over a wider stencil: gather it.
+                    found[key] = 2 * values if is_central else values
+            elif key:
+                found[key] = values
+        return found
 
     def _compose(self, stencil: Sums, spread: list, values: Any, scale: Any, form: Form) -> None:
         """Add the derivative of the spread of scale·values·variable, given the variable's form."""
@@ -391,22 +436,16 @@ class Equations:
                     Entry(row, column, reach), own, coefficient if sign == 1 else coefficient * sign
                 )
 
-    def _add_time(
-        self, stencil: Sums, time_boundary: Sequence[Any], which: Sequence[int], correction: float
-    ) -> None:
+    def _time_bands(self, index: int, beyond: Any, correction: float) -> Mapping[int, Any]:
+        """A field's entries in time, by their distance."""
         link = self.patch.mesh.inverse_dt
-        dim = self.patch.mesh.dim
-        for index, field in enumerate(self.owned):
-            if index % 2 not in which:
-                continue
-            if not link:
-                bands: dict[int, Any] = {0: 0.0}
-            elif index % 2 == U:
-                bands = time_differences.backward_bands(self.shape, correction)
-            else:
-                bands = time_differences.forward_bands(field, time_boundary[index], correction)
-            for distance, band in bands.items():
-                stencil.add(Entry(index, index, in_time(dim, distance)), band * link)
+        if not link:
+            return {0: 0.0}
+        if index % 2 == U:
+            bands = time_differences.backward_bands(self.shape, correction)
+        else:
+            bands = time_differences.forward_bands(self.owned[index], beyond, correction)
+        return {distance: band * link for distance, band in bands.items()}
 
     def _on_free_points(self, stencil: Stencil) -> Stencil:
         """Drop the rows of points that hold data and, as they never change, their columns."""

@@ -212,7 +212,10 @@ class Patch:
 
     def with_data(self, index: int, padded: Array, nodes: slice = ALL_NODES) -> Array:
         """A compact copy of a padded field in which the points that are not free hold data."""
-        padded = padded.copy(order="F")
+        return self.put_data(index, padded.copy(order="F"), nodes)
+
+    def put_data(self, index: int, padded: Array, nodes: slice) -> Array:
+        """The same, in place."""
         if self.has_data:
             padded[self._not_free] = 0.0
             for which, where, values in self.edges[index // 2].data:

@@ -20,7 +20,6 @@ from ..linear.marching import sweep
 from ..linear.step_solver import StepSolver, SweepFailure
 from ..runtime.parallel import collectively, global_largest
 from ..runtime.petsc import timed
-from ..scheme.equations import Equations
 from ..scheme.patch import ALL_NODES
 from ..scheme.scalars import stationary_keys
 from ..scheme.stencil import Entry, M, Stencil, U, accumulate, field_of, is_local
@@ -98,9 +97,7 @@ class Sweeps:
                     fields[index] = zeros(fields[index].shape)
             parts = (Part.MOTION, Part.OTHER)
             both = [end for end in time_boundary for _ in (U, M)]
-            equations = Equations(
-                system.whole.scheme, state.regime, fields, now, Need(), nodes, parts
-            )
+            equations = system.whole.equations(state.regime, fields, now, Need(), nodes, parts)
             found = equations.rows(both, [which])
             rows = np.array(
                 [np.where(patch.free, found[field_of(k, which)], 0.0) for k in range(count)]

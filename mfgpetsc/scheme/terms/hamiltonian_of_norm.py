@@ -27,10 +27,9 @@ from ...base.arrays import Array
 from ..point import Point
 from ..stencil import accumulate
 from ..variables import VALUE, Expansion, Need, Role, Variable, symmetric
+from .quadratic_hamiltonian import SMALLEST_SLOPE, mobility_of
 from .term import Part, Term, TermContext
 
-# Keeps qₖ/p and H_p/p finite where the gradient vanishes; H does not notice it.
-SMALLEST_SLOPE = 1e-30
 # The Jacobian's floor on p, as a share of the secant. A flat U of zero has no other.
 LEAST_SLOPE = 1e-7
 HALF_THE_DIGITS = math.sqrt(sys.float_info.epsilon)
@@ -38,7 +37,7 @@ HALF_THE_DIGITS = math.sqrt(sys.float_info.epsilon)
 
 def terms(context: TermContext) -> Iterator[Term]:
     if context.agents.hamiltonian:
-        yield Term(partial(_expand, context), Part.MOTION)
+        yield Term(partial(_expand, context), Part.MOTION, mobility=mobility_of(context))
 
 
 def _expand(context: TermContext, at: Point, need: Need) -> Expansion:

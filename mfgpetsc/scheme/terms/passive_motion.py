@@ -12,7 +12,7 @@ Lax-Friedrichs adds half its bound on the speed to that of diffusion.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -32,7 +32,7 @@ def terms(context: TermContext) -> Iterator[Term]:
     agents = context.agents
     patch = context.patch
     viscosities = [patch.given(nu, "viscosity", "density") for nu in agents.viscosities]
-    yield Term(partial(_diffusion, context, viscosities))
+    yield _to_neighbours(partial(_diffusion, context, viscosities), Part.OTHER)
     for axis, drift in enumerate(agents.drift):
         # Along a controlled axis the drift is zero, since the control is the whole velocity.
         if not (agents.choices and agents.choices[axis]):
@@ -43,21 +43,34 @@ def terms(context: TermContext) -> Iterator[Term]:
         if transition.destination is None:
             yield Term(partial(_at_rate, LEAVE, transition.rate, transition.cost))
         else:
-            jump = Variable(Role.SWITCH, transition.destination)
-            yield Term(partial(_at_rate, jump, transition.rate, None))
+            yield _switch(Variable(Role.SWITCH, transition.destination), transition.rate)
 
 
-def _at_speeds(speeds: Mapping[Variable, Any], at: Point, need: Need) -> Expansion:
-    result: Expansion = {}
-    for jump, speed in speeds.items():
-        if np.ndim(speed) or speed:
-            result[jump,] = at.given(speed)
-            if not need.curvature:
-                accumulate(result, (), result[jump,] * at[jump])
+def _to_neighbours(speeds: Callable[[Point], Expansion], part: Part) -> Term:
+    return Term(partial(_at_speeds, speeds), part, speeds=speeds)
+
+
+def _switch(jump: Variable, rate: Expression) -> Term:
+    if rate.constant is None:
+        return Term(partial(_at_rate, jump, rate, None))
+    return Term(partial(_at_speeds, partial(_given, {jump: rate.constant})))
+
+
+def _given(speeds: Mapping[Variable, Any], at: Point) -> Expansion:
+    """The speeds that are not zero, at the nodes in hand."""
+    return {(jump,): at.given(speed) for jump, speed in speeds.items() if np.ndim(speed) or speed}
+
+
+def _at_speeds(speeds: Callable[[Point], Expansion], at: Point, need: Need) -> Expansion:
+    """Jumps at speeds that no unknown changes."""
+    result = speeds(at)
+    if not need.curvature:
+        for (jump,), speed in list(result.items()):
+            accumulate(result, (), speed * at[jump])
     return result
 
 
-def _diffusion(context: TermContext, viscosities: list[Any], at: Point, need: Need) -> Expansion:
+def _diffusion(context: TermContext, viscosities: list[Any], at: Point) -> Expansion:
     problem = context.patch.problem
     speeds = {}
     added = at.regime.nu - problem.nu
@@ -66,7 +79,7 @@ def _diffusion(context: TermContext, viscosities: list[Any], at: Point, need: Ne
         nu = np.maximum(viscosities[j // 2] + added, 0.0) if added else viscosities[j // 2]
         spacing = context.patch.mesh.axes[j // 2].spacing
         speeds[context.differences.diffusive(j)] = nu / spacing + numerical
-    return _at_speeds(speeds, at, need)
+    return _given(speeds, at)
 
 
 def _drift(context: TermContext, axis: int, drift: Expression) -> Iterator[Term]:
@@ -74,7 +87,8 @@ def _drift(context: TermContext, axis: int, drift: Expression) -> Iterator[Term]
     if drift.arguments <= {"t", "x"}:
         b = context.patch.given(drift, "drift")
         speeds = {jump: np.maximum(sign * b, 0.0) for sign, jump in jumps.items()}
-        yield Term(partial(_at_speeds, {k: v for k, v in speeds.items() if v.any()}), Part.MOTION)
+        speeds = {jump: speed for jump, speed in speeds.items() if speed.any()}
+        yield _to_neighbours(partial(_given, speeds), Part.MOTION)
         return
     for sign, jump in jumps.items():
         yield Term(partial(_drift_of_crowd, jump, sign, drift), Part.MOTION)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+from ...base.arrays import Array
 from ...problem.problem import Agents
 from ..patch import Patch
 from ..point import Point
@@ -22,9 +23,20 @@ class Part(Enum):
     OTHER = auto()
 
 
+Mobility: TypeAlias = Callable[[Point, Need, Array], tuple[Any, Expansion]]
+
+
 class Term(NamedTuple):
+    """`expand` is the term. It may also declare a form that the compiled loops add up faster.
+
+    speeds: for jumps to neighbours at speeds that no unknown changes, the first derivatives alone.
+    mobility: for the speeds μ max(dₖ, 0), it maps p to μ and to the rest of the expansion.
+    """
+
     expand: Callable[[Point, Need], Expansion]
     part: Part = Part.OTHER
+    speeds: Callable[[Point], Expansion] | None = None
+    mobility: Mobility | None = None
 
 
 @dataclass(frozen=True)
