@@ -26,6 +26,7 @@
 #define KERNEL
 #endif
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 8")
 
 enum { LANES = 8, MAX_SIDES = 6 };
 enum { UU, MU, MM, LINK };

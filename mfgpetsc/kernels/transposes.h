@@ -10,7 +10,6 @@ typedef double Doubles __attribute__((vector_size(8 * LANES), aligned(8), may_al
 #else
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Indices){__VA_ARGS__})
 #endif
-#define UNROLLED _Pragma("GCC unroll 8")
 
 INLINE void transpose(Lanes *v) {
     Lanes a[LANES], b[LANES];

@@ -6,7 +6,9 @@ A Krylov vector holds this rank's fields and, on the last rank, all scalars afte
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -38,6 +40,7 @@ from .damping import UNDAMPED, Damping, damped
 from .dense_couplings import add_dense
 from .stencil_product import StencilProduct
 from .unassembled import Unassembled
+from .wide_matrix import WideMatrix
 
 
 class StencilUser(Protocol):
@@ -134,11 +137,16 @@ class Jacobian:
         self.density_weights = np.ones(0)
         self.is_weighted = bool(system.scalars) or system.problem.has_stiff_end or self.is_relative
         self.operator = self.local.mat
+        # Whether the operator has local entries alone, which may then be of single precision.
+        self.is_single = kind == "stencil" and not (
+            self.is_weighted or system.convolutions or mesh.stationary
+        )
+        self.wide = WideMatrix(system)
         self._scratch: list[Any] = []
         needs_product = not self.dense and ((star_only and is_wide(system)) or system.convolutions)
         if needs_product or self.is_weighted or mesh.stationary or self.is_unassembled:
             sizes = [(self.size, None)] * 2
-            self.operator = PETSc.Mat().createPython(sizes, _Shell(self), comm=system.comm)
+            self.operator = PETSc.Mat().createPython(sizes, JacobianShell(self), comm=system.comm)
             self.operator.setUp()
 
     def vector(self) -> Any:
@@ -181,6 +189,7 @@ class Jacobian:
             padded_weights = system.layout.padded(self.density_weights)
         matrices = list(dict.fromkeys([self.assembled, self.local]))
         product.parts = []
+        self.wide.begin()
         self.border = Border(system)
         self.shift = damping.shift
         dense: list[tuple[Slab, Stencil]] = []
@@ -205,6 +214,10 @@ class Jacobian:
             self.assembled.add(local, slab.patch.free, slab.owned)
             if preconditioner:
                 preconditioner.add(local)
+            if self.is_single:
+                if is_simplified:
+                    self.wide.add(slab, exact)
+                return
             rest = {}
             for entry, values in exact.items():
                 if self.border.holds(entry):
@@ -245,10 +258,21 @@ class Jacobian:
         operation(x, y)
         return self.fields(y.array_r).copy("F")
 
+    def packed_product(self) -> Callable[[Array, Array], None] | None:
+        """The operator on the packed vectors of multigrid, if it can take those."""
+        if not self.is_single:
+            return None
+        if self.product.holds_local:
+            return partial(self.wide.multiply_packed, self.assembled.level)
+        return self.assembled.multiply
+
     def multiply(self, x: Any, y: Any) -> None:
         system = self.system
         product = self.product
         fields = self.fields(x.array_r)
+        if self.is_single and product.holds_local:
+            self.wide.multiply(fields, self.fields(y.array))
+            return
         scalars = self.scalars(x.array_r)
         if product.holds_local:
             np.multiply(fields, ~system.free, out=self.fields(y.array))
@@ -276,6 +300,7 @@ class Jacobian:
     def destroy(self) -> None:
         for item in (self.operator, self.assembled, self.local, *self._scratch):
             item.destroy()
+        self.wide.destroy()
 
 
 def _relative(stencil: Stencil, weights: Array, slab: Slab) -> Stencil:
@@ -292,7 +317,7 @@ def _relative(stencil: Stencil, weights: Array, slab: Slab) -> Stencil:
     return scaled
 
 
-class _Shell:
+class JacobianShell:
     """What PETSc calls. It would call the Jacobian's `destroy` with other arguments."""
 
     def __init__(self, jacobian: Jacobian) -> None:

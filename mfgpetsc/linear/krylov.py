@@ -2,7 +2,7 @@
 
 With zⱼ the preconditioned vⱼ, Gram–Schmidt gives A Z = V H, and x = Z y minimises ‖β e₁ − H y‖.
 
-Where A is the compiled matrix and the preconditioner its V-cycle, V and Z stay packed in single
+Where A is a compiled matrix and the preconditioner the V-cycle, V and Z stay packed in single
 precision. That minimum is then trusted only down to the rounding in A Z y. To go further, the
 method restarts from the true residual in double precision, as iterative refinement does.
 """
@@ -10,7 +10,7 @@ method restarts from the true residual in double precision, as iterative refinem
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..kernels.gram_schmidt import combine, project
 from ..runtime.parallel import Comm, global_sum
 from ..runtime.petsc import PETSc, for_this_version, timed
 from .cycle import CycleContext, VCycle
+from .jacobian import JacobianShell
 
 REASON = PETSc.KSP.ConvergedReason
 UNDERSTOOD = {
@@ -43,8 +44,9 @@ class PackedSpace:
 
     rounding = 1e-6
 
-    def __init__(self, cycle: VCycle) -> None:
+    def __init__(self, cycle: VCycle, multiply: Callable[[Array, Array], None]) -> None:
         self.cycle = cycle
+        self.multiply = multiply
         self.level = cycle.fine.level
 
     def taken(self, doubles: Array) -> Array:
@@ -61,7 +63,7 @@ class PackedSpace:
         w = self.level.vector()
         with timed("MFGCycle"):
             self.cycle.apply(v, z)
-        self.cycle.fine.multiply(z, w)
+        self.multiply(z, w)
         return z, w
 
 
@@ -99,8 +101,13 @@ def _space(ksp: Any) -> PackedSpace | PlainSpace:
     operator = ksp.getOperators()[0]
     pc = ksp.getPC()
     context = pc.getPythonContext() if pc.getType() == "python" else None
-    if isinstance(context, CycleContext) and operator == context.cycle.fine.mat:
-        return PackedSpace(context.cycle)
+    if not isinstance(context, CycleContext):
+        return PlainSpace(operator, pc)
+    if operator == context.cycle.fine.mat:
+        return PackedSpace(context.cycle, context.cycle.fine.multiply)
+    shell = operator.getPythonContext() if operator.getType() == "python" else None
+    if isinstance(shell, JacobianShell) and (multiply := shell.jacobian.packed_product()):
+        return PackedSpace(context.cycle, multiply)
     return PlainSpace(operator, pc)
 
 
