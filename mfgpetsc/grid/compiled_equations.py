@@ -24,12 +24,15 @@ from ..scheme.variables import MASS, VALUE, Expansion, Role, Variable, summed
 
 class CompiledScheme(Scheme):
     def __init__(self, patch: Patch, target_scales: Sequence[float]) -> None:
+        self.loops = [CompiledDifferences(patch, k) for k in range(len(target_scales))]
         super().__init__(patch, target_scales)
-        self.loops = [CompiledDifferences(context.differences) for context in self.contexts]
         directions = range(len(patch.directions))
         self.upwind = [Variable(Role.UPWIND, j) for j in directions]
         self.compact = [Variable(Role.COMPACT, j) for j in directions]
         self.to_neighbours = {*self.upwind, *self.compact}
+
+    def _differences(self, population: int) -> CompiledDifferences:
+        return self.loops[population]
 
 
 class CompiledHamiltonian(Hamiltonian):
@@ -40,14 +43,16 @@ class CompiledHamiltonian(Hamiltonian):
         loops = self.scheme.loops[self.population]
         upwind = self.scheme.upwind
         of_norm = next((term.mobility for term in self.terms if term.mobility), None)
-        slopes, p = loops.slopes(at[VALUE], at.correction, SMALLEST_SLOPE if of_norm else None)
-        at.update({jump: slopes[..., j] for j, jump in enumerate(upwind)})
         parts = [self._of(term) for term in self.terms if not (term.speeds or term.mobility)]
         fixed = summed(term.speeds(at) for term in self.terms if term.speeds)
         if not (of_norm or fixed):
             return summed(parts)
-        mobility, rest = of_norm(at, self.need, p) if of_norm else (0.0, {})
-        total = summed([rest, *parts])
+        mobility = 0.0
+        if of_norm:
+            p = loops.norm(at[VALUE], at.correction, SMALLEST_SLOPE)
+            mobility, rest = of_norm(at, self.need, p)
+            parts.insert(0, rest)
+        total = summed(parts)
         given = [
             Given(
                 fixed.get((jump,), 0.0),
@@ -60,7 +65,7 @@ class CompiledHamiltonian(Hamiltonian):
         curvature = self.need.curvature
         value = total.pop((), 0.0)
         speeds, second = loops.sum_terms(
-            at[VALUE], slopes, mobility, given, value, curvature=curvature
+            at[VALUE], at.correction, mobility, given, value, curvature=curvature
         )
         total = fixed | total
         for j, jump in enumerate(upwind):
@@ -92,7 +97,7 @@ class CompiledEquations(Equations):
     ) -> None:
         if M in which:
             loops = self.scheme.loops[h.population]
-            rows.absorb(h.m, loops.balance(h.at[MASS], self._speeds(h), self.correction))
+            rows.absorb(h.m, loops.flux_balance(h.at[MASS], self._speeds(h), self.correction))
         others = [a for a in variables if a not in self.scheme.to_neighbours]
         super()._add_spreads(rows, h, others, which)
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
+from ..scheme.patch import Patch
 from ..scheme.space_differences import Differences
 from ..scheme.stencil import Entry, M, Stencil, U, star
 from . import call
@@ -35,18 +36,17 @@ class Given(NamedTuple):
     curvature: Any = 0.0
 
 
-class CompiledDifferences:
-    """U and M are views of the ring in padded arrays. Results by direction have that axis last."""
+class CompiledDifferences(Differences):
+    """The new methods take U and M as views of the ring in padded arrays.
 
-    def __init__(self, differences: Differences) -> None:
-        self.patch = patch = differences.patch
-        self.first_field = differences.u
+    Results by direction have that axis last.
+    """
+
+    def __init__(self, patch: Patch, population: int) -> None:
+        super().__init__(patch, population)
         self.dim = patch.mesh.dim
-        self.links = self._fields(
-            *(
-                (way.slope, way.flux, way.diffusion, way.ahead, way.behind)
-                for way in differences.links
-            )
+        self._links = self._fields(
+            *((way.slope, way.flux, way.diffusion, way.ahead, way.behind) for way in self.links)
         )
 
     def _fields(self, *groups: Sequence[Any]) -> Fields:
@@ -58,26 +58,23 @@ class CompiledDifferences:
     def _owned(self, field: Array) -> tuple[int, ...]:
         return (len(field), *self.patch.shape)
 
-    def slopes(self, u: Array, correction: float, floor: float | None) -> tuple[Array, Any]:
-        """The upwind slopes on the ring. With a `floor`, also their norm, raised to that."""
-        slopes = self._by_direction(u.shape)
-        norm = None if floor is None else np.empty(u.shape, order="F")
-        numbers = c_double(correction), c_double(floor or 0.0)
-        call(
-            "upwind_slopes",
-            block(u.shape, 0),
-            self.links,
-            self._fields([u]),
-            *numbers,
-            slopes,
-            norm,
-        )
-        return slopes, norm
+    def second_order_slope(self, j: int, u: Array, correction: float) -> Array:
+        return self._of_slopes("upwind_slope", self.patch.trim(u), correction, j)
+
+    def norm(self, u: Array, correction: float, floor: float) -> Array:
+        """Godunov's p on the ring, raised to `floor`."""
+        return self._of_slopes("upwind_norm", u, correction, c_double(floor))
+
+    def _of_slopes(self, name: str, u: Array, correction: float, setting: Any) -> Array:
+        result = np.empty(u.shape, order="F")
+        inputs = self._fields([u]), c_double(correction), setting
+        call(name, block(u.shape, 0), self._links, *inputs, result)
+        return result
 
     def sum_terms(
         self,
         u: Array,
-        slopes: Array,
+        correction: float,
         mobility: Any,
         given: Sequence[Given],
         value: Any,
@@ -88,15 +85,15 @@ class CompiledDifferences:
         speeds = self._by_direction(u.shape)
         second = self._by_direction(u.shape) if curvature else np.empty(u.shape, order="F")
         outputs = (None, speeds, second) if curvature else (second, speeds, None)
-        inputs = self._fields([u, mobility, value]), self._fields(*given), slopes
-        call("sum_terms", block(u.shape, 0), self.links, *inputs, *outputs)
+        inputs = self._fields([u, mobility, value]), self._fields(*given), c_double(correction)
+        call("sum_terms", block(u.shape, 0), self._links, *inputs, *outputs)
         return speeds, second
 
-    def balance(self, m: Array, jumps: Sequence[Jump], correction: float) -> Array:
+    def flux_balance(self, m: Array, jumps: Sequence[Jump], correction: float) -> Array:
         """The outflow less the inflow, on the owned points."""
         rows = np.empty(self._owned(m), order="F")
         inputs = self._fields([m]), self._fields(*jumps), c_double(correction)
-        call("flux_balance", block(rows.shape, self.patch.ring), self.links, *inputs, rows)
+        call("flux_balance", block(rows.shape, self.patch.ring), self._links, *inputs, rows)
         return rows
 
     def entries(
@@ -115,9 +112,9 @@ class CompiledDifferences:
         arrays = {kind: np.empty((*shape, len(offsets)), order="F") for kind in wanted}
         inputs = self._fields(fields), self._fields(*jumps), c_double(correction)
         outputs = map(arrays.get, LINK)
-        call("jump_entries", block(shape, self.patch.ring), self.links, *inputs, *outputs)
+        call("jump_entries", block(shape, self.patch.ring), self._links, *inputs, *outputs)
         return {
-            Entry(self.first_field + row, self.first_field + column, offset): array[..., number]
+            Entry(self.u + row, self.u + column, offset): array[..., number]
             for (row, column), array in arrays.items()
             for number, offset in enumerate(offsets)
         }

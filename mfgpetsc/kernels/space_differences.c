@@ -43,68 +43,88 @@ INLINE void extrapolation_weights(double a, double b, double share, double *of_a
     *of_b = -0.5 * share * weights.of_estimate;
 }
 
-/* On the ring: slopes[side], and unless `norm` is NULL, Godunov's p, which is at least `floor`. */
-KERNEL void upwind_slopes(const Block *block, const Link *links, const Field *u, double correction,
-                          double floor, double *slopes, double *norm) {
-    Buffer buffers[5], square;
+INLINE void slope_towards(const Link *links, const Field *u, const Chunk *chunk, int side,
+                          double correction, double *slope) {
+    Buffer buffers[5];
+    const double *here = values_of(u, chunk, buffers[0]);
+    const double *there = values_towards(u, chunk, side, 1, buffers[1]);
+    const double *scale = values_of(&links[side].slope, chunk, buffers[2]);
+    if (!correction) {
+        EACH(i, chunk) slope[i] = (here[i] - there[i]) * scale[i];
+        return;
+    }
+    const double *beyond = values_towards(u, chunk, side, 2, buffers[3]);
+    const double *ahead = values_of(&links[side].ahead, chunk, buffers[4]);
+    EACH(i, chunk) {
+        const double own = here[i] - there[i], plain = own * scale[i];
+        const double gain = extrapolation_gain(own, there[i] - beyond[i], correction * ahead[i]);
+        slope[i] = plain + plain * gain;
+    }
+}
+
+/* On the ring: the slope towards one side. */
+KERNEL void upwind_slope(const Block *block, const Link *links, const Field *u, double correction,
+                         int64_t side, double *slope) {
+    EACH_CHUNK(chunk, block) slope_towards(links, u, chunk, side, correction, slope + chunk->start);
+}
+
+/* On the ring: Godunov's p, raised to `floor`. */
+KERNEL void upwind_norm(const Block *block, const Link *links, const Field *u, double correction,
+                        double floor, double *norm) {
+    const double least = floor * floor;
+    Buffer slope, square;
     EACH_CHUNK(chunk, block) {
-        const double *here = values_of(u, chunk, buffers[0]);
         EACH(i, chunk) square[i] = 0;
         for (int side = 0; side < 2 * block->dim; side++) {
-            const double *there = values_towards(u, chunk, side, 1, buffers[1]);
-            const double *scale = values_of(&links[side].slope, chunk, buffers[2]);
-            double *slope = slopes + side * size_of(block) + chunk->start;
-            EACH(i, chunk) slope[i] = (here[i] - there[i]) * scale[i];
-            if (correction) {
-                const double *beyond = values_towards(u, chunk, side, 2, buffers[3]);
-                const double *ahead = values_of(&links[side].ahead, chunk, buffers[4]);
-                EACH(i, chunk)
-                    slope[i] += slope[i] * extrapolation_gain(here[i] - there[i],
-                                                              there[i] - beyond[i],
-                                                              correction * ahead[i]);
-            }
-            if (norm) EACH(i, chunk) square[i] += positive_part(slope[i]) * positive_part(slope[i]);
+            slope_towards(links, u, chunk, side, correction, slope);
+            EACH(i, chunk) square[i] += positive_part(slope[i]) * positive_part(slope[i]);
         }
-        if (norm)
-            EACH(i, chunk)
-                norm[chunk->start + i] = sqrt(square[i] < floor * floor ? floor * floor : square[i]);
+        EACH(i, chunk) norm[chunk->start + i] = sqrt(square[i] < least ? least : square[i]);
     }
+}
+
+/* Add a side's compact speed times its slope to the value. */
+INLINE void add_compact_value(const Link *link, const Field *u, const Field *compact,
+                              const Chunk *chunk, int side, double *value) {
+    Buffer buffers[4];
+    const double *speed = values_of(compact, chunk, buffers[0]);
+    const double *scale = values_of(&link->diffusion, chunk, buffers[1]);
+    const double *here = values_of(u, chunk, buffers[2]);
+    const double *there = values_towards(u, chunk, side, 1, buffers[3]);
+    EACH(i, chunk) value[i] += speed[i] * ((here[i] - there[i]) * scale[i]);
 }
 
 /* On the ring: add up the terms. `fields` has U, the mobility, and the value of all but the fixed
  * speeds. The outputs are the value, speeds[side] and curvatures[side]; the first and the last may
  * be NULL. */
 KERNEL void sum_terms(const Block *block, const Link *links, const Field *fields,
-                      const Given *given, const double *slopes, double *value, double *speeds,
+                      const Given *given, double correction, double *value, double *speeds,
                       double *curvatures) {
-    Buffer buffers[6];
+    const Field *u = fields;
+    Buffer slope, buffers[3];
     EACH_CHUNK(chunk, block) {
         const double *mobility = values_of(fields + 1, chunk, buffers[0]);
         double *sum = value ? value + chunk->start : NULL;
         if (sum) memcpy(sum, values_of(fields + 2, chunk, buffers[1]), chunk->count * sizeof *sum);
         for (int side = 0; side < 2 * block->dim; side++) {
             const int64_t start = side * size_of(block) + chunk->start;
-            const double *slope = slopes + start;
             const double *fixed = values_of(&given[side].fixed, chunk, buffers[1]);
             const double *chosen = values_of(&given[side].chosen, chunk, buffers[2]);
+            slope_towards(links, u, chunk, side, correction, slope);
             EACH(i, chunk)
                 speeds[start + i] = mobility[i] * positive_part(slope[i]) + fixed[i] + chosen[i];
             if (curvatures) {
                 const double *other = values_of(&given[side].curvature, chunk, buffers[2]);
-                double *curvature = curvatures + start;
                 /* Of two equal neighbours, the one down the axis counts as the higher. */
-                if (side % 2) EACH(i, chunk) curvature[i] = mobility[i] * (slope[i] > 0 ? 1. : 0.);
-                else EACH(i, chunk) curvature[i] = mobility[i] * (slope[i] >= 0 ? 1. : 0.);
-                EACH(i, chunk) curvature[i] += other[i];
+                const double at_a_tie = side % 2 ? 0 : 1;
+                EACH(i, chunk) {
+                    const double is_upwind = slope[i] > 0 ? 1 : slope[i] == 0 ? at_a_tie : 0;
+                    curvatures[start + i] = mobility[i] * is_upwind + other[i];
+                }
             }
             if (sum && !is_zero(&given[side].fixed)) EACH(i, chunk) sum[i] += fixed[i] * slope[i];
-            if (sum && !is_zero(&given[side].compact)) {
-                const double *speed = values_of(&given[side].compact, chunk, buffers[2]);
-                const double *scale = values_of(&links[side].diffusion, chunk, buffers[3]);
-                const double *here = values_of(fields, chunk, buffers[4]);
-                const double *there = values_towards(fields, chunk, side, 1, buffers[5]);
-                EACH(i, chunk) sum[i] += speed[i] * ((here[i] - there[i]) * scale[i]);
-            }
+            if (sum && !is_zero(&given[side].compact))
+                add_compact_value(links + side, u, &given[side].compact, chunk, side, sum);
         }
     }
 }

@@ -64,7 +64,7 @@ class Scheme:
     def __init__(self, patch: Patch, target_scales: Sequence[float]) -> None:
         self.patch = patch
         self.contexts = [
-            TermContext(patch, k, Differences(patch, k), scale)
+            TermContext(patch, k, self._differences(k), scale)
             for k, scale in enumerate(target_scales)
         ]
         self.terms = [terms_of(context) for context in self.contexts]
@@ -73,6 +73,9 @@ class Scheme:
             if not patch.mesh.stationary:
                 terms.append(Term(cost.expand, Part.TERMINAL))
         self.sources = [self._source(context) for context in self.contexts]
+
+    def _differences(self, population: int) -> Differences:
+        return Differences(self.patch, population)
 
     def _source(self, context: TermContext) -> Differentiable | None:
         """The user's source, or what the balance μ takes away."""
