@@ -93,6 +93,24 @@ class Tuning:
     # As multiples of the first: the damping that counts as none, and the greatest.
     damping_levels: tuple[float, float] = (1e-3, 100.0)
 
+    # Failed attempts. Their work is counted in Krylov iterations on the game's own grid.
+    # An update costs so many besides its own, and a grid as if it had so many more unknowns.
+    update_work: int = 10
+    overhead_unknowns: int = 10_000
+    # The work after which a likely cause is named, and that after which the run ends.
+    work_before_warning: int = 3000
+    work_before_stopping: int = 50_000
+
+    # Updates that leave out attraction.
+    # The most in one solve, and the relative size below which exact updates are tried.
+    descent_limit: int = 300
+    small_descent: float = 0.002
+    # Those end at a larger one than this, or after so many without a new smallest.
+    largest_exact_update: float = 0.1
+    exact_patience: int = 3
+    # The fewest and the most updates before they are tried again.
+    descent_pauses: tuple[int, int] = (5, 20)
+
     # Linear solvers.
     # The most Krylov iterations and those between restarts: in general, and for plain multigrid.
     krylov_limits: tuple[int, int] = (100, 40)

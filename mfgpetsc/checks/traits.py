@@ -131,10 +131,9 @@ def _has_poles(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -
 
 def _sees_densities(problem: Problem, agents: Agents, variables: Mapping[str, Any]) -> bool:
     denser = {**variables, **{name: 1.3 * variables[name] for name in problem.densities}}
-    return any(
-        not np.array_equal(function(variables), function(denser), equal_nan=True)
-        for function in (*agents.functions_of_crowd(), agents.terminal.value)
-    )
+    functions = list(agents.functions_of_crowd())
+    functions.append(agents.terminal.value)
+    return any(not np.array_equal(f(variables), f(denser), equal_nan=True) for f in functions)
 
 
 def _speeds_see(agents: Agents, names: list[str], variables: Mapping[str, Any]) -> bool:

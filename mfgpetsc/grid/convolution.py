@@ -16,6 +16,9 @@ from ..problem.sampling import sampled
 from .layout import Layout
 from .partition import Partition
 
+# A negative Fourier coefficient below this share of the mass is too weak to matter.
+RIPPLE = 1e-4
+
 
 class ConvolutionOperator:
     """By FFT. The ranks trade their blocks of space for shares of the time steps, and back."""
@@ -34,6 +37,10 @@ class ConvolutionOperator:
         self.kernel = self._sampled(name, convolution)
         self.transform = fft.rfftn(self.kernel)
         self.non_negative = bool((self.kernel >= 0).all())
+        # The most negative Fourier coefficient, as a share of the kernel's mass.
+        self.lowest_gain = float((self.transform.real / (self.kernel.sum() or np.inf)).min())
+        # As a cost of crowding, the convolution then rewards some ripples of the density.
+        self.rewards_ripples = self.lowest_gain < -RIPPLE
         # The weight with which a preconditioner may treat the convolution as m itself.
         self.local_share = float(self.kernel.flat[0])
 

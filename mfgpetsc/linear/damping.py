@@ -17,12 +17,14 @@ class Damping:
 
     crowding: pseudo-transient continuation: agents expect this much cost for added density.
     relaxation: the same for a stationary game: one over a step in a fictitious time.
+    is_monotone: attraction is left out; see attraction.py.
     secant, tangents: see `Need`.
     shift: as `relaxation`, but in the preconditioner alone, which it keeps regular.
     """
 
     crowding: float = 0.0
     relaxation: float = 0.0
+    is_monotone: bool = False
     secant: float = 0.0
     shift: float = 0.0
     tangents: dict[Any, Any] | None = None

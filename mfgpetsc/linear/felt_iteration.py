@@ -1,4 +1,4 @@
-"""A Krylov iteration on the change w of what agents feel of the crowd, with sweeps for all the rest.
+"""A Krylov iteration on the change w of what agents feel of the crowd, with sweeps for the rest.
 
 Write the Jacobian as P + B K. Sweeps invert P. K takes δM to w, which holds each convolution and
 each population's local cost, and B takes w to the equations. Then
@@ -20,9 +20,12 @@ import numpy as np
 from ..base.arrays import Array, zeros
 from ..base.tuning import TUNING
 from ..grid.system import Slab, System
-from ..runtime.parallel import global_sum
+from ..kernels.gram_schmidt import combine
+from ..runtime.parallel import Comm, global_sum
 from ..scheme.stencil import Entry, M, Stencil, U, is_local
 from .induced_dimension import Solved, solved
+from .krylov import CANCELLATION, Arnoldi
+from .methods import MAX_KRYLOV_VALUES
 from .stencil_product import stencil_product
 
 
@@ -106,9 +109,24 @@ class FeltIteration:
         unit = right / norm
         first = np.zeros(math.prod(self.shape) + 1)
         first[-1] = comm.rank == 0
+        # Short recurrences may wander for ever on an indefinite matrix.
+        is_definite = not any(c.rewards_ripples for c in self.system.convolutions.values())
+        method = solved if is_definite else _by_gmres
         with np.errstate(all="ignore"):
-            found = solved(partial(self._image, unit), first, accuracy, TUNING.inner_limit, comm)
+            found = method(partial(self._image, unit), first, accuracy, TUNING.inner_limit, comm)
             return found._replace(solution=self._response(unit, found.solution) * norm)
+
+
+def _by_gmres(
+    multiply: Callable[[Array], Array], first: Array, bound: float, limit: int, comm: Comm
+) -> Solved:
+    """`first` has the norm 1."""
+    room = MAX_KRYLOV_VALUES * comm.size // comm.allreduce(first.size)
+    arnoldi = Arnoldi(first, 1.0, comm, CANCELLATION)
+    while arnoldi.residual > bound and len(arnoldi.z) < min(limit, max(room, 20)):
+        arnoldi.extend(arnoldi.v[-1], multiply(arnoldi.v[-1]))
+    combine(arnoldi.z, arnoldi.weights(), first)
+    return Solved(first, arnoldi.residual, len(arnoldi.z))
 
 
 class InnerAccuracy:

@@ -35,6 +35,7 @@ from ..scheme.stencil import (
     space_time,
     star,
 )
+from .attraction import attraction
 from .border import Border
 from .damping import UNDAMPED, Damping, damped
 from .dense_couplings import add_dense
@@ -84,12 +85,16 @@ class Jacobian:
     """`operator` is the exact Jacobian. `assembled` is what the preconditioner is built from.
 
     That is the local part, without convolutions unless `dense`, and only a star if `star_only`.
+    If it `is_monotone`, that star leaves out attraction.
     Each row of `operator` is multiplied by a weight, so that a 2-norm does justice to them all.
     """
 
-    def __init__(self, system: System, kind: str, *, star_only: bool, dense: bool) -> None:
+    def __init__(
+        self, system: System, kind: str, *, star_only: bool, dense: bool, is_monotone: bool = False
+    ) -> None:
         self.system = system
         self.star_only = star_only
+        self.is_monotone = is_monotone
         mesh = system.mesh
         self.dense = dense and bool(system.convolutions)
         self.is_unassembled = kind == "unassembled"
@@ -143,7 +148,8 @@ class Jacobian:
         )
         self.wide = WideMatrix(system)
         self._scratch: list[Any] = []
-        needs_product = not self.dense and ((star_only and is_wide(system)) or system.convolutions)
+        is_simplified = is_monotone or (star_only and is_wide(system))
+        needs_product = not self.dense and (is_simplified or system.convolutions)
         if needs_product or self.is_weighted or mesh.stationary or self.is_unassembled:
             sizes = [(self.size, None)] * 2
             self.operator = PETSc.Mat().createPython(sizes, JacobianShell(self), comm=system.comm)
@@ -181,7 +187,8 @@ class Jacobian:
     ) -> None:
         system = self.system
         product = self.product
-        is_simplified = self.star_only and is_wide(system, state.regime.correction)
+        is_narrowed = self.star_only and is_wide(system, state.regime.correction)
+        is_simplified = is_narrowed or self.is_monotone
         product.holds_local = (is_simplified and not self.dense) or self.is_unassembled
         if self.is_relative:
             shares = np.maximum(state.m / global_largest(system.comm, state.m), self.thinnest)
@@ -200,13 +207,19 @@ class Jacobian:
             time_boundary = system.time_boundary(slab)
             shares = product.shares
             exact = damped(equations.linearised(time_boundary, local_shares=shares), slab, damping)
+            is_left_out = damping.is_monotone or self.is_monotone
+            attracting = attraction(exact, slab) if is_left_out else {}
+            if damping.is_monotone:
+                exact = _less(exact, attracting)
             local = {entry: values for entry, values in exact.items() if is_local(entry)}
             if self.local is not self.assembled:
                 shifted = damped(dict(local), slab, Damping(relaxation=damping.shift))
                 self.local.add(shifted, slab.patch.free, slab.owned)
-            if is_simplified:
+            if is_narrowed:
                 simple = equations.linearised(time_boundary, simplified=True, local_shares=shares)
                 local = damped({e: v for e, v in simple.items() if is_local(e)}, slab, damping)
+            if is_narrowed or not damping.is_monotone:
+                local = _less(local, attracting)
             local = damped(local, slab, Damping(relaxation=damping.shift))
             self._weigh_last_rows(slab, local, state)
             if self.is_relative:
@@ -301,6 +314,10 @@ class Jacobian:
         for item in (self.operator, self.assembled, self.local, *self._scratch):
             item.destroy()
         self.wide.destroy()
+
+
+def _less(stencil: Stencil, other: Stencil) -> Stencil:
+    return stencil | {entry: stencil.get(entry, 0.0) - values for entry, values in other.items()}
 
 
 def _relative(stencil: Stencil, weights: Array, slab: Slab) -> Stencil:

@@ -82,7 +82,9 @@ class Linearisation:
             self.options["ksp_converged_maxits"] = True
         star_only = name in (*MULTIGRIDS, Linear.SWEEP)
         dense = settings.jacobian == "assembled"
-        self.jacobian = Jacobian(system, kind, star_only=star_only, dense=dense)
+        self.jacobian = Jacobian(
+            system, kind, star_only=star_only, dense=dense, is_monotone=name == Linear.MONOTONE
+        )
         self.preconditioner: Multigrid | CompiledSweeps | SweepPreconditioner | None = None
         coarsest = coarsest_points(name, settings)
         if kind == "stencil":
@@ -147,7 +149,7 @@ class Linearisation:
 
         With `keep`, multigrid goes on with its smoothers; None leaves that to PETSc's options.
         """
-        self.is_exact = not (damping.crowding or damping.relaxation or held)
+        self.is_exact = not (damping.crowding or damping.relaxation or damping.is_monotone or held)
         if self.system.mesh.stationary:
             share = TUNING.direct_shift if self.is_direct else TUNING.multigrid_shift
             damping = replace(damping, shift=share * state.rates.max())

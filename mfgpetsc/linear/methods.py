@@ -28,12 +28,13 @@ Given: TypeAlias = Mapping[str, str | None]
 class Linear(StrEnum):
     MULTIGRID = "multigrid"
     STRONG = "strong"  # multigrid with stronger smoothing
+    MONOTONE = "monotone"  # multigrid for the Jacobian without its attraction
     SWEEP = "sweep"
     DIRECT = "direct"
     PETSC = "petsc"  # the user's own -pc_type
 
 
-MULTIGRIDS = (Linear.MULTIGRID, Linear.STRONG)
+MULTIGRIDS = (Linear.MULTIGRID, Linear.MONOTONE, Linear.STRONG)
 MAX_KRYLOV_VALUES = 50_000_000
 
 
@@ -108,6 +109,12 @@ def _multigrid_options(kind: str, ranks: int, *, strong: bool) -> dict[str, obje
 
 
 def linear_options(name: Linear, kind: str, ranks: int, given: Given) -> dict[str, object]:
+    if name == Linear.MONOTONE:
+        # Each unstable mode leaves an outlying eigenvalue, which a restart would lose.
+        limits = _limits(TUNING.krylov_limits[0], TUNING.krylov_limits[0])
+        return (
+            _multigrid_options(kind, ranks, strong=False) | limits | {"ksp_converged_maxits": True}
+        )
     if name in MULTIGRIDS:
         return _multigrid_options(kind, ranks, strong=name == Linear.STRONG)
     if kind == "unassembled":

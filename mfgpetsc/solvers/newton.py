@@ -28,8 +28,9 @@ from ..options.settings import Settings
 from ..runtime import database
 from ..runtime.parallel import global_largest, global_sum
 from ..runtime.petsc import PETSc, reason_name
-from ..scheme.stencil import ALL_M, ALL_U
+from ..scheme.stencil import ALL_M, ALL_U, M
 from ..scheme.variables import Role, Variable
+from .descent import Descent
 from .outcome import INTERRUPTED, Interrupt, Iterate, Outcome, Rule
 from .pseudo_transient import PseudoTransient
 from .stopping import NEGLIGIBLE_UPDATE, Goal
@@ -42,6 +43,7 @@ class Safeguard(Enum):
     NONE = auto()
     PSEUDO_TRANSIENT = auto()
     LINE_SEARCH = auto()
+    DESCENT = auto()
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Progress:
     interrupt: Interrupt
     damping: PseudoTransient | None
     held: list[int]
+    descent: Descent | None = None
     update_size: float = np.inf
     earlier_sizes: list[float] = field(default_factory=list)
     secant: float = 0.0
@@ -110,6 +113,9 @@ class Newton:
         self.progress = Progress(
             Outcome(guess), goal, interrupt, PseudoTransient.at(guess) if is_damped else None, held
         )
+        if self.variant.safeguard == Safeguard.DESCENT:
+            densities = slice(M, guess.values.size, 2)
+            self.progress.descent = Descent(self.system.comm, densities)
         if not self.system.problem.quadratic:
             # Until an update has shown otherwise, any slope may change by its own size.
             self.progress.secant = self._steepest_slope(guess.u) or self.system.problem.scales.slope
@@ -176,7 +182,11 @@ class Newton:
         is_steady &= not self.jacobian.is_relative
         is_steady &= snes.getKSP().getIterationNumber() < TUNING.iterations_with_old_factors
         keep = is_steady if self.chooses_reuse else None
-        damping = Damping(secant=now.secant, tangents=now.tangents)
+        damping = Damping(
+            is_monotone=bool(now.descent and not now.descent.is_exact),
+            secant=now.secant,
+            tangents=now.tangents,
+        )
         if now.damping:
             crowding = now.damping.level * now.damping.crowding
             relaxation = now.damping.level * now.damping.relaxation
@@ -227,7 +237,9 @@ class Newton:
         if now.damping:
             now.damping = now.damping.after(of_m)
             y.scale(now.damping.step_length(of_m))
-        if (length := self._step_length()) != 1:
+        if now.descent:
+            now.descent.adjust(x.array_r, y.array, now.update_size)
+        elif (length := self._step_length()) != 1:
             y.scale(length)
         if self.settings.positivity and self.system.problem.steep_at_zero:
             # Where the density falls, take the step in log M, in which such a cost is linear.

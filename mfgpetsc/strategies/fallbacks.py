@@ -7,6 +7,7 @@ from enum import StrEnum
 
 class Trouble(StrEnum):
     SLOW_MULTIGRID = "multigrid is slow, and no cost is local"
+    ATTRACTION = "a solve fails in a game that is not monotone"
     LINEAR_SOLVE = "a linear solve fails"
     FIRST_SOLVE = "the first solve on a grid fails"
     STEP_IN_VISCOSITY = "even short steps in the viscosity fail"
@@ -18,6 +19,7 @@ class Remedy(StrEnum):
     STRONGER_SMOOTHING = "stronger smoothing"
     SWEEP_PRECONDITIONER = "the sweep preconditioner"
     DIRECT_SOLVER = "a direct solver"
+    DESCENT = "updates that leave out attraction"
     FIRST_ORDER = "order 1 first"
     PRICE_SEARCH = "a search for the prices"
     PSEUDO_TRANSIENT = "damped updates"
@@ -28,6 +30,7 @@ class Remedy(StrEnum):
 
 FALLBACKS = {
     Trouble.SLOW_MULTIGRID: (Remedy.SWEEP_PRECONDITIONER,),
+    Trouble.ATTRACTION: (Remedy.DESCENT,),
     Trouble.LINEAR_SOLVE: (
         Remedy.STRONGER_SMOOTHING,
         Remedy.SWEEP_PRECONDITIONER,

@@ -62,6 +62,11 @@ class LinearChoice:
         """Whether multigrid is to give way to sweeps as soon as it is slow."""
         return self.sweeps_suit and self.name == Linear.MULTIGRID
 
+    def leave_out_attraction(self) -> None:
+        """Multigrid cannot smooth an indefinite matrix."""
+        if self.name == Linear.MULTIGRID:
+            self.name = Linear.MONOTONE
+
     def strengthen(self, system: System) -> bool:
         """After a failure, take the next solver, if there is one."""
         if self.is_on_trial:
@@ -69,7 +74,7 @@ class LinearChoice:
         name = self.on(system)
         seconds = factorisation_seconds(system)
         is_open = {
-            Remedy.STRONGER_SMOOTHING: name == Linear.MULTIGRID,
+            Remedy.STRONGER_SMOOTHING: name in (Linear.MULTIGRID, Linear.MONOTONE),
             Remedy.SWEEP_PRECONDITIONER: name == Linear.STRONG
             and self.may_sweep
             and seconds > TUNING.quick_factorisation,

@@ -10,6 +10,7 @@ from ..base.tuning import TUNING
 from ..checks.discontinuities import discontinuities
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
+from ..linear.attraction import has_attraction
 from ..linear.linearisation import Linearisation
 from ..linear.methods import factorisation_seconds
 from ..options.settings import Method, Settings
@@ -18,11 +19,13 @@ from ..problem.problem import Problem
 from ..runtime.parallel import collectively
 from ..scheme.variables import Regime
 from ..solvers.newton import Newton, Safeguard, Variant
-from ..solvers.outcome import Outcome, Rule
+from ..solvers.outcome import INTERRUPTED, Outcome, Rule
 from ..solvers.picard import Picard
 from ..solvers.stopping import Goal
+from .fallbacks import FALLBACKS, Trouble
 from .journal import Journal
 from .linear_choice import LinearChoice
+from .setbacks import Setbacks
 
 # The paper allows 20 updates, and does not give up before.
 PAPER_LIMITS = (20, 0)
@@ -47,6 +50,8 @@ class Workspace:
         self.linear = LinearChoice(self.target, settings, journal)
         # Once a problem has needed a safeguard, it will need it on the finer grids too.
         self.safeguard = Safeguard.NONE
+        self.may_descend = settings.fallbacks
+        self.setbacks = Setbacks(self.target, journal)
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
         self._newton: Newton | None = None
@@ -87,8 +92,12 @@ class Workspace:
         while True:
             outcome = self.newton_for(guess.system).solve(guess, goal, self.journal.interrupted)
             self.journal.record(outcome, "newton")
+            self.setbacks.note(outcome)
             if outcome.linear_failure:
                 self.release_solvers()  # A failed factorisation cannot be used again.
+            if self._turns_to_descent(guess, outcome):
+                goal = self._goal(guess, update, holds_prices)
+                continue
             first = outcome.iterates[0].residual if outcome.iterates else -math.inf
             has_strayed = not outcome.residual <= TUNING.strayed * first
             # Starting again with a stronger solver is a gamble, which only a small grid can afford.
@@ -99,6 +108,21 @@ class Workspace:
                 return outcome
             if not has_strayed:
                 guess = outcome.state
+
+    def _turns_to_descent(self, guess: State, outcome: Outcome) -> bool:
+        """After the first failure of a game that is not monotone. If descent fails too, it ends."""
+        if outcome.converged or outcome.failure == INTERRUPTED:
+            return False
+        if self.safeguard == Safeguard.DESCENT and not outcome.linear_failure:
+            self.safeguard = Safeguard.NONE
+        is_slow = self.linear.is_on_trial and outcome.linear_failure
+        if is_slow or not (self.may_descend and has_attraction(guess)):
+            return False
+        self.may_descend = False
+        self.safeguard = Safeguard.DESCENT
+        self.linear.leave_out_attraction()
+        self.journal.say(f"  falling back to {FALLBACKS[Trouble.ATTRACTION][0]}")
+        return True
 
     def _goal(self, guess: State, update: float | None, holds_prices: bool) -> Goal:
         if self.is_final(guess) and not holds_prices:
@@ -111,6 +135,8 @@ class Workspace:
         limits = TUNING.update_limits if self.settings.fallbacks else PAPER_LIMITS
         if self.safeguard == Safeguard.PSEUDO_TRANSIENT:
             limits = TUNING.damped_update_limits
+        if self.safeguard == Safeguard.DESCENT:
+            limits = (TUNING.descent_limit, 0)
         return Goal(self.settings.tol, update, *limits, holds_prices)
 
     def linearised_at(self, state: State) -> Linearisation:

@@ -46,22 +46,24 @@ def problems(seed: int, count: int, family: str = "paper") -> Iterator[Problem]:
         drawn[draw] += 1
 
 
-def _time_is_up(*_: object) -> None:
-    raise TimeoutError
+def _stop_after(deadline: float, *_: object) -> None:
+    """The timer counts in ticks, and on a busy machine may run ahead of the processor's clock."""
+    if time.process_time() >= deadline:
+        raise TimeoutError
 
 
 def attempt(problem: Problem, order: int = 1, limit: float = 0.0) -> Result:
     """Times are those of the processor, so other work on the machine hardly counts."""
     log, start, (model, options) = io.StringIO(), time.process_time(), problem
-    signal.signal(signal.SIGPROF, _time_is_up)
-    signal.setitimer(signal.ITIMER_PROF, limit, 1.0)
+    signal.signal(signal.SIGPROF, partial(_stop_after, start + limit))
+    signal.setitimer(signal.ITIMER_PROF, limit, 0.2)
     try:
         with contextlib.redirect_stdout(log), contextlib.redirect_stderr(log):
             solution = mfg.solve(model, options | {"mfg_order": order})
     except mfg.ConvergenceError:
         return Result("FAILED", time.process_time() - start, log=log.getvalue())
     except Exception:
-        if not 0 < limit <= 1.2 * (time.process_time() - start):
+        if not 0 < limit <= time.process_time() - start:
             raise
         return Result("TOO SLOW", limit, log=log.getvalue())
     finally:
