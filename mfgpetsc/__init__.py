@@ -20,6 +20,7 @@ from .problem.box import Box, Dirichlet, Exit
 from .problem.couplings import Convolution, Moment, Price
 from .problem.game import Game
 from .results.solution import Solution, load
+from .results.transitions import transition
 from .runtime.aborting import abort_on_uncaught_errors as _abort_on_uncaught_errors
 
 # A script may start MPI itself, and fail on one rank, long before its first solve.
@@ -43,4 +44,5 @@ __all__ = [
     "load",
     "run_app",
     "solve",
+    "transition",
 ]

@@ -99,7 +99,7 @@ class Tuning:
     overhead_unknowns: int = 10_000
     # The work after which a likely cause is named, and that after which the run ends.
     work_before_warning: int = 3000
-    work_before_stopping: int = 50_000
+    work_before_stopping: int = 30_000
 
     # Updates that leave out attraction.
     # The most in one solve, and the relative size below which exact updates are tried.
