@@ -30,6 +30,18 @@ def filled(values: Array | float, shape: tuple[int, ...]) -> Array:
     return field
 
 
+def in_fortran_order(values: Any) -> Any:
+    """NumPy gives a product like t·x in C order, and is slow on arrays whose orders differ."""
+    return np.asfortranarray(values) if is_in_c_order(values) else values
+
+
+def is_in_c_order(values: Any) -> bool:
+    """Whether it is an array in C order that is not in Fortran order too."""
+    return (
+        type(values) is np.ndarray and values.flags.c_contiguous and not values.flags.f_contiguous
+    )
+
+
 def largest(values: Array) -> float:
     """The largest absolute value; infinite if there is a NaN, which MPI's maximum could lose."""
     if values.size == 0:

@@ -57,7 +57,8 @@ def _plan(wanted: tuple[Key, ...]) -> tuple[list[tuple[Key, Key]], list[str], li
 def _has_nan(term: Any) -> bool:
     if type(term) is not np.ndarray:
         return bool(term != term)
-    return bool(np.count_nonzero(np.isnan(term).ravel("K")))
+    # The largest of some numbers is NaN if any is.
+    return bool(term.size and np.isnan(term.max()))
 
 
 def _is_fortran(arrays: Iterable[Any]) -> bool:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from ..base.arrays import in_fortran_order, is_in_c_order
 from . import taylor, ufuncs
 from .taylor import Algebra, Terms
 
@@ -52,6 +53,15 @@ def terms_of(item: Any) -> Terms:
     return {(): array if array.dtype.kind == "c" else array.astype(float, copy=False)}
 
 
+def _in_one_order(operands: Sequence[Any]) -> list[Terms]:
+    """Their terms. One in C order that meets one in Fortran order takes that order."""
+    expansions = [terms_of(operand) for operand in operands]
+    for k, terms in enumerate(expansions):
+        if is_in_c_order(terms[()]) and any(np.isfortran(np.asarray(e[()])) for e in expansions):
+            expansions[k] = {key: in_fortran_order(term) for key, term in terms.items()}
+    return expansions
+
+
 def _plain(item: Any) -> Any:
     return type(item)(map(_plain, item)) if type(item) in (list, tuple) else value_of(item)
 
@@ -63,9 +73,8 @@ def _operator(ufunc: np.ufunc, reflected: bool = False) -> Any:
     def method(self: Jet, other: Any) -> Any:
         if len(self.terms) == 1:
             return ufunc(other, self) if reflected else ufunc(self, other)
-        if reflected:
-            return Jet(rule(self.algebra, terms_of(other), self.terms), self.algebra)
-        return Jet(rule(self.algebra, self.terms, terms_of(other)), self.algebra)
+        operands = (other, self) if reflected else (self, other)
+        return Jet(rule(self.algebra, *_in_one_order(operands)), self.algebra)
 
     return method
 
@@ -103,7 +112,7 @@ class Jet(NDArrayOperatorsMixin):
             values = ufunc(*map(value_of, args))
             outputs = [{(): value} for value in (values if ufunc.nout > 1 else [values])]
         elif ufunc in ufuncs.ARITHMETIC:
-            outputs = [ufuncs.ARITHMETIC[ufunc](self.algebra, *map(terms_of, args))]
+            outputs = [ufuncs.ARITHMETIC[ufunc](self.algebra, *_in_one_order(args))]
         elif ufunc is np.divmod and not kwargs:
             return np.floor_divide(*args), np.remainder(*args)
         else:

@@ -136,7 +136,11 @@ class Algebra:
         terms[()] = value
         if curvature is not None:
             for pair, i, j in self.pairs:
-                if i in a and j in a:
+                if i not in a or j not in a:
+                    continue
+                if type(a[i]) is float and type(a[j]) is float:
+                    _gather(terms, pair, times(curvature, a[i] * a[j]))
+                else:
                     _gather(terms, pair, times(times(curvature, a[i]), a[j]))
         return terms
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..kernels.differences import CompiledDifferences, Given, Jump
+from ..kernels.speed_search import CompiledSpeedSearch
 from ..scheme.equations import Equations, Hamiltonian, Scheme, Sums, finite_part
 from ..scheme.patch import Patch
 from ..scheme.stencil import M, U
@@ -23,6 +24,8 @@ from ..scheme.variables import MASS, VALUE, Expansion, Role, Variable, summed
 
 
 class CompiledScheme(Scheme):
+    searcher = CompiledSpeedSearch
+
     def __init__(self, patch: Patch, target_scales: Sequence[float]) -> None:
         self.loops = [CompiledDifferences(patch, k) for k in range(len(target_scales))]
         super().__init__(patch, target_scales)

@@ -4,9 +4,9 @@ With σ = ±1 the direction and d the slope of −u along it,
 
     h(d, s) = max over the admissible w = σv ≥ 0 of  w d − L(σw, s),
 
-where s stands for all else that L and the bounds see. A safeguarded Newton iteration finds w at
-every point at once. The envelope theorem then gives the derivatives, with μ = σd − L_v, which is
-zero unless a bound B holds:
+where s stands for all else that L and the bounds see. speed_search.py finds w at every point at
+once. The envelope theorem then gives the derivatives, with μ = σd − L_v, which is zero
+unless a bound B holds:
 
     h_d = w      h_s = −L_s + μ B_s      v_s = −L_vs / L_vv, or B_s at a bound
     h_dd = 1 / L_vv, or 0 at a bound     h_ds = σ v_s
@@ -17,20 +17,20 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, filled
+from ..base.arrays import Array, filled, in_fortran_order
 from .functions import Differentiable
+from .speed_search import SLOWEST, SpeedSearch
 
 SLOPE = "slope"
-# In units of a speed that is typical of the game. Costs are read this far off zero, on the right
-# side of a kink such as that of |v|; and no one moves faster than FASTEST, even where u is flat
-# and the cost has no minimum, as with a utility of consumption.
-SLOWEST, FASTEST = 1e-14, 1e6
-TOLERANCE, MAX_ITERATIONS = 1e-12, 100
+# In units of a speed that is typical of the game. No one moves faster, even where u is flat and the
+# cost has no minimum, as with a utility of consumption.
+FASTEST = 1e6
 # If the search ends with the marginal cost this far, relatively, from the slope, it has a kink.
 KINK = 1e-6
 
@@ -51,6 +51,11 @@ class Choice:
     def is_bounded(self) -> bool:
         constants = [bound.value.constant for bound in (self.lower, self.upper)]
         return not any(constant is not None and np.isinf(constant) for constant in constants)
+
+    def bounds(self, variables: Mapping[Any, Any], keys: Sequence[tuple]) -> list[dict[tuple, Any]]:
+        """The lower and the upper one, each with these derivatives."""
+        found = (bound.derivatives(variables, [(), *keys]) for bound in (self.lower, self.upper))
+        return [{key: in_fortran_order(v) for key, v in bound.items()} for bound in found]
 
     def allowed(self, v: Any, variables: Mapping[Any, Any]) -> Any:
         """The velocity within the bounds that is nearest to v."""
@@ -83,6 +88,13 @@ class BestSpeed:
     tangent: Tangent | None = None
 
 
+def response_keys(choice: Choice, responses: Sequence[Hashable], order: int) -> list[tuple]:
+    """The derivatives in these variables alone that `best_speed` gives."""
+    names = [name for name in responses if choice.takes(name)]
+    pairs = combinations_with_replacement(names, 2) if order > 2 else []
+    return [*((name,) for name in names), *pairs]
+
+
 def best_speed(
     choice: Choice,
     sign: int,
@@ -95,6 +107,8 @@ def best_speed(
     start: Array | None = None,
     smoothing: float = 0.0,
     previous: Tangent | None = None,
+    bounds: Sequence[Mapping[tuple, Any]] | None = None,
+    searcher: type[SpeedSearch] = SpeedSearch,
 ) -> BestSpeed:
     """h, its derivatives up to `order` in the slope, and those in the variables `responses`.
 
@@ -102,60 +116,87 @@ def best_speed(
     `blocked` marks the points from which this direction is closed, unless the bounds force it.
     `smoothing` is the ε of an εv²/2 that is added to L. With the `previous` tangent of Newton's
     method, the second derivatives are those of `_chord`.
+    `bounds` spares evaluating them, with their derivatives in the `response_keys`.
     """
     responses = [name for name in responses if choice.takes(name)]
-    pairs = list(combinations_with_replacement(responses, 2)) if order > 2 else []
-    of_responses: list[Any] = [*((name,) for name in responses), *pairs]
-    bounds = [
-        bound.derivatives(variables, [(), *of_responses]) for bound in (choice.lower, choice.upper)
-    ]
+    of_responses = response_keys(choice, responses, order)
+    pairs = [key for key in of_responses if len(key) == 2]
+    bounds = bounds or choice.bounds(variables, of_responses)
     near, far = bounds if sign > 0 else bounds[::-1]
     slowest = SLOWEST * choice.typical_speed
-    low = np.maximum(sign * near[()], slowest)
-    is_open = (sign * far[()] > 0) & ~(blocked & np.asarray(sign * near[()] <= 0))
-    high = np.where(np.isinf(far[()]), FASTEST * choice.typical_speed, sign * far[()])
-    high = np.where(is_open, np.maximum(high, low), low)
+    low, high, is_open = _limits(sign * near[()], sign * far[()], blocked, choice.typical_speed)
     mixed = [("v", name) for name in responses] if order > 1 else []
     wanted = [(), ("v",), ("v", "v"), *of_responses, *mixed]
 
-    def cost_at(speed: Any) -> dict[tuple, Any]:
+    def cost_at(speed: Any, keys: Sequence[tuple] = wanted) -> dict[tuple, Any]:
         v = sign * speed
-        cost = choice.cost.derivatives({**variables, "v": v}, wanted)
+        cost = choice.cost.derivatives({**variables, "v": v}, keys)
         if smoothing:
             added = {(): v * v / 2, ("v",): v, ("v", "v"): 1.0}
             cost |= {key: cost.get(key, 0.0) + smoothing * added[key] for key in added}
         return cost
 
-    speed, step, cost = _solve(cost_at, sign, slope, (low, high), slowest, start)
-    excess = slope - sign * cost.get(("v",), 0.0)
-    curvature = np.asarray(cost.get(("v", "v"), 0.0))
-    result = {(): speed * slope - cost[()], (SLOPE,): np.where(speed > slowest, speed + step, 0.0)}
+    def excess_at(speed: Any) -> Array:
+        return slope - sign * cost_at(speed, [("v",)]).get(("v",), 0.0)
+
+    has_derivatives = order > 1 or bool(responses)
+    search = searcher(
+        sign, slope, (low, high), choice.typical_speed, extrapolates=not has_derivatives
+    )
+    cost = search.run(cost_at, start)
+    speed = search.speed
+    found = speed + search.step
+    result = {(): speed * slope - cost[()], (SLOPE,): found * (speed > slowest)}
     tangent = None
-    if order > 1 or responses:
+    if has_derivatives:
+        excess = slope - sign * cost.get(("v",), 0.0)
+        curvature = np.asarray(cost.get(("v", "v"), 0.0))
         at_far = (speed >= high) & (excess > 0)
         at_near = (speed <= low) & ~at_far
         # A kink of the cost holds the speed as a bound does.
         at_kink = np.abs(excess) > KINK * (np.abs(slope) + curvature * choice.typical_speed)
-        compliance = np.where(at_far | at_near | at_kink | ~(curvature > 0), 0.0, 1 / curvature)
+        is_held = at_far | at_near | at_kink | ~(curvature > 0)
+        compliance = _cleared(1 / curvature, is_held, slope.shape)
         # At a tie each direction counts half, so that a flat u still lets prices move agents.
         is_tie = at_near & (np.abs(excess) <= 2 * slowest * curvature)
-        compliance = np.where(is_tie, 0.5 / curvature, compliance)
+        np.divide(0.5, curvature, out=compliance, where=is_tie)
         if previous:
-            chord = _chord(previous, speed, lambda w: slope - sign * cost_at(w)["v",], (low, high))
+            chord = _chord(previous, speed, excess_at, (low, high))
             compliance = np.maximum(compliance, chord)
         tangent = Tangent(speed, excess, compliance)
         at_near &= low > slowest
 
+        active = [(at, bound) for at, bound in ((at_near, near), (at_far, far)) if at.any()]
+
+        @cache
         def of_bound(key: tuple) -> Any:
-            parts = (
-                np.where(at, b[key], 0.0) for at, b in ((at_near, near), (at_far, far)) if key in b
-            )
-            return sum(parts)
+            return sum(np.where(at, bound[key], 0.0) for at, bound in active if key in bound)
 
         result |= _responses(cost, of_bound, sign, excess, compliance, responses, pairs, order)
     if not np.all(is_open):
-        result = {key: np.where(is_open, values, 0.0) for key, values in result.items()}
-    return BestSpeed(result, is_open, speed, tangent)
+        is_closed = ~is_open
+        result = {key: _cleared(values, is_closed, slope.shape) for key, values in result.items()}
+    return BestSpeed(result, is_open, found, tangent)
+
+
+def _limits(near: Any, far: Any, blocked: Any, typical_speed: float) -> tuple[Any, Array, Any]:
+    """The least and the greatest speed, and where the direction is open. Elsewhere they agree."""
+    low = np.maximum(near, SLOWEST * typical_speed)
+    is_blocked = np.logical_and(blocked, near <= 0, order="F")
+    is_open = np.logical_and(far > 0, ~is_blocked, order="F")
+    is_unbounded = np.isinf(far)
+    if is_unbounded.any():
+        far = np.where(is_unbounded, FASTEST * typical_speed, far)
+    high = np.maximum(far, low, out=np.empty(is_open.shape, order="F"))
+    np.copyto(high, low, where=~is_open)
+    return low, high, is_open
+
+
+def _cleared(values: Any, where: Array, shape: tuple[int, ...]) -> Array:
+    """Set these points to zero, in place if the values fill the shape."""
+    values = values if np.shape(values) == shape else filled(values, shape)
+    np.copyto(values, 0.0, where=where)
+    return values
 
 
 def _chord(previous: Tangent, speed: Array, excess_at: Any, limits: tuple) -> Array:
@@ -186,9 +227,9 @@ def _responses(
     def held(key: tuple) -> Any:
         """−L's derivative, plus μ times the bound's."""
         bound = of_bound(key)
-        return -cost.get(key, 0.0) + (
-            np.where(bound, sign * excess * bound, 0.0) if np.any(bound) else 0.0
-        )
+        if not np.any(bound):
+            return -cost.get(key, 0.0)
+        return np.where(bound, sign * excess * bound, 0.0) - cost.get(key, 0.0)
 
     result: dict[tuple, Any] = {(name,): held((name,)) for name in responses}
     if order == 1:
@@ -201,45 +242,3 @@ def _responses(
         bending = cost.get(("v", "v"), 0.0) * shift[s] * shift[r]
         result[s, r] = held((s, r)) - mixed[s] * shift[r] - mixed[r] * shift[s] - bending
     return result
-
-
-def _solve(
-    cost_at: Any, sign: int, slope: Array, limits: tuple, slowest: float, start: Array | None
-) -> tuple[Array, Array, dict[tuple, Any]]:
-    """The speed at which σL_v = d, or the nearer limit; the last Newton step; and L there."""
-    first, last = limits
-    speed = filled(first if start is None else np.clip(start, first, last), slope.shape)
-    # The answer lies between these, and each is known to be wrong once it has been tried.
-    low = first
-    high = last
-    low_tried = np.False_
-    high_tried = np.False_
-    for iteration in range(MAX_ITERATIONS):
-        cost = cost_at(speed)
-        surplus = sign * cost.get(("v",), 0.0) - slope
-        if not np.isfinite(surplus.sum() + np.sum(cost[()])):
-            # The cost is infinite at a bound, or undefined beyond some speed.
-            is_finite = np.isfinite(surplus + cost[()])
-            surplus = np.where(is_finite, surplus, np.where(speed > first, np.inf, -np.inf))
-        trial = speed - np.where(surplus == 0, 0.0, surplus / cost.get(("v", "v"), 0.0))
-        step = np.clip(trial, low, high) - speed
-        moves = ~(np.abs(step) <= TOLERANCE * speed + slowest) & (high > low) & np.isfinite(slope)
-        if not moves.any():
-            break
-        too_fast = surplus > 0
-        low = np.where(too_fast, low, speed)
-        low_tried = low_tried | ~too_fast
-        high = np.where(too_fast, speed, high)
-        high_tried = high_tried | too_fast
-        if iteration == 2:
-            # Newton would take long to get to a limit that holds, if the cost flattens out.
-            at_last = sign * cost_at(filled(last, slope.shape)).get(("v",), 0.0) - slope
-            trial = np.where(~high_tried & (at_last <= 0) & np.isfinite(at_last), last, trial)
-        middle = low + np.minimum((high - low) / 2, np.maximum(low, slowest / SLOWEST))
-        is_lost = np.isnan(trial) | (trial >= high) & high_tried | (trial <= low) & low_tried
-        trial = np.where(is_lost, middle, np.clip(trial, low, high))
-        moves &= high - low > 1e-15 * high
-        if not moves.any():
-            break
-        speed = np.where(moves, trial, speed)
-    return speed, np.where(np.abs(step) <= TOLERANCE * speed + slowest, step, 0.0), cost

@@ -24,6 +24,7 @@ import numpy as np
 from ..base.arrays import Array, filled
 from ..problem.expressions import Expression
 from ..problem.functions import Differentiable
+from ..problem.speed_search import SpeedSearch
 from . import time_differences
 from .patch import ALL_NODES, Patch
 from .point import Point
@@ -61,10 +62,12 @@ class Sums(dict):
 class Scheme:
     """What the equations on a patch need and no state changes: each population's terms."""
 
+    searcher = SpeedSearch
+
     def __init__(self, patch: Patch, target_scales: Sequence[float]) -> None:
         self.patch = patch
         self.contexts = [
-            TermContext(patch, k, self._differences(k), scale)
+            TermContext(patch, k, self._differences(k), scale, self.searcher)
             for k, scale in enumerate(target_scales)
         ]
         self.terms = [terms_of(context) for context in self.contexts]
@@ -207,8 +210,10 @@ class Equations:
         self.scheme = scheme
         self.need = need
         self.parts = parts
+        densities: dict[Hashable, Array] = {}
         self.points = [
-            Point(s.differences, regime, nodes, fields, mean_field) for s in scheme.contexts
+            Point(context.differences, regime, nodes, fields, mean_field, densities)
+            for context in scheme.contexts
         ]
         self.owned = [patch.trim(field, patch.mesh.halo) for field in fields]
         self.shape = self.owned[0].shape

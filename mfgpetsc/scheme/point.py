@@ -22,6 +22,7 @@ class Point(dict):
     fields: every U and M, padded, with their data in place.
     mean_field: each density as agents see it, under its field's number, and each convolution,
         all padded; and each scalar, with one value a node.
+    densities: where the populations' points share the densities that they have worked out.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Point(dict):
         nodes: slice,
         fields: Sequence[Array],
         mean_field: Mapping[Any, Array],
+        densities: dict[Hashable, Array],
     ) -> None:
         self.differences = differences
         self.regime = regime
@@ -47,7 +49,11 @@ class Point(dict):
         self.columns["m"] = differences.m
         self.update({name: self.given(values) for name, values in patch.fields.items()})
         self.update({k: patch.trim(v) for k, v in mean_field.items() if not isinstance(k, int)})
-        self.update({name: self._density(column) for name, column in self.columns.items()})
+        stand_in = self.agents.scales.density if patch.problem.steep_at_zero else TINY
+        for name, column in self.columns.items():
+            if (column, stand_in) not in densities:
+                densities[column, stand_in] = self._density(column, stand_in)
+            self[name] = densities[column, stand_in]
         self.update({"t": patch.times[nodes], "x": patch.x})
         self.update({VALUE: patch.trim(fields[differences.u])})
         self.update({MASS: patch.trim(fields[differences.m])})
@@ -56,7 +62,7 @@ class Point(dict):
         """Data on the ring, at the nodes in hand."""
         return at_nodes(values, self.nodes, self.patch.mesh.dim)
 
-    def _density(self, column: int) -> Array:
+    def _density(self, column: int, stand_in: float) -> Array:
         m = self.patch.trim(self.mean_field[column])
         empty = self.patch.not_free_on_ring
         if np.ndim(self.patch.cell_shares):
@@ -64,7 +70,6 @@ class Point(dict):
         if not self.patch.all_free:
             # Where there is no one and nothing to solve for, a term like log m must stay finite.
             m = m.copy(order="F")
-            stand_in = self.agents.scales.density if self.patch.problem.steep_at_zero else TINY
             m[empty] = np.where(m[empty] > 0, m[empty], stand_in)
         return m
 

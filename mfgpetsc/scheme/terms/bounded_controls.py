@@ -18,17 +18,17 @@ indifferent may have to mix. A tiny εv²/2 is then added to L, which gives ever
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, in_fortran_order
 from ...problem.expressions import Expression
 from ...problem.functions import Differentiable
-from ...problem.legendre import SLOPE, BestSpeed, Choice, best_speed
+from ...problem.legendre import SLOPE, BestSpeed, Choice, best_speed, response_keys
 from ..look_ahead import Measure, densities_ahead
 from ..point import Point
 from ..scalars import multiplier_of
@@ -74,6 +74,7 @@ def _taxed(context: TermContext, axis: int, choice: Choice) -> Choice:
 class _Axis:
     def __init__(self, context: TermContext, axis: int, choice: Choice) -> None:
         self.choice = choice
+        self.searcher = context.searcher
         self.directions = (2 * axis, 2 * axis + 1)
         self.blocked = {j: context.differences.links[j].is_open == 0 for j in self.directions}
         own = context.agents.choices[axis]
@@ -88,8 +89,10 @@ class _Axis:
 
     def expand(self, at: Point, need: Need) -> Expansion:
         parts = []
-        open_sides = 0
+        # Each open direction charges L(0), which is due just once.
+        refunds = np.int8(-1)
         preferred = self._preferred_velocity(at) if self.densities else None
+        bounds = self.choice.bounds(at, response_keys(self.choice, need.responses, _order(need)))
         for j in self.directions:
             jump = Variable(Role.UPWIND, j)
             shift = self.shifts[j]
@@ -103,7 +106,7 @@ class _Axis:
                 names = densities_ahead(at, j, self.densities, measures)
             if names:
                 flat = np.zeros_like(at[jump])
-                best = best_at((j, "resting here"), flat, at)
+                best = best_at((j, "resting here"), flat, at, bounds)
                 there = {**at, **{name: at[key] for name, key in names.items()}}
                 moving = best_at((j, "there"), slope, there)
                 resting = best_at((j, "resting there"), flat, there)
@@ -111,12 +114,12 @@ class _Axis:
                 parts.append({k: -v for k, v in _renamed(resting.expansion, names).items()})
                 parts.append(_renamed(best.expansion, {}))
             else:
-                best = best_at((j, "here"), slope, at)
+                best = best_at((j, "here"), slope, at, bounds)
                 parts.append(_renamed(best.expansion, {SLOPE: jump}))
-            open_sides = open_sides + 1 * best.is_open
-        if np.any(open_sides != 1):
+            refunds = np.add(refunds, best.is_open, dtype=np.int8, order="F")
+        if refunds.any():
             rest = self.choice.cost.derivatives({**at, "v": np.zeros(())}, need.derivatives())
-            parts.append({k: _times(open_sides - 1, v) for k, v in rest.items()})
+            parts.append({k: _times(refunds, in_fortran_order(v)) for k, v in rest.items()})
         return symmetric(summed(parts))
 
     def _preferred_velocity(self, at: Point) -> Array:
@@ -124,10 +127,10 @@ class _Axis:
         flat = np.zeros_like(at["m"])
         smoothing = self.smoothing(at.regime.smoothing_factor)
         down, up = (
-            best_speed(self.untaxed, sign, flat, at, smoothing=smoothing).expansion[SLOPE,]
+            best_speed(self.untaxed, sign, flat, at, smoothing=smoothing, searcher=self.searcher)
             for sign in (-1, 1)
         )
-        return up - down
+        return up.expansion[SLOPE,] - down.expansion[SLOPE,]
 
     def _measures(self, j: int, velocity: Array, variables: Mapping) -> list[Measure]:
         """The wish to change this velocity towards direction j, and the bounds."""
@@ -142,7 +145,14 @@ class _Axis:
         return [wish, *(Measure(limit, np.abs(limit)) for limit in limits)]
 
     def _best(
-        self, key: tuple[int, str], slope: Array, at: Mapping, *, need: Need, smoothing: float
+        self,
+        key: tuple[int, str],
+        slope: Array,
+        at: Mapping,
+        bounds: Sequence[Mapping] | None = None,
+        *,
+        need: Need,
+        smoothing: float,
     ) -> BestSpeed:
         start = self.speeds.get(key)
         saturates = smoothing or self.choice.is_bounded
@@ -153,19 +163,31 @@ class _Axis:
             slope,
             at,
             responses=need.responses,
-            order=1 + need.curvature + need.hessian,
+            order=_order(need),
             blocked=self.blocked[key[0]],
             start=start if start is not None and start.shape == slope.shape else None,
             smoothing=smoothing,
             previous=tangents.get((self, key)),
+            bounds=bounds,
+            searcher=self.searcher,
         )
         tangents[self, key] = best.tangent
-        self.speeds[key] = np.nan_to_num(best.speed)
+        self.speeds[key] = best.speed
         return best
 
 
+def _order(need: Need) -> int:
+    """As `best_speed` counts it."""
+    return 1 + need.curvature + need.hessian
+
+
 def _times(factor: Any, values: Any) -> Any:
-    return factor * values if np.ndim(factor) == 0 else np.where(factor, factor * values, 0.0)
+    """The product, which is zero wherever the factor is, even if the values are not finite."""
+    if np.ndim(factor) == 0:
+        return float(factor) * values
+    product = np.multiply(factor, values, dtype=float, order="F")
+    np.copyto(product, 0.0, where=factor == 0)
+    return product
 
 
 def _renamed(expansion: Expansion, names: Mapping[Hashable, Hashable]) -> Expansion:

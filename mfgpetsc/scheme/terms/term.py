@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ...base.arrays import Array
 from ...problem.problem import Agents
+from ...problem.speed_search import SpeedSearch
 from ..patch import Patch
 from ..point import Point
 from ..space_differences import Differences
@@ -47,6 +48,7 @@ class TermContext:
     population: int
     differences: Differences
     target_scale: float = 1.0
+    searcher: type[SpeedSearch] = SpeedSearch
 
     @property
     def agents(self) -> Agents:
