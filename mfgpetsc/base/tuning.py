@@ -54,6 +54,8 @@ class Tuning:
     # A solution whose density differs from it by this share is another one than was meant.
     far_from_guess: float = 0.3
     responses_to_guess: int = 8
+    # Data are a guess if their residuals add up to less than this share of the values and the mass.
+    near_rest: float = 1.0
 
     # When a solve ends.
     # One that only supplies the next guess may stop after an update of this relative size.

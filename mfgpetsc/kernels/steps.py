@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, largest
 from ..scheme.stencil import Entry, Offset, Stencil, scaled
 from . import address, call
 
@@ -16,7 +16,6 @@ from . import address, call
 NEGLIGIBLE = 1e-9
 # The entries for each row, unless a line of points needs more to be factorised exactly.
 ROOM = 16
-ROUNDING = 1e-10
 
 
 def structure(*members: Any) -> Array:
@@ -64,12 +63,10 @@ class Steps:
             stencil[Entry(2 * row, 2 * column, offset)] = values
         return Steps(stencil, self.neighbours, self.populations, self.nodes)
 
-    def equals(self, other: Steps) -> bool:
-        """Whether the two differ by no more than rounding."""
-        return self.stencil.keys() == other.stencil.keys() and all(
-            (np.abs(values - other.stencil[entry]) <= ROUNDING * np.abs(values)).all()
-            for entry, values in self.stencil.items()
-        )
+    def is_within(self, gap: float, other: Steps) -> bool:
+        entries = self.stencil.keys() | other.stencil.keys()
+        gaps = (self.stencil.get(e, 0.0) - other.stencil.get(e, 0.0) for e in entries)
+        return all(largest(np.asarray(own)) <= gap for own in gaps)
 
 
 def _opposite(entry: Entry) -> Entry:

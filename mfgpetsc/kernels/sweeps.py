@@ -53,7 +53,7 @@ class WholeSweeps:
         self.hjb.factorise(hjb)
         fokker_planck = self.hjb
         transposed = block(M, M).transposed()
-        if not transposed.equals(hjb):
+        if not transposed.is_within(self.hjb.tolerance, hjb):
             fokker_planck = self._own_fokker_planck
             fokker_planck.factorise(transposed)
         self.crossing = block(M, U)

@@ -19,6 +19,7 @@ from .hybrid import handing_over, picard_leg
 from .journal import Stopped
 from .ladder import compared_meshes, meshes_below, placing_mesh, sees_every_crowd
 from .legs import legs_on, tolerance_leg, viscosity_leg
+from .near_rest import from_rest, state_at_rest
 from .start import Start
 from .step_placement import Placement, with_steps_like
 from .viscosities import negligible_viscosity
@@ -38,6 +39,9 @@ def find_equilibrium(run: Workspace, start: Start | None = None) -> Position:
         end = follow([from_given_guess(run, grid_leg), *others], Position(), run.journal)
         if end.is_lost:
             run.journal.say("  falling back to continuation, without the game's guess")
+    elif settings.method == Method.AUTO and not start and (rest := state_at_rest(run)):
+        grid_leg, *others = final_legs(run, TARGET_GRID)
+        end = follow([from_rest(grid_leg, rest), *others], Position(), run.journal)
     if end.is_lost:
         route = route_from(run, start)
         end = follow(route, _first_position(run, start, route), run.journal)
