@@ -74,14 +74,20 @@ class WholeSweeps:
 
         B and C come by (field, scalar), with values [node, point].
         """
-        size = self.nodes * scalars
+        # A moment that only a price's equation reads has no column.
+        felt = sorted({scalar for _, scalar in columns})
+        columns = {(field, felt.index(scalar)): v for (field, scalar), v in columns.items()}
         ties = [np.array([structure(*key, v) for key, v in b.items()]) for b in (columns, rows)]
-        b, c = (structure(len(own), scalars, own) for own in ties)
+        b = structure(len(columns), len(felt), ties[0])
+        c = structure(len(rows), scalars, ties[1])
         u = aligned((*self._u.shape, BATCH), dtype=float)
         m = aligned((*self._m.shape, BATCH), dtype=float)
-        result = np.zeros((size, size))
+        size = self.nodes * len(felt)
+        found = np.zeros((self.nodes * scalars, size))
         for first in range(0, size, BATCH)[part]:
-            sums = np.zeros((size, BATCH))
+            sums = np.zeros((len(found), BATCH))
             call("sweep_columns", self.c, b, c, first, u, m, sums)
-            result[:, first : first + BATCH] = sums[:, : size - first]
-        return result.reshape(self.nodes, scalars, self.nodes, scalars)
+            found[:, first : first + BATCH] = sums[:, : size - first]
+        result = np.zeros((self.nodes, scalars, self.nodes, scalars))
+        result[..., felt] = found.reshape(self.nodes, scalars, self.nodes, len(felt))
+        return result

@@ -78,7 +78,8 @@ class Border:
 
     def add_columns(self, rows: Array, scalars: Array) -> None:
         for (index, number), values in self.columns.items():
-            rows[index] += values * self.system.per_node(scalars[number])
+            # NumPy would otherwise lay the product out across the grain of both.
+            rows[index] += np.multiply(values, self.system.per_node(scalars[number]), order="F")
 
     def local_rows(self, fields: Array) -> Array:
         """This rank's part of C x."""
