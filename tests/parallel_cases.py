@@ -11,6 +11,8 @@ from laws.building import build
 from mfgpetsc.apps.congestion import congestion
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.ergodic import ergodic
+from mfgpetsc.apps.price import price
+from mfgpetsc.apps.segregation import segregation
 
 from mfgpetsc.runtime.parallel import MPI
 from mfgpetsc.runtime.petsc import PETSc
@@ -39,6 +41,8 @@ CASES = {
     "hybrid": (doublewell, TINY | {"mfg_method": "hybrid", "mfg_nu": 0.01}),
     "sweep": (doublewell, TINY | {"mfg_preconditioner": "sweep", "mfg_nu": 1}),
     "sweeps_take_over": (congestion, STRONG_KERNEL),
+    "descent": (segregation, {"mfg_n": "15,14", "mfg_nt": 6, "mfg_nu": 0.02, "model_cross": 1.5}),
+    "swept_prices": (price, {"mfg_n": 41, "mfg_nt": 19}),
     "lu": (doublewell, TINY | DIRECT),
     **{
         package: (doublewell, TINY | DIRECT | {"pc_factor_mat_solver_type": package})

@@ -7,6 +7,8 @@ import pytest
 from games import crowded_controls, market, prepared, small_game, two_crowds
 from launch import ROOT
 from launch import run as launch
+from mfgpetsc.apps.congestion import congestion
+from mfgpetsc.apps.price import price
 
 from mfgpetsc.grid.system import Residual
 from mfgpetsc.strategies.routes import find_equilibrium
@@ -23,6 +25,8 @@ GAMES = {
     "a planner": (two_crowds("wall", CELLS), PLANNER),
     "prices": (market("wall", CELLS), {}),
     "prices, factorised": (market("wall", CELLS), DIRECT),
+    "prices, swept": (replace(price(), box=replace(price().box, cells=20), steps=9), {}),
+    "a kernel, swept": (congestion(), {"mfg_n": 20, "mfg_nt": 5, "mfg_preconditioner": "sweep"}),
     "a target": (small_game("wall", "quadratic", "local", CELLS, terminal=0, target=1), {}),
     "stationary": (market("wall", CELLS, horizon=None), {}),
     "ergodic": (small_game("wall", "cubic", "convolution", CELLS, horizon=None, discount=0), {}),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from benchmarks.reach import problems
-from games import prepared, random_state, small_game, solve
+from games import prepared, small_game, solve
 from mfgpetsc.apps.congestion import congestion
 from mfgpetsc.apps.doublewell import doublewell
 from mfgpetsc.apps.trafficlight import trafficlight
@@ -52,15 +52,16 @@ def test_sweeps_take_over_where_a_wide_kernel_slows_multigrid(capsys):
     ("game", "suits"),
     [
         (congestion(), True),
-        (congestion(radius=0.01), False),
+        (congestion(radius=0.01), True),
         (congestion(radius=0), False),
+        (replace(congestion(), drift=lambda t, x, m: np.maximum(m - 30, 0)), False),
         (replace(congestion(), terminal=lambda x, m: m), False),
         (small_game("wall", "quadratic", "moment"), False),
     ],
 )
-def test_sweeps_suit_games_that_feel_only_wide_couplings(game, suits):
+def test_sweeps_suit_games_that_feel_only_couplings(game, suits):
     with prepared(game, mfg_nt=3) as run:
-        assert sweeps_suit(random_state(run), run.target) == suits
+        assert sweeps_suit(run.problem) == suits
 
 
 def test_a_failed_sweep_is_a_failed_linear_solve(capsys):
