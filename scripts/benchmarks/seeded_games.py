@@ -23,11 +23,11 @@ Random: TypeAlias = np.random.Generator
 Problem: TypeAlias = tuple[Any, dict[str, Any]]
 
 
-def _between(random: Random, **ranges: tuple[float, float]) -> dict[str, Any]:
+def between(random: Random, **ranges: tuple[float, float]) -> dict[str, Any]:
     return {f"model_{k}": float(f"{random.uniform(*ends):.3g}") for k, ends in ranges.items()}
 
 
-def _log_uniform(random: Random, low: float, high: float) -> float:
+def log_uniform(random: Random, low: float, high: float) -> float:
     return float(f"{np.exp(random.uniform(np.log(low), np.log(high))):.2g}")
 
 
@@ -63,16 +63,16 @@ def economy(random: Random, number: int) -> Problem:
     """The four models with controls and prices."""
     if number % 4 == 0:
         cost = {"model_cost": random.choice(["lwr", "separable", "nonseparable"]).item()}
-        own = _between(random, low=(0.01, 0.4), peak=(0.45, 1)) | cost
+        own = between(random, low=(0.01, 0.4), peak=(0.45, 1)) | cost
         return traffic, _grid(random, 1) | own | {"mfg_horizon": round(random.uniform(0.5, 4), 2)}
     if number % 4 == 1:
-        own = _between(random, weight=(0.5, 8), frequency=(4, 15))
+        own = between(random, weight=(0.5, 8), frequency=(4, 15))
         return price, _grid(random, 1) | own | {"mfg_nu": random.choice([0, 1e-3, 0.02]).item()}
     if number % 4 == 2:
-        own = _between(random, competition=(0, 1), rate=(0.05, 0.5))
+        own = between(random, competition=(0, 1), rate=(0.05, 0.5))
         return cournot, _grid(random, 1) | own | {"mfg_horizon": round(random.uniform(0.5, 6), 2)}
-    own = _between(random, rho=(0.03, 0.08), gamma=(1.2, 4), reversion=(0.1, 1), sigma=(0.1, 0.4))
-    own |= _between(random, alpha=(0.28, 0.4), delta=(0.06, 0.12))
+    own = between(random, rho=(0.03, 0.08), gamma=(1.2, 4), reversion=(0.1, 1), sigma=(0.1, 0.4))
+    own |= between(random, alpha=(0.28, 0.4), delta=(0.06, 0.12))
     return aiyagari, own | {"mfg_n": f"{random.integers(50, 200)},{random.integers(10, 41)}"}
 
 
@@ -81,19 +81,19 @@ def populations(random: Random, number: int) -> Problem:
     dim = 1 + number // 4 % 2
     grid = {"mfg_dim": dim, **_grid(random, dim)}
     if number % 4 == 0:
-        own = _between(random, own=(0.1, 1), cross=(0, 2))
-        return segregation, grid | own | {"mfg_nu": _log_uniform(random, 5e-3, 0.2)}
+        own = between(random, own=(0.1, 1), cross=(0, 2))
+        return segregation, grid | own | {"mfg_nu": log_uniform(random, 5e-3, 0.2)}
     if number % 4 == 1:
-        own = _between(random, rho=(0.03, 0.08), gamma=(1.2, 4), low=(0.08, 0.13))
-        own |= _between(random, high=(0.16, 0.3), switching=(0.3, 2), limit=(-0.4, -0.1))
+        own = between(random, rho=(0.03, 0.08), gamma=(1.2, 4), low=(0.08, 0.13))
+        own |= between(random, high=(0.16, 0.3), switching=(0.3, 2), limit=(-0.4, -0.1))
         return huggett, own | {"mfg_n": int(random.integers(300, 3000))}
     if number % 4 == 2:
-        own = _between(random, zeta=(0, 3), beta=(0, 2))
+        own = between(random, zeta=(0, 3), beta=(0, 2))
         own["model_radius"] = random.choice([0, round(random.uniform(0.05, 0.3), 2)]).item()
-        nu = _log_uniform(random, 5e-3, 0.2)
+        nu = log_uniform(random, 5e-3, 0.2)
         return congestion, grid | own | {"mfg_planner": True, "mfg_nu": nu}
-    own = _between(random, crowding=(0, 1), start=(-1.3, 0), end=(0, 1.3))
-    own |= _between(random, start_variance=(0.08, 0.4), end_variance=(0.08, 0.4))
+    own = between(random, crowding=(0, 1), start=(-1.3, 0), end=(0, 1.3))
+    own |= between(random, start_variance=(0.08, 0.4), end_variance=(0.08, 0.4))
     return planning, grid | own | {"mfg_nu": random.choice([0, 0.01, 0.1, 0.3]).item()}
 
 
@@ -156,7 +156,7 @@ def handwritten(random: Random, number: int) -> Problem:
     """`written`, with every part drawn at random. One in three is stationary."""
     dim, is_stationary = 1 + number % 2, number % 3 == 0
     sides = ["wall", "periodic", *([] if is_stationary else ["room", "window"])]
-    options = {"mfg_dim": dim, **_grid(random, dim), **_between(random, weight=(0.1, 2))}
+    options = {"mfg_dim": dim, **_grid(random, dim), **between(random, weight=(0.1, 2))}
     for name, choices in {
         "sides": sides,
         "motion": list(MOTION),
@@ -168,7 +168,7 @@ def handwritten(random: Random, number: int) -> Problem:
         "seconds": [1, 1, 600],
     }.items():
         options[f"model_{name}"] = choices[random.integers(len(choices))]  # type: ignore[index, arg-type]
-    options |= _between(random, hills=(0, 2)) | {"model_spread": _log_uniform(random, 3e-3, 0.3)}
+    options |= between(random, hills=(0, 2)) | {"model_spread": log_uniform(random, 3e-3, 0.3)}
     if is_stationary:
         del options["mfg_nt"]
     return written, options | ({"mfg_stationary": True} if is_stationary else {})
