@@ -17,6 +17,7 @@ from ..problem.poles import changes_sign
 from ..problem.probe import USUAL_CROWDS
 from ..problem.problem import Agents, Problem, Traits
 from .examine import SLOPES
+from .jams import jamming_mobilities
 from .linear_costs import bounded_axes, easing_of, is_linear_when_slow, linear_axes, smoothing_of
 
 # All that a solve may reach, as multiples of the initial peak.
@@ -88,6 +89,7 @@ def with_traits(problem: Problem, agents: Agents) -> Agents:
         traits,
         end_stiffness=_end_stiffness(problem, agents, usual),
         has_poles=_has_poles(problem, agents, usual),
+        jamming_mobilities=jamming_mobilities(problem, replace(agents, traits=traits), usual),
     )
     return replace(agents, traits=traits)
 

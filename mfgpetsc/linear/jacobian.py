@@ -65,7 +65,7 @@ def is_crossed(system: System) -> bool:
 def is_wide(system: System, correction: float = 1.0) -> bool:
     """Whether the exact Jacobian is more than a star."""
     traits = [agents.traits for agents in system.problem.populations]
-    looks_ahead = any(any(t.densities_in_speed) for t in traits)
+    looks_ahead = any(any(t.densities_in_speed) or t.jamming_mobilities for t in traits)
     sees_others = len(traits) > 1 and any(t.speeds_see_others for t in traits)
     return (
         is_crossed(system)

@@ -18,6 +18,7 @@ from .game import (
 )
 from .legendre import Choice
 from .mesh import Mesh
+from .mobility import Mobility
 from .probe import Probe
 from .sampling import Sampler, sampled
 from .scales import Scales
@@ -30,6 +31,7 @@ class Traits:
     quadratic: the speed along one axis does not depend on the slopes along the others.
     steep_at_zero: a cost such as log m has no useful tangent where m is tiny.
     densities_in_speed: for each axis, the local densities in the control or the drift.
+    jamming_mobilities: those under which the flow can fall as a place fills.
     smoothing: for each axis, the ε of the εv²/2 that makes its running cost strictly convex, or 0.
     easing: for each axis, the small curvature of a cost that is nearly linear, or 0. It is
         multiplied as ε is, but nothing is added to it in the end.
@@ -46,6 +48,7 @@ class Traits:
     steep_at_zero: bool = False
     densities_in_speed: tuple[tuple[str, ...], ...] = ()
     sees_densities: bool = True
+    jamming_mobilities: tuple[Mobility, ...] = ()
     speeds_see_others: bool = False
     end_stiffness: float = 0.0
     smoothing: tuple[float, ...] = ()

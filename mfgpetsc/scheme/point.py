@@ -42,7 +42,7 @@ class Point(dict):
         self.patch = patch = differences.patch
         self.agents = differences.agents
         # By density and direction, the points whose jumps see it ahead; see look_ahead.py.
-        self.looks_ahead: dict[tuple[str, int], Array] = {}
+        self.looks_ahead: dict[tuple, Array] = {}
         self.correction = regime.correction if patch.mesh.order == 2 else 0.0
         names = [agents.name for agents in patch.problem.populations]
         self.columns = {name: field_of(k, M) for k, name in enumerate(names) if name}
@@ -136,7 +136,7 @@ class Point(dict):
                 return own.second_order_form(variable.which, self.fields[own.u], correction)
             return own.first_order_slope(variable)
         if isinstance(variable, Variable) and variable.role == Role.AHEAD:
-            name, j = variable.which
-            ahead = own.ahead(self.columns[name], j, correction, self.looks_ahead[name, j])
+            name, j = variable.which[:2]
+            ahead = own.ahead(self.columns[name], j, correction, self.looks_ahead[variable.which])
             return self._as_density(ahead._replace(scale=strength))
         return Form(1.0, [(variable, here, 1.0)])

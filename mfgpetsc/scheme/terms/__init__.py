@@ -7,10 +7,10 @@ equations, their Jacobian, the planner's terms and the diagnostics all follow fr
 
 from __future__ import annotations
 
-from . import bounded_controls, hamiltonian_of_norm, passive_motion, plain_costs
+from . import bounded_controls, demand_and_supply, hamiltonian_of_norm, passive_motion, plain_costs
 from .term import Term, TermContext
 
-MODULES = (hamiltonian_of_norm, bounded_controls, passive_motion, plain_costs)
+MODULES = (hamiltonian_of_norm, demand_and_supply, bounded_controls, passive_motion, plain_costs)
 
 
 def terms_of(context: TermContext) -> list[Term]:
