@@ -71,6 +71,8 @@ class Tuning:
     # Newton's updates.
     # An update may take no more than this share of a density, or of the way to a pole.
     largest_cut: float = 0.9
+    # An update may fill a jam by this share of its critical density, or of half its crowd.
+    rise_in_jam: float = 0.5
     # After an update of this relative size, the solution is near.
     small_update: float = 0.005
     # The lengths for updates that hop across a kink, taken in turn, since each has its own cycles.

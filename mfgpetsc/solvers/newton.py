@@ -19,6 +19,7 @@ import numpy as np
 from ..base.arrays import Array, largest
 from ..base.tuning import TUNING
 from ..grid.conserved_masses import with_conserved_masses
+from ..grid.jam_guard import JamGuard
 from ..grid.pole_guard import before_poles, on_near_side
 from ..grid.system import Residual, State, System
 from ..linear.damping import Damping
@@ -93,6 +94,7 @@ class Newton:
             self.linearisation.options["ksp_max_it"] = TUNING.slow_multigrid
             self.linearisation.options["ksp_converged_maxits"] = False
         self.x, self.f = self.jacobian.vector(), self.jacobian.vector()
+        self.jam_guard = JamGuard(system)
         self.progress: Any = None
         self.snes = PETSc.SNES().create(system.comm)
         self.snes.setFunction(self._residual, self.f)
@@ -254,6 +256,8 @@ class Newton:
             )
             cut = 1 - now.update_size if is_near else TUNING.largest_cut
             np.minimum(update[ALL_M], cut * fields[ALL_M], out=update[ALL_M])
+        if self.jam_guard.critical:
+            y.scale(self.jam_guard.step_length(fields[ALL_M], -update[ALL_M]))
         if self.system.mesh.stationary:
             self._adjust(x, y, lambda _, end: with_conserved_masses(end))
         if self.system.problem.has_poles:
