@@ -49,6 +49,8 @@ class Tuning:
     evenly_placed: float = 0.2
     # The passes of pointwise relaxation that mend an interpolated U at its kinks.
     relaxations: int = 2
+    # If the last pass changes U somewhere by this share of its range, HJB is solved in full.
+    rough_value: float = 0.15
 
     # A guess that the game gives.
     # A solution whose density differs from it by this share is another one than was meant.

@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..problem.mesh import Axis, Mesh
 from ..problem.time_grid import TimeGrid
+from ..scheme.stencil import inner
 from ..scheme.time_differences import at_step_starts
 from ..scheme.variables import Regime
 from .system import State, System
@@ -129,4 +130,22 @@ def interpolated(source: Source, system: System, regime: Regime | None = None) -
     # Obstacles hold zeros, which must not leak into the points beside them.
     weight = in_space(present)
     u, m = (in_space(field * present) / np.where(weight > 0, weight, 1.0) for field in (u, m))
-    return system.state(regime, u, m, scalars)
+    return system.state(regime, _extended(system, u, weight > 0), m, scalars)
+
+
+def _extended(system: System, u: Array, is_known: Array) -> Array:
+    """U where the source has only obstacles around, as the mean of its neighbours, layer by layer."""
+    patch = system.patch
+
+    def around(field: Array) -> Array:
+        padded = system.layout.padded(np.asfortranarray(field, float))
+        return sum(inner(padded, way, system.mesh.halo) for way in patch.directions)
+
+    is_known = is_known & ~system.obstacle
+    while True:
+        neighbours = around(is_known)
+        is_next = (neighbours > 0) & ~is_known & ~system.obstacle
+        if not system.comm.allreduce(bool(is_next.any())):
+            return u
+        u = np.where(is_next, around(u * is_known) / np.maximum(neighbours, 1), u)
+        is_known = is_known | is_next

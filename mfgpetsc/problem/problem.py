@@ -19,6 +19,7 @@ from .game import (
 from .legendre import Choice
 from .mesh import Mesh
 from .mobility import Mobility
+from .plan import Plan
 from .probe import Probe
 from .sampling import Sampler, sampled
 from .scales import Scales
@@ -274,6 +275,11 @@ class Problem:
             if switch.destination is not None and not switch.rate.is_zero
         ]
         return sorted(map(sorted, linked_groups(range(len(self.populations)), pairs)))
+
+    @cached_property
+    def plan(self) -> Plan | None:
+        """The obstacles on the game's own mesh."""
+        return Plan.of(self.obstacle, self.mesh) if self.obstacle else None
 
     def members(self, name: str | None) -> list[int]:
         """The number of the population with this name, or those of all."""

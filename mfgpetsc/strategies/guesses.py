@@ -7,27 +7,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, largest
 from ..base.tuning import TUNING
 from ..checks.traits import STIFF
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..linear.step_solver import SweepFailure
+from ..runtime.parallel import global_largest
 from ..scheme.variables import Regime
 from ..solvers.relaxation import relaxed
+from ..solvers.stopping import spreads
 from ..solvers.sweeps import Sweeps
 from .stiff_moments import with_fitted_moments
 from .workspace import Workspace
 
 
-def swept(run: Workspace, guess: State, *, is_guess: bool = False) -> State:
+def swept(
+    run: Workspace, guess: State, *, is_guess: bool = False, moves_crowd: bool = True
+) -> State:
     """The best response to a guess, and the flow under it. If sweeps fail, the guess stays."""
     run.release_solvers()
     sweeps = Sweeps(guess.system, run.settings.picard_solver)
     first_order = replace(guess.regime, correction=0.0)
     try:
         better = sweeps.best_response(guess.at(first_order), is_guess=is_guess)
-        guess = sweeps.flow(better).at(guess.regime)
+        guess = (sweeps.flow(better) if moves_crowd else better).at(guess.regime)
     except SweepFailure as failure:
         run.journal.say(f"  could not improve the guess: {failure}")
     sweeps.destroy()
@@ -117,5 +121,24 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
         return system.with_integrals(fitted)
     # Relaxation knows nothing of a planner's charges, and cannot bear a stiff terminal cost.
     if source.mesh.cells != mesh.cells and not (problem.charged or problem.has_stiff_end):
-        return relaxed(guess, TUNING.relaxations)
+        return _with_mended_value(run, guess)
     return system.with_integrals(guess) if problem.charged else guess
+
+
+def _with_mended_value(run: Workspace, guess: State) -> State:
+    """Relax HJB, and solve it if that is not enough.
+
+    Beside doors and walls U is all but discontinuous. Newton's method would move such a front by a
+    few cells an update, and meanwhile send the crowd astray.
+    """
+    system = guess.system
+    guess = relaxed(guess, TUNING.relaxations - 1)
+    better = relaxed(guess, 1)
+    if system.mesh.stationary:
+        return better
+    pairs = zip(better.u, guess.u, strict=True)
+    changes = np.array([largest(new - old) for new, old in pairs])
+    changes = global_largest(system.comm, changes, each=True)
+    if (changes <= TUNING.rough_value * spreads(better)).all():
+        return better
+    return swept(run, better, is_guess=True, moves_crowd=False)

@@ -9,16 +9,14 @@ from ..base.numbers import MIN_CELLS
 from ..base.tuning import TUNING
 from ..grid.partition import fits
 from ..problem.mesh import Mesh
+from ..problem.plan import Plan
+from ..runtime.parallel import collectively
 from .workspace import Workspace
 
 
 def _halved(count: int, fewest: int) -> int:
     half = math.ceil(count / 2)
     return half if half >= fewest else count
-
-
-def _halved_cells(cells: Sequence[int]) -> list[int]:
-    return [_halved(count, TUNING.fewest_cells[len(cells) - 1]) for count in cells]
 
 
 def _mesh(run: Workspace, cells: Sequence[int], steps: int, order: int = 1) -> Mesh:
@@ -29,12 +27,27 @@ def _fits(run: Workspace, mesh: Mesh) -> bool:
     return fits(mesh.shape, run.ranks, mesh.halo)
 
 
+def _shows_the_plan(run: Workspace, cells: Sequence[int]) -> bool:
+    """A solution that walks through a wall, or misses a passage, is worse than no guess."""
+    problem = run.problem
+    if not (problem.obstacle and problem.plan):
+        return True
+    with collectively(run.journal.comm):
+        return problem.plan.is_shown_by(Plan.of(problem.obstacle, _mesh(run, cells, 1)))
+
+
+def _coarser_cells(run: Workspace, cells: Sequence[int]) -> Sequence[int]:
+    halved = [_halved(count, TUNING.fewest_cells[len(cells) - 1]) for count in cells]
+    return halved if _shows_the_plan(run, halved) else cells
+
+
 def meshes_below(run: Workspace, top: Mesh) -> list[Mesh]:
     """First-order meshes from the coarsest up, each about half as fine as the one after it."""
     meshes = [top]
     while True:
         fine = meshes[0]
-        coarse = _mesh(run, _halved_cells(fine.cells), _halved(fine.steps, TUNING.fewest_steps))
+        steps = _halved(fine.steps, TUNING.fewest_steps)
+        coarse = _mesh(run, _coarser_cells(run, fine.cells), steps)
         if coarse.unknowns > TUNING.worthwhile_coarsening * fine.unknowns or not _fits(run, coarse):
             return meshes[:-1]
         meshes.insert(0, coarse)
@@ -43,10 +56,11 @@ def meshes_below(run: Workspace, top: Mesh) -> list[Mesh]:
 def placing_mesh(run: Workspace, halvings: int) -> Mesh:
     """The first-order mesh whose solution places the time steps of order 2."""
     target = run.problem.mesh
-    cells = list(target.cells)
+    cells: Sequence[int] = target.cells
     for _ in range(halvings):
-        if _fits(run, _mesh(run, _halved_cells(cells), 1)):
-            cells = _halved_cells(cells)
+        coarser = _coarser_cells(run, cells)
+        if _fits(run, _mesh(run, coarser, 1)):
+            cells = coarser
     fewest, most = TUNING.placing_steps
     return _mesh(run, cells, min(max(target.steps, fewest), most))
 
@@ -61,7 +75,7 @@ def compared_meshes(run: Workspace) -> list[Mesh]:
     counts = (_halved(target.steps, 1), target.steps)
     meshes = [_mesh(run, cells, steps, target.order) for steps in counts]
     is_coarser = all(a < b for a, b in zip(cells, target.cells, strict=True))
-    if not (is_coarser and _fits(run, meshes[0])):
+    if not (is_coarser and _fits(run, meshes[0]) and _shows_the_plan(run, cells)):
         return []
     return list(dict.fromkeys(meshes))
 

@@ -67,7 +67,9 @@ def jams(random: Random, number: int) -> Problem:
         "model_door": round(random.uniform(0.1, 0.4), 2),
         "model_metres": random.choice([1, 30]).item(),
         "model_jam": random.choice([1, 5.4]).item(),
-        "model_spread": 0 if random.random() < 0.2 else float(f"{10 ** random.uniform(-4, -1):.2g}"),
+        "model_spread": 0
+        if random.random() < 0.2
+        else float(f"{10 ** random.uniform(-4, -1):.2g}"),
     }
 
 

@@ -34,7 +34,7 @@ from ...derivatives import autodiff
 from ...derivatives.jet import value_of
 from ...problem.mobility import Mobility
 from ..point import Point
-from ..variables import Expansion, Need, Role, Variable, symmetric
+from ..variables import Expansion, Need, Regime, Role, Variable, symmetric
 from .term import Part, Term, TermContext
 
 
@@ -49,6 +49,7 @@ class _Jam:
         patch = context.patch
         self.mobility = mobility
         self.choices = context.agents.choices
+        self.traits = context.agents.traits
         self.crowds = mobility.jamming_crowds
         self.names = [name for crowd in self.crowds for name in crowd]
         self.directions = [2 * axis + end for axis in mobility.axes for end in (0, 1)]
@@ -74,8 +75,8 @@ class _Jam:
             for j, keys in ahead.items():
                 there = {**here, **{name: here[key] for name, key in keys.items()}}
                 supply = self._supply(there, critical, jam, need) if keys else 1.0
-                total = total + self._gain(here, j, demand * supply + beyond_jam)
-                total = total - self._gain(here, j, own)
+                total = total + self._gain(here, j, demand * supply + beyond_jam, at.regime)
+                total = total - self._gain(here, j, own, at.regime)
             return total
 
         variables = {**at}
@@ -87,13 +88,15 @@ class _Jam:
             wanted += replace(need, responses=(*need.responses, *seen)).derivatives([jump])
         return symmetric(autodiff.derivatives(term, variables, dict.fromkeys(wanted)))
 
-    def _gain(self, at: Mapping[Any, Any], j: int, mobility: Any) -> Any:
+    def _gain(self, at: Mapping[Any, Any], j: int, mobility: Any, regime: Regime) -> Any:
         """The greatest v d − v²/2μ, for speeds v towards one neighbour."""
         slope = at[Variable(Role.UPWIND, j)]
         d = value_of(slope)
         # Each kind of term has its own rule for the curvature on a flat u, which this one follows.
         if not self.choices:
             return mobility * slope * slope * ((d > 0 if j % 2 else d >= 0) / 2)
+        if added := self.traits.added_curvature(j // 2, regime.smoothing_factor):
+            mobility = mobility / (1 + added * mobility)
         gain = mobility * slope * slope * ((1 + np.sign(d)) / 4)
         choice = self.choices[j // 2]
         assert choice
