@@ -37,6 +37,7 @@ from .methods import (
     linear_options,
     matrix_kind,
     nonlocal_options,
+    wide_options,
 )
 from .multigrid import CompiledMultigrid, Multigrid
 from .sweep_preconditioner import SweepPreconditioner
@@ -71,14 +72,13 @@ class Linearisation:
             # The shift leaves nothing to pivot on, and then PETSc's own LU is the quickest.
             self.options = KRYLOV | direct_options(ranks, built_in=True)
         problem = system.problem
+        if name in MULTIGRIDS and is_wide(system):
+            self.options |= wide_options(system.mesh, ranks)
         if problem.game.couplings or problem.excess or problem.has_stiff_end:
             self.options |= nonlocal_options(system.mesh, ranks)
         if kind == "unassembled" and self.is_flexible and not system.scalars:
             # Each iteration holds a whole inner solve.
             self.options["ksp_max_it"] = TUNING.outer_limit
-            self.options["ksp_converged_maxits"] = True
-        if name in MULTIGRIDS and is_wide(system):
-            # Multigrid sees only a part of this Jacobian, so a solve may crawl; what it has helps.
             self.options["ksp_converged_maxits"] = True
         star_only = name in (*MULTIGRIDS, Linear.SWEEP)
         dense = settings.jacobian == "assembled"

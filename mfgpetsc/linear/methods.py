@@ -125,6 +125,17 @@ def linear_options(name: Linear, kind: str, ranks: int, given: Given) -> dict[st
     return KRYLOV | {"ksp_max_it": 1000, "ksp_gmres_restart": 100}
 
 
+def wide_options(mesh: Mesh, ranks: int) -> dict[str, object]:
+    """Multigrid sees only the star of a wide Jacobian, which damps waves that the scheme carries.
+
+    A restart would lose them. A solve may still crawl, and then what it has found helps.
+    """
+    iterations = TUNING.krylov_limits[0]
+    affordable = MAX_KRYLOV_VALUES * ranks // mesh.unknowns
+    restart = min(max(affordable, TUNING.plain_multigrid_limits[1]), iterations)
+    return _limits(iterations, restart) | {"ksp_converged_maxits": True}
+
+
 def nonlocal_options(mesh: Mesh, ranks: int) -> dict[str, object]:
     """A strong coupling leaves many outlying eigenvalues, which a restart must find again.
 
