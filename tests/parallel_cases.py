@@ -29,6 +29,7 @@ MIXTURES = {
     "types_and_rooms": replace(PLANE, last_axis="type", obstacle="partition", **FOR_EVER),
     "births": replace(STREET, source="newborns", death=0.5, **FOR_EVER),
     "barrier": replace(STREET, crowding="jam", crowding_weight=0.01, attraction=9, drift="humped"),
+    "jam": replace(PLANE, motion="jamming", by_controls=False, attraction=9, crowding="linear"),
     "speed_limit": replace(STREET, motion="absolute", crowding="linear", terminal="fixed"),
     "half_cells": replace(
         STREET, sides=(("constraint", "dirichlet"),), edge_density=0.3, moment="velocity", order=2

@@ -134,7 +134,7 @@ def interpolated(source: Source, system: System, regime: Regime | None = None) -
 
 
 def _extended(system: System, u: Array, is_known: Array) -> Array:
-    """U where the source has only obstacles around, as the mean of its neighbours, layer by layer."""
+    """Where the source has only obstacles around, U spreads in from the neighbours."""
     patch = system.patch
 
     def around(field: Array) -> Array:

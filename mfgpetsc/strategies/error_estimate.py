@@ -203,7 +203,7 @@ def expected_order(problem: Problem) -> float:
         return 1.0
     for agents in problem.populations:
         has_limit = any(CONSTRAINT in pair for pair in agents.sides) or has_side(agents.sides, Exit)
-        if has_limit or any(agents.traits.densities_in_speed):
+        if has_limit or any(agents.traits.densities_in_speed) or agents.traits.jamming_mobilities:
             return 1.0
     return 1.0 if problem.obstacle or problem.has_linear_costs else 1.5
 

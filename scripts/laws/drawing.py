@@ -35,10 +35,12 @@ DOORS = {("wall", "door"): 2}
 MOTIONS = {
     ("quadratic", False): 5,
     ("congested", False): 2,
+    ("jamming", False): 1,
     ("cubic", False): 1,
     ("relativistic", False): 1,
     ("quadratic", True): 3,
     ("congested", True): 2,
+    ("jamming", True): 0.5,
     ("bounded", True): 2,
     ("linear", True): 2,
     ("absolute", True): 2,

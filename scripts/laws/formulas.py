@@ -19,6 +19,7 @@ from .recipe import CROWD_DRIFTS, Recipe
 Arguments: TypeAlias = SimpleNamespace
 
 JAM_DENSITY = 1.6
+CRITICAL_DENSITY = 0.8
 PARTITION = 0.4713
 PARTITION_HALF_WIDTH = 0.0719
 
@@ -36,6 +37,7 @@ SPEED_IN_CROWD: dict[str, Callable[[Any], Any]] = {
 HAMILTONIANS: dict[str, Callable[[Any, Any], Any]] = {
     "quadratic": lambda m, p: p**2 / 2,
     "congested": lambda m, p: p**2 / (2 * (1 + m) ** 0.5),
+    "jamming": lambda m, p: p**2 / (2 * (1 + (m / CRITICAL_DENSITY) ** 2) ** 2),
     "cubic": lambda m, p: p**3 / 3 + p**2 / 4,
     "relativistic": lambda m, p: np.sqrt(1 + p**2) - 1,
     "unsteered": lambda m, p: 0 * p,
@@ -43,6 +45,7 @@ HAMILTONIANS: dict[str, Callable[[Any, Any], Any]] = {
 LAGRANGIANS: dict[str, Callable[[Any, Any], Any]] = {
     "quadratic": lambda m, v: v**2 / 2,
     "congested": lambda m, v: v**2 / 2 * (1 + m) ** 0.5,
+    "jamming": lambda m, v: v**2 / 2 * (1 + (m / CRITICAL_DENSITY) ** 2) ** 2,
     "bounded": lambda m, v: v**2 / 2,
     "linear": lambda m, v: 0.05 * v,
     "absolute": lambda m, v: 0.1 * np.abs(v),

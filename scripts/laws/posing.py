@@ -5,7 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from .formulas import drifts_along, has_drift
-from .recipe import BIRTHS, CROWD_DRIFTS, LINEAR_MOTIONS, SPEED_LIMITED_MOTIONS, Recipe
+from .recipe import (
+    BIRTHS,
+    CROWD_DRIFTS,
+    CROWDED_MOTIONS,
+    LINEAR_MOTIONS,
+    SPEED_LIMITED_MOTIONS,
+    Recipe,
+)
 
 
 def is_well_posed(recipe: Recipe) -> bool:
@@ -35,11 +42,13 @@ def _conditions(recipe: Recipe) -> Iterator[bool]:
         yield bool(recipe.crowding)
         yield recipe.populations == 1
         yield not has_drift(recipe)
-    if recipe.drift in (*CROWD_DRIFTS, "pulled") or recipe.kernel in ("odd", "lopsided"):
+    is_pushed = recipe.drift in (*CROWD_DRIFTS, "pulled") or recipe.kernel in ("odd", "lopsided")
+    if is_pushed or recipe.motion == "jamming":
         # These are not monotone by themselves.
         yield bool(recipe.crowding)
         yield has_noise(recipe) or recipe.crowding_weight >= 0.5
-    if recipe.populations > 1 and (recipe.motion == "congested" or recipe.drift in CROWD_DRIFTS):
+    is_slowed = recipe.motion in CROWDED_MOTIONS or recipe.drift in CROWD_DRIFTS
+    if recipe.populations > 1 and is_slowed:
         # Two crowds that slow each other can pass in several ways, unless noise mixes them.
         yield has_noise(recipe)
     for axis, sides in enumerate(recipe.sides):

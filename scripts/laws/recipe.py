@@ -7,7 +7,8 @@ from typing import Any
 
 OPEN_SIDES = {"exit", "door", "dirichlet"}
 # The motions that can be stated both by a Hamiltonian and by controls.
-DUAL_MOTIONS = {"quadratic", "congested"}
+DUAL_MOTIONS = {"quadratic", "congested", "jamming"}
+CROWDED_MOTIONS = {"congested", "jamming"}
 LINEAR_MOTIONS = {"linear", "absolute"}
 SPEED_LIMITED_MOTIONS = {"relativistic", "bounded", *LINEAR_MOTIONS}
 CROWD_DRIFTS = {"falling", "rising", "humped"}
