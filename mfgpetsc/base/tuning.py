@@ -153,6 +153,8 @@ class Tuning:
     # rate: little for a factorisation, and more for multigrid in single precision.
     direct_shift: float = 1e-9
     multigrid_shift: float = 1e-3
+    # At order 2, what multiplies the speeds, and their curvatures, in multigrid's star.
+    star_gains: tuple[float, float] = (1.2, 2.0)
 
     # The search for stationary prices.
     price_trials: int = 40

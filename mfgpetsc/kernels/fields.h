@@ -78,8 +78,11 @@ INLINE const double *values_towards(const Field *field, const Chunk *chunk, int 
     const int64_t *index = chunk->index, *strides = field->strides, nodes = chunk->block->nodes;
     const double *line = line_at(field, chunk->block, index[1], index[2], index[3]);
     line += (side % 2 ? distance : -distance) * strides[1 + side / 2];
-    if (strides[1] == nodes && (strides[0] == 1 || nodes == 1)) return line + index[0];
-    return collect(field, chunk, line, buffer);
+    if (strides[1] != nodes || (strides[0] != 1 && nodes > 1))
+        return collect(field, chunk, line, buffer);
+    /* The processor does not foresee the next chunk while a loop goes round many arrays. */
+    for (int i = CHUNK; i < 2 * CHUNK; i += 8) __builtin_prefetch(line + index[0] + i, 0, 2);
+    return line + index[0];
 }
 
 INLINE const double *values_of(const Field *field, const Chunk *chunk, double *buffer) {

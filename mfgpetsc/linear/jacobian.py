@@ -40,6 +40,7 @@ from .border import Border
 from .damping import UNDAMPED, Damping, damped
 from .dense_couplings import add_dense
 from .stencil_product import StencilProduct
+from .stiffened_star import stiffened
 from .unassembled import Unassembled
 from .wide_matrix import WideMatrix
 
@@ -216,7 +217,9 @@ class Jacobian:
                 shifted = damped(dict(local), slab, Damping(relaxation=damping.shift))
                 self.local.add(shifted, slab.patch.free, slab.owned)
             if is_narrowed:
-                simple = equations.linearised(time_boundary, simplified=True, local_shares=shares)
+                # A border or a convolution needs a star that is right on smooth vectors.
+                of_star = stiffened(equations) if self.is_single else equations
+                simple = of_star.linearised(time_boundary, simplified=True, local_shares=shares)
                 local = damped({e: v for e, v in simple.items() if is_local(e)}, slab, damping)
             if is_narrowed or not damping.is_monotone:
                 local = _less(local, attracting)

@@ -67,6 +67,7 @@ HEURISTICS = {
     "early ends on the way": Heuristic(ALL, {"waypoint_update": 0.0, "close_update": 0.0}),
     "relaxing an interpolated u": Heuristic(ALL, {"relaxations": 0}),
     "looser linear solves": Heuristic(ALL, {"linear_accuracy": (1e-3, 1e-3)}),
+    "a stiffer star at order 2": Heuristic(_with("order 2"), {"star_gains": (1.0, 1.0)}),
     "special steps near the solution": Heuristic(ALL, {"small_update": 0.0}),
     "short steps at kinks": Heuristic(ALL, {"short_steps": (1.0,)}),
     "giving up after six idle updates": Heuristic(_with("stalled"), {"update_limits": (100, 0)}),

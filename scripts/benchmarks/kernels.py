@@ -1,4 +1,4 @@
-"""How fast each multigrid kernel moves memory on one core, beside this machine's streaming rate.
+"""How fast each kernel moves memory on one core, beside this machine's streaming rate.
 
 A kernel is charged for each array once for each sweep in which it reads it, and once for each in
 which it writes it. So is the stream, which is a += b on arrays much larger than the cache.
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from types import SimpleNamespace
 from typing import Any
 
@@ -22,6 +22,7 @@ from mfgpetsc.kernels.star import block_entries, link_entries
 from mfgpetsc.linear.cycle import VCycle
 from mfgpetsc.runtime.parallel import MPI
 
+from . import assembly_kernels
 from .timing import table
 
 # Populations, time nodes and points.
@@ -109,9 +110,8 @@ def _kernels(populations: int, nodes: int, points: tuple[int, ...]) -> Iterator[
     cycle.destroy()
 
 
-def _rows(case: tuple[int, int, tuple[int, ...]], stream: float) -> Iterator[tuple[object, ...]]:
-    unknowns = 2 * case[0] * case[1] * math.prod(case[2])
-    for name, size, work in _kernels(*case):
+def _rows(kernels: Iterable[tuple], unknowns: int, stream: float) -> Iterator[tuple[object, ...]]:
+    for name, size, work in kernels:
         taken = seconds(work)
         rate = size / taken
         cost = f"{size / unknowns:.0f}", f"{1e9 * taken / unknowns:.2f}"
@@ -124,7 +124,12 @@ def main() -> None:
     for case in CASES:
         populations, nodes, points = case
         title = f"Kernels on {'x'.join(map(str, points))} x {nodes}, K = {populations}"
-        table(title, header, _rows(case, stream))
+        unknowns = 2 * populations * nodes * math.prod(points)
+        table(title, header, _rows(_kernels(*case), unknowns, stream))
+    for order, steps, cells in assembly_kernels.CASES:
+        title = f"Loops of the scheme on {cells}x{cells} x {steps} steps, order {order}"
+        unknowns = 2 * order * steps * cells**2
+        table(title, header, _rows(assembly_kernels.loops(order, steps, cells), unknowns, stream))
 
 
 if __name__ == "__main__":
