@@ -16,12 +16,13 @@ enum { STREAMS = 4 };
         enum { WIDTH = 32 / sizeof(real) };                                                       \
         Vector sums[STREAMS][2] = {{{0}}};                                                        \
         int64_t i = 0;                                                                            \
-        for (; i + 2 * WIDTH <= size; i += 2 * WIDTH)                                             \
+        for (; i + 2 * WIDTH <= size; i += 2 * WIDTH) {                                           \
             UNROLLED for (int j = 0; j < count; j++) {                                            \
                 const Vector *a = (const Vector *)(vectors[j] + at + i);                          \
                 sums[j][0] += a[0] * ((const Vector *)(w + i))[0];                                \
                 sums[j][1] += a[1] * ((const Vector *)(w + i))[1];                                \
             }                                                                                     \
+        }                                                                                         \
         UNROLLED for (int j = 0; j < count; j++) {                                                \
             const Vector lanes = sums[j][0] + sums[j][1];                                         \
             double sum = 0;                                                                       \

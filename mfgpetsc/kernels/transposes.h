@@ -11,6 +11,13 @@ typedef double Doubles __attribute__((vector_size(8 * LANES), aligned(8), may_al
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Indices){__VA_ARGS__})
 #endif
 
+#if defined(__clang__) || __GNUC__ >= 9
+#define CONVERTED __builtin_convertvector
+#else
+#define CONVERTED(v, Type) \
+    ((Type){(v)[0], (v)[1], (v)[2], (v)[3], (v)[4], (v)[5], (v)[6], (v)[7]})
+#endif
+
 INLINE void transpose(Lanes *v) {
     Lanes a[LANES], b[LANES];
     UNROLLED for (int i = 0; i < LANES; i += 2) {
@@ -39,7 +46,7 @@ INLINE void read_lines(const Level *level, const int32_t *places, const void *ar
     for (; i + LANES <= length; i += LANES) {
         Lanes v[LANES];
         UNROLLED for (int l = 0; l < LANES; l++)
-            if (is_double) v[l] = __builtin_convertvector(*(Doubles *)((double *)from[l] + i), Lanes);
+            if (is_double) v[l] = CONVERTED(*(Doubles *)((double *)from[l] + i), Lanes);
             else v[l] = *(Floats *)((float *)from[l] + i);
         transpose(v);
         UNROLLED for (int l = 0; l < LANES; l++) line[i + l] = adds ? line[i + l] + v[l] : v[l];
@@ -64,7 +71,7 @@ INLINE void write_lines(const int32_t *places, const Lanes *line, int64_t length
             if (places[l] < 0) continue;
             const int64_t at = places[l] * length + i;
             if (is_double)
-                *(Doubles *)((double *)array + at) = __builtin_convertvector(v[l], Doubles);
+                *(Doubles *)((double *)array + at) = CONVERTED(v[l], Doubles);
             else *(Floats *)((float *)array + at) += v[l];
         }
     }

@@ -88,8 +88,9 @@ KERNEL void set_wide(const Wide *wide, const Block *block, const Field *entries)
         }                                                                                         \
     }                                                                                             \
                                                                                                   \
-    INLINE void merge_##real(const int64_t fields, int64_t count, const real *rows, real *y) {    \
-        INDEPENDENT for (int64_t i = 0; i < count; i++)                                           \
+    INLINE void merge_##real(const int64_t fields, int64_t count, const real *rows,               \
+                             real *restrict y) {                                                  \
+        for (int64_t i = 0; i < count; i++)                                                       \
             for (int64_t f = 0; f < fields; f++) y[i * fields + f] = rows[f * TILE + i];          \
     }                                                                                             \
                                                                                                   \
