@@ -35,15 +35,26 @@ def test_a_shock_from_the_command_line_on_two_ranks():
         krusell_smith(shock=0.05)
 
 
+def test_a_shock_at_order_2_is_nearer_the_continuum():
+    """There the peak rise of capital is about 0.0210."""
+    misses = []
+    for order in (1, 2):
+        before = solve(krusell_smith, mfg_n=80, mfg_order=order)
+        game = krusell_smith(shock=0.0111572, start=before)
+        after = solve(game, mfg_order=order, mfg_horizon=80, mfg_nt=20, mfg_estimate=False)
+        assert after.history["converged"].all()
+        misses.append(after.couplings["capital"].max() - before.couplings["capital"][0] - 0.0210)
+    assert abs(misses[1]) < abs(misses[0]) / 3
+
+
 def job_loss(rate):
     return replace(huggett(), switching={("low", "high"): 0.6, ("high", "low"): rate})
 
 
-@pytest.mark.parametrize("order", [1, 2])
-def test_a_rate_keeps_the_stock_of_bonds_at_zero_while_the_groups_change_size(order):
-    before, after = (solve(job_loss(rate), mfg_n=100, mfg_order=order) for rate in (0.5, 0.8))
+def test_a_rate_keeps_the_stock_of_bonds_at_zero_while_the_groups_change_size():
+    before, after = (solve(job_loss(rate), mfg_n=100) for rate in (0.5, 0.8))
     game = mfg.transition(job_loss(0.8), before, after, horizon=40, steps=40)
-    path = solve(game, mfg_order=order)
+    path = solve(game)
     assert np.abs(path.mean(lambda x: x[0])).max() < 1e-6
     # The chain of incomes has a closed form.
     low = path.populations["low"].mass

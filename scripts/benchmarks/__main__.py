@@ -96,6 +96,10 @@ def variants() -> None:
     table(f"`doublewell {HEADLINE}` on two ranks", header, rows)
 
 
+def transition() -> None:
+    subprocess.run([sys.executable, "-m", "benchmarks.transition"], cwd=SCRIPTS, check=True)
+
+
 def reach() -> None:
     print("\n### Reach\n", flush=True)
     options = ["--seed", "21", "--limit", "60"]
@@ -124,7 +128,18 @@ def kernels() -> None:
 # The sweep and the laws come last, since a fault in one of their games ends the run.
 PARTS = {
     part.__name__: part
-    for part in (baselines, accuracy, estimates, targets, variants, kernels, ablation, reach, laws)
+    for part in (
+        baselines,
+        transition,
+        accuracy,
+        estimates,
+        targets,
+        variants,
+        kernels,
+        ablation,
+        reach,
+        laws,
+    )
 }
 
 if __name__ == "__main__":

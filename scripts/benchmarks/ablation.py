@@ -25,8 +25,8 @@ from unittest import mock
 from mfgpetsc.base.tuning import TUNING
 from mfgpetsc.strategies.fallbacks import FALLBACKS, Remedy
 
-from .reach import Result, attempt, problems
-from .seeded_games import FAMILIES, Problem
+from .reach import FAMILIES, Result, attempt, problems
+from .seeded_games import Problem
 
 
 @dataclass(frozen=True)

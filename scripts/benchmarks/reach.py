@@ -22,7 +22,16 @@ import numpy as np
 
 import mfgpetsc as mfg
 
-from .seeded_games import FAMILIES, MIXTURE, Problem
+from .seeded_crowds import jams, mazes
+from .seeded_economies import nearly_linear, transitions
+from .seeded_games import Problem, economy, handwritten, paper, populations
+
+# The share of each family in a sweep over all kinds.
+MIXTURE = [
+    *[paper, handwritten, economy, handwritten, populations] * 3,
+    *[paper, jams, transitions, mazes, nearly_linear],
+]
+FAMILIES = {family.__name__: family for family in MIXTURE}
 
 
 class Result(NamedTuple):

@@ -50,7 +50,10 @@ def transitions(random: Random, number: int) -> Problem:
 
 
 def charging(
-    wear: float = 0.05, swing: float = 0.8, feedback: float = 1.0, fastest: float = 1.2,
+    wear: float = 0.05,
+    swing: float = 0.8,
+    feedback: float = 1.0,
+    fastest: float = 1.2,
     slowest: float = 0.0,
 ) -> mfg.Game:
     """Cars charge, or sell back, at a price that follows the day and their own load."""

@@ -1,4 +1,4 @@
-"""Seeded games of every kind, for the reach sweep. Each family maps a generator to a problem."""
+"""Seeded apps and written games, for the reach sweep. A family maps a generator to a problem."""
 
 from __future__ import annotations
 
@@ -172,8 +172,3 @@ def handwritten(random: Random, number: int) -> Problem:
     if is_stationary:
         del options["mfg_nt"]
     return written, options | ({"mfg_stationary": True} if is_stationary else {})
-
-
-FAMILIES = {family.__name__: family for family in (paper, economy, populations, handwritten)}
-# The share of each in a sweep over all kinds.
-MIXTURE = [paper, handwritten, economy, handwritten, populations]
