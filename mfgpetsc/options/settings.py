@@ -134,7 +134,7 @@ class Settings:
         True, flag, "", NEWTON, "after a failure, try safer settings, and say so")
     preconditioner: str = option(
         "multigrid", choice("multigrid", "sweep", "direct"), "", NEWTON,
-        "the linear solver, unless -pc_type names one; a small stationary game uses direct")
+        "the linear solver, unless -pc_type names one; some games start with direct or sweep")
     coarse_points: int = option(
         16, whole(1), "N", NEWTON, "the most points in space on multigrid's coarsest level")
     jacobian: str = option(

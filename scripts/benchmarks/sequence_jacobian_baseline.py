@@ -40,7 +40,7 @@ def firms(K: Any, technology: Any, alpha: Any, delta: Any) -> tuple[Any, Any]:
 @sj.simple
 def market(A: Any, K: Any) -> Any:
     excess = A - K
-    return excess
+    return excess  # noqa: RET504
 
 
 def solved() -> dict[str, float]:
