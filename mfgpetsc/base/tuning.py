@@ -41,6 +41,8 @@ class Tuning:
     # Coarser grids than these, in one, two and three dimensions, say too little about the next.
     fewest_cells: tuple[int, int, int] = (24, 14, 8)
     fewest_steps: int = 8
+    # On so few points, a stationary solve spends its time in Python whatever their number.
+    few_points: int = 1500
     # A coarser grid must have no more than this share of the unknowns.
     worthwhile_coarsening: float = 0.6
     # The fewest and the most Euler steps of the solution that places those of order 2.

@@ -44,8 +44,12 @@ def _coarser_cells(run: Workspace, cells: Sequence[int]) -> Sequence[int]:
 def meshes_below(run: Workspace, top: Mesh) -> list[Mesh]:
     """First-order meshes from the coarsest up, each about half as fine as the one after it."""
     meshes = [top]
+    # Policy iteration needs no guess, and on a small grid a coarser one costs it no less.
+    is_by_policies = top.stationary and run.problem.starts_at_own_viscosity
     while True:
         fine = meshes[0]
+        if is_by_policies and math.prod(fine.shape) <= TUNING.few_points:
+            return meshes[:-1]
         steps = _halved(fine.steps, TUNING.fewest_steps)
         coarse = _mesh(run, _coarser_cells(run, fine.cells), steps)
         if coarse.unknowns > TUNING.worthwhile_coarsening * fine.unknowns or not _fits(run, coarse):
