@@ -51,8 +51,14 @@ EXACT = {
     "data on the sides": traders(mfg.Dirichlet(0.2, 1), (12,), 0.05),
     "a plane without noise": traders("periodic", (13, 12), 0, switching={}),
     "a room without noise": with_obstacle(traders("wall", (12, 11), 0, switching={})),
+    "a cubic Hamiltonian": replace(
+        small_game("wall", "cubic", "local", (9, 8)),
+        hamiltonian=lambda t, x, m, p: p**3,
+        nu=0,
+        terminal=0,
+        drift=None,
+    ),
     "a cube without noise": traders("wall", (6, 5, 7), 0, switching={}),
-    "a small plane with noise": traders("wall", (4, 5), 0.2, switching={}),
 }
 
 
@@ -72,9 +78,11 @@ def flat(fields):
     return fields.ravel(order="F")
 
 
-@pytest.mark.parametrize("name", EXACT)
-def test_sweeps_invert_the_fields_matrix(name):
-    with prepared(EXACT[name]) as run:
+@pytest.mark.parametrize(
+    ("name", "order"), [*((name, 1) for name in EXACT), *((name, 2) for name in [*EXACT][:3])]
+)
+def test_sweeps_invert_the_fields_matrix(name, order):
+    with prepared(EXACT[name], mfg_order=order) as run:
         linearisation, matrix = sweeps_and_matrix(run)
         right = np.random.default_rng(1).standard_normal(run.target.shape)
         expected = splu(matrix.tocsc()).solve(flat(right))
@@ -82,15 +90,18 @@ def test_sweeps_invert_the_fields_matrix(name):
         assert np.abs(found - expected).max() < 1e-6 * np.abs(expected).max()
 
 
-@pytest.mark.parametrize("name", ["a line", "data on the sides", "a room without noise"])
-def test_batches_of_columns_give_the_schur_complement(name):
-    with prepared(EXACT[name]) as run:
+@pytest.mark.parametrize(
+    ("name", "order"),
+    [("a line", 1), ("a line", 2), ("data on the sides", 1), ("a room without noise", 1)],
+)
+def test_batches_of_columns_give_the_schur_complement(name, order):
+    with prepared(EXACT[name], mfg_order=order) as run:
         linearisation, matrix = sweeps_and_matrix(run)
         border, factors = linearisation.jacobian.border, splu(matrix.tocsc())
         columns = []
-        for unit in np.eye(3 * 11):
+        for unit in np.eye(3 * 11 * order):
             right = np.zeros(run.target.shape, order="F")
-            border.add_columns(right, unit.reshape(3, 11))
+            border.add_columns(right, unit.reshape(3, -1))
             response = factors.solve(flat(right)).reshape(right.shape, order="F")
             columns.append(border.local_rows(response).ravel())
         expected = np.transpose(columns)

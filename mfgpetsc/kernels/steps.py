@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from ..base.arrays import Array, largest
 from ..scheme.stencil import Entry, Offset, Stencil, scaled
 from . import address, call
 
-# Entries below this share of the link in time are dropped even if there is room for them.
-NEGLIGIBLE = 1e-9
-# The entries for each row, unless a line of points needs more to be factorised exactly.
-ROOM = 16
+# New entries below this share of the link in time are dropped. On a line there are few of them.
+NEGLIGIBLE, NEGLIGIBLE_ON_A_LINE = 1e-4, 1e-10
+# The most new entries for each row, off a line and at order 1.
+FILL = 12
 
 
 def structure(*members: Any) -> Array:
@@ -24,29 +25,42 @@ def structure(*members: Any) -> Array:
     return np.array(words, np.int64)
 
 
+@dataclass(frozen=True)
+class Grid:
+    """`neighbours[offset][point]` is the point at that offset, or −1. A step has `order` nodes."""
+
+    neighbours: Mapping[Offset, Array]
+    steps: int
+    order: int
+    populations: int
+
+    @property
+    def parts(self) -> int:
+        return self.order * self.populations
+
+    @property
+    def points(self) -> int:
+        return len(next(iter(self.neighbours.values())))
+
+    @property
+    def is_line(self) -> bool:
+        return len(next(iter(self.neighbours))) == 2
+
+
 class Steps:
-    """A stencil in space whose values are [node, point], and whose fields are those of U or of M.
+    """A stencil in space, whose rows and columns are parts, with values [step, point]."""
 
-    `neighbours[offset][point]` is the point at that offset, or −1.
-    """
-
-    def __init__(
-        self, stencil: Stencil, neighbours: Mapping[Offset, Array], populations: int, nodes: int
-    ) -> None:
-        by_population = {
-            Entry(row // 2, column // 2, offset): values
-            for (row, column, offset), values in stencil.items()
-        }
-        self.stencil = dict(sorted(by_population.items()))
-        self.neighbours = neighbours
-        self.populations = populations
-        self.nodes = nodes
-        self.points = len(next(iter(neighbours.values())))
-        self._first = np.searchsorted([e.row for e in self.stencil], range(populations + 1))
+    def __init__(self, stencil: Stencil, grid: Grid) -> None:
+        self.stencil = dict(sorted(stencil.items()))
+        self.grid = grid
+        self._first = np.searchsorted([e.row for e in self.stencil], range(grid.parts + 1))
         self._links = np.array(
-            [structure(e.row, e.column, neighbours[e.offset], v) for e, v in self.stencil.items()]
+            [
+                structure(row, column, grid.neighbours[offset], values)
+                for (row, column, offset), values in self.stencil.items()
+            ]
         )
-        self.c = structure(nodes, self.points, populations, self._first, self._links)
+        self.c = structure(grid.steps, grid.points, grid.parts, self._first, self._links)
 
     def opposites(self) -> Array:
         """For each link the number of the one that leads back, or −1."""
@@ -56,12 +70,13 @@ class Steps:
     def transposed(self) -> Steps:
         stencil = {}
         for entry, values in self.stencil.items():
-            row, column, offset = _opposite(entry)
-            if any(offset):
-                values = values.take(self.neighbours[offset], axis=1)
-                values[:, self.neighbours[offset] < 0] = 0.0
-            stencil[Entry(2 * row, 2 * column, offset)] = values
-        return Steps(stencil, self.neighbours, self.populations, self.nodes)
+            back = _opposite(entry)
+            if any(back.offset):
+                sources = self.grid.neighbours[back.offset]
+                values = values.take(sources, axis=1)
+                values[:, sources < 0] = 0.0
+            stencil[back] = values
+        return Steps(stencil, self.grid)
 
     def is_within(self, gap: float, other: Steps) -> bool:
         entries = self.stencil.keys() | other.stencil.keys()
@@ -74,35 +89,38 @@ def _opposite(entry: Entry) -> Entry:
 
 
 class Factors:
-    """Those of every step. On a line they are exact, and else as exact as their room allows.
+    """Those of every step. `link` is that in time, beside which an entry is large or small."""
 
-    `link` is the size of the link in time, beside which an entry is large or small.
-    """
-
-    def __init__(self, nodes: int, points: int, populations: int, dim: int, link: float) -> None:
-        rows = points * populations
-        self.is_line = dim == 1
-        # A ring fills a band on either side of the diagonal, and its last row and column.
-        self.room = rows * (4 * populations if self.is_line else ROOM)
-        self.link = link
-        self.tolerance = NEGLIGIBLE * link
-        self._arrays = (
-            np.empty(nodes + 1, np.int64),
-            np.empty((nodes, rows), np.int32),
-            np.empty((nodes, 1 + 2 * rows), np.int32),
-            np.empty((nodes, rows)),
-            np.empty(nodes * self.room, np.int32),
-            np.empty(nodes * self.room),
+    def __init__(self, grid: Grid, link: float) -> None:
+        self.grid = grid
+        self.rows = rows = grid.points * grid.parts
+        self.least = link * (NEGLIGIBLE_ON_A_LINE if grid.is_line else NEGLIGIBLE)
+        self.tolerance = self.least
+        self._by_row = (
+            np.empty(grid.steps + 1, np.int64),
+            np.empty((grid.steps, rows), np.int32),
+            np.empty((grid.steps, 1 + 2 * rows), np.int32),
+            np.empty((grid.steps, rows)),
         )
+        self._entries = (np.empty(0, np.int32), np.empty(0))
         self._work = (*np.empty((4, rows), np.int32), np.empty(rows))
-        self.c = structure(rows, *self._arrays)
+
+    def _room(self, steps: Steps) -> int:
+        """A ring fills a band on either side of the diagonal, and its last rows and columns."""
+        grid = self.grid
+        fill = grid.order * (4 * grid.parts if grid.is_line else FILL)
+        return grid.points * len(steps.stencil) + self.rows * fill
 
     def factorise(self, steps: Steps) -> None:
-        opposites = None if self.is_line else steps.opposites()
+        grid = self.grid
+        room = self._room(steps)
+        if room * grid.steps > self._entries[0].size:
+            # Only the pages that are filled take memory.
+            self._entries = tuple(np.empty(room * grid.steps, a.dtype) for a in self._entries)  # type: ignore[assignment]
+        self.c = structure(self.rows, *self._by_row, *self._entries)
+        opposites = None if grid.is_line else steps.opposites()
         # The last matrix shows what fits, but this one may have less noise.
-        tolerance = ctypes.c_double(max(self.tolerance / 10, NEGLIGIBLE * self.link))
-        work = structure(*self._work)
-        call(
-            "factorise_steps", steps.c, opposites, self.room, ctypes.byref(tolerance), work, self.c
-        )
+        tolerance = ctypes.c_double(max(self.tolerance / 10, self.least))
+        arguments = grid.populations, room, ctypes.byref(tolerance), structure(*self._work), self.c
+        call("factorise_steps", steps.c, opposites, *arguments)
         self.tolerance = tolerance.value

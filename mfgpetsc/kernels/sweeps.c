@@ -1,6 +1,6 @@
 /* The linearised equations without the block dHJB/dM, solved by two sweeps through time:
  *
- *     backward:  H_n u_n = f_n + r u_n+1        forward:  F_n m_n = g_n + r m_n-1 - C_n u_n.
+ *     backward:  H_n u_n = f_n - L_n u_n+1       forward:  F_n m_n = g_n - E_n m_n-1 - C_n u_n.
  *
  * The loops take `width` right-hand sides at once, which lie side by side: x[row][width].
  */
@@ -12,14 +12,13 @@ enum { BATCH = 16 };
 typedef struct {
     const Factors *hjb;                      /* of H */
     const Factors *transposed_fokker_planck; /* of the transpose of F */
-    const Steps *crossing;                   /* C */
-    const double *rates;                     /* [row]: r */
+    const Steps *crossing, *later, *earlier; /* C, L and E */
 } Sweeps;
 
-/* What ties one scalar to one field, which is 2k for U and 2k + 1 for M. */
+/* What ties one scalar to one field, which is 2k for U and 2k + 1 for M of part k. */
 typedef struct {
     int64_t field, scalar;
-    const double *values; /* [node][point] */
+    const double *values; /* [step][point] */
 } Tie;
 
 /* Compilers do not find these vectors by themselves. */
@@ -55,8 +54,8 @@ INLINE void scatter_row(const Factors *step, int64_t row, int32_t first, int32_t
         add_multiple(x + (int64_t)step->columns[e] * width, -step->values[e], own, width);
 }
 
-INLINE void step_backward(const Sweeps *sweeps, int64_t node, double *u, int width) {
-    const Factors step = step_of(sweeps->hjb, node);
+INLINE void step_backward(const Sweeps *sweeps, int64_t n, double *u, int width) {
+    const Factors step = step_of(sweeps->hjb, n);
     const int32_t *ends = step.ends;
     for (int64_t i = 0; i < step.rows; i++)
         gather_row(&step, step.order[i], ends[2 * i], ends[2 * i + 1], 1, u, width);
@@ -64,21 +63,21 @@ INLINE void step_backward(const Sweeps *sweeps, int64_t node, double *u, int wid
         gather_row(&step, step.order[i], ends[2 * i + 1], ends[2 * i + 2], step.pivots[i], u, width);
 }
 
-INLINE void subtract_crossing(const Steps *crossing, int64_t node, const double *u, double *m,
-                              int width) {
-    const int64_t K = crossing->populations, points = crossing->points;
-    for (int64_t e = 0; e < crossing->first[K]; e++) {
-        const Link link = crossing->links[e];
-        const double *values = link.values + node * points;
+/* y -= the matrix of step n times x. */
+INLINE void subtract_product(const Steps *steps, int64_t n, const double *x, double *y, int width) {
+    const int64_t K = steps->parts, points = steps->points;
+    for (int64_t e = 0; e < steps->first[K]; e++) {
+        const Link link = steps->links[e];
+        const double *values = link.values + n * points;
         for (int64_t p = 0; p < points; p++)
             if (link.to[p] != NOWHERE)
-                add_multiple(m + (p * K + link.row) * width, -values[p],
-                             u + (link.to[p] * K + link.column) * width, width);
+                add_multiple(y + (p * K + link.row) * width, -values[p],
+                             x + (link.to[p] * K + link.column) * width, width);
     }
 }
 
-INLINE void step_forward(const Sweeps *sweeps, int64_t node, double *m, int width) {
-    const Factors step = step_of(sweeps->transposed_fokker_planck, node);
+INLINE void step_forward(const Sweeps *sweeps, int64_t n, double *m, int width) {
+    const Factors step = step_of(sweeps->transposed_fokker_planck, n);
     const int32_t *ends = step.ends;
     for (int64_t i = 0; i < step.rows; i++)
         scatter_row(&step, step.order[i], ends[2 * i + 1], ends[2 * i + 2], step.pivots[i], m, width);
@@ -86,92 +85,88 @@ INLINE void step_forward(const Sweeps *sweeps, int64_t node, double *m, int widt
         scatter_row(&step, step.order[i], ends[2 * i], ends[2 * i + 1], 1, m, width);
 }
 
-/* Solve in place for fields[point][node][2K]. `u` has room for all nodes, and `m` for one. */
+/* Solve in place for fields[point][step][2K]. `u` has room for all steps, and `m` for two. */
 KERNEL void sweep(const Sweeps *sweeps, double *fields, double *u, double *m) {
-    const int64_t nodes = sweeps->crossing->nodes, points = sweeps->crossing->points;
-    const int64_t K = sweeps->crossing->populations, rows = points * K;
+    const int64_t count = sweeps->crossing->count, points = sweeps->crossing->points;
+    const int64_t K = sweeps->crossing->parts, rows = points * K;
     const unsigned mode = flush_denormals();
-    for (int64_t node = nodes - 1; node >= 0; node--) {
-        double *now = u + node * rows;
+    for (int64_t n = count - 1; n >= 0; n--) {
+        double *now = u + n * rows;
         for (int64_t p = 0; p < points; p++)
-            for (int64_t k = 0; k < K; k++) now[p * K + k] = fields[2 * ((p * nodes + node) * K + k)];
-        if (node + 1 < nodes)
-            for (int64_t i = 0; i < rows; i++) now[i] += sweeps->rates[i] * now[rows + i];
-        step_backward(sweeps, node, now, 1);
+            for (int64_t k = 0; k < K; k++) now[p * K + k] = fields[2 * ((p * count + n) * K + k)];
+        if (n + 1 < count) subtract_product(sweeps->later, n, now + rows, now, 1);
+        step_backward(sweeps, n, now, 1);
     }
-    memset(m, 0, rows * sizeof(double));
-    for (int64_t node = 0; node < nodes; node++) {
+    for (int64_t n = 0; n < count; n++) {
+        double *now = m + n % 2 * rows;
         for (int64_t p = 0; p < points; p++)
-            for (int64_t k = 0, i = p * K; k < K; k++, i++)
-                m[i] = sweeps->rates[i] * m[i] + fields[2 * ((p * nodes + node) * K + k) + 1];
-        subtract_crossing(sweeps->crossing, node, u + node * rows, m, 1);
-        step_forward(sweeps, node, m, 1);
+            for (int64_t k = 0; k < K; k++) now[p * K + k] = fields[2 * ((p * count + n) * K + k) + 1];
+        if (n) subtract_product(sweeps->earlier, n, m + (n - 1) % 2 * rows, now, 1);
+        subtract_product(sweeps->crossing, n, u + n * rows, now, 1);
+        step_forward(sweeps, n, now, 1);
         for (int64_t p = 0; p < points; p++)
             for (int64_t k = 0; k < K; k++) {
-                double *pair = fields + 2 * ((p * nodes + node) * K + k);
-                pair[0] = u[node * rows + p * K + k];
-                pair[1] = m[p * K + k];
+                double *pair = fields + 2 * ((p * count + n) * K + k);
+                pair[0] = u[n * rows + p * K + k];
+                pair[1] = now[p * K + k];
             }
     }
     restore(mode);
 }
 
-/* Ties, and a batch of unit changes: lane l changes scalar (first + l) % scalars at node
+/* Ties, and a batch of unit changes: lane l changes scalar (first + l) % scalars at step
  * (first + l) / scalars. */
 typedef struct {
     int64_t count, scalars;
     const Tie *ties;
 } Ties;
 
-INLINE void add_columns(const Steps *shape, const Ties *columns, int64_t first, int64_t node,
+INLINE void add_columns(const Steps *shape, const Ties *columns, int64_t first, int64_t n,
                         int parity, double *x) {
     for (const Tie *tie = columns->ties; tie < columns->ties + columns->count; tie++) {
-        const int64_t lane = node * columns->scalars + tie->scalar - first;
+        const int64_t lane = n * columns->scalars + tie->scalar - first;
         if (tie->field % 2 != parity || lane < 0 || lane >= BATCH) continue;
         for (int64_t p = 0; p < shape->points; p++)
-            x[(p * shape->populations + tie->field / 2) * BATCH + lane] +=
-                tie->values[node * shape->points + p];
+            x[(p * shape->parts + tie->field / 2) * BATCH + lane] +=
+                tie->values[n * shape->points + p];
     }
 }
 
-INLINE void add_rows(const Steps *shape, const Ties *rows, int64_t node, int parity, const double *x,
+INLINE void add_rows(const Steps *shape, const Ties *rows, int64_t n, int parity, const double *x,
                      double *sums) {
     for (const Tie *tie = rows->ties; tie < rows->ties + rows->count; tie++) {
         if (tie->field % 2 != parity) continue;
         double sum[BATCH] = {0};
         for (int64_t p = 0; p < shape->points; p++)
-            add_multiple(sum, tie->values[node * shape->points + p],
-                         x + (p * shape->populations + tie->field / 2) * BATCH, BATCH);
-        add_multiple(sums + (node * rows->scalars + tie->scalar) * BATCH, 1, sum, BATCH);
+            add_multiple(sum, tie->values[n * shape->points + p],
+                         x + (p * shape->parts + tie->field / 2) * BATCH, BATCH);
+        add_multiple(sums + (n * rows->scalars + tie->scalar) * BATCH, 1, sum, BATCH);
     }
 }
 
-/* Add to sums[node][scalar][lane] the `rows` times the solutions for a batch of `columns`. */
+/* Add to sums[step][scalar][lane] the `rows` times the solutions for a batch of `columns`. */
 KERNEL void sweep_columns(const Sweeps *sweeps, const Ties *columns, const Ties *rows, int64_t first,
                           double *u, double *m, double *sums) {
     const Steps *shape = sweeps->crossing;
-    const int64_t count = shape->points * shape->populations, length = count * BATCH;
-    /* HJB runs backward, so U does not change after the last node of the batch. */
+    const int64_t length = shape->points * shape->parts * BATCH;
+    /* HJB runs backward, so U does not change after the last step of the batch. */
     const int64_t reached = (first + BATCH - 1) / columns->scalars;
-    const int64_t last = reached < shape->nodes ? reached : shape->nodes - 1;
+    const int64_t last = reached < shape->count ? reached : shape->count - 1;
     const unsigned mode = flush_denormals();
-    memset(u + last * length, 0, length * sizeof(double));
-    for (int64_t node = last; node >= 0; node--) {
-        double *now = u + node * length;
-        for (int64_t i = 0; i < count && node < last; i++)
-            set_multiple(now + i * BATCH, sweeps->rates[i], now + length + i * BATCH, BATCH);
-        add_columns(shape, columns, first, node, 0, now);
-        step_backward(sweeps, node, now, BATCH);
-        add_rows(shape, rows, node, 0, now, sums);
+    for (int64_t n = last; n >= 0; n--) {
+        double *now = memset(u + n * length, 0, length * sizeof(double));
+        if (n < last) subtract_product(sweeps->later, n, now + length, now, BATCH);
+        add_columns(shape, columns, first, n, 0, now);
+        step_backward(sweeps, n, now, BATCH);
+        add_rows(shape, rows, n, 0, now, sums);
     }
-    memset(m, 0, length * sizeof(double));
-    for (int64_t node = 0; node < shape->nodes; node++) {
-        for (int64_t i = 0; i < count; i++)
-            set_multiple(m + i * BATCH, sweeps->rates[i], m + i * BATCH, BATCH);
-        add_columns(shape, columns, first, node, 1, m);
-        if (node <= last) subtract_crossing(shape, node, u + node * length, m, BATCH);
-        step_forward(sweeps, node, m, BATCH);
-        add_rows(shape, rows, node, 1, m, sums);
+    for (int64_t n = 0; n < shape->count; n++) {
+        double *now = memset(m + n % 2 * length, 0, length * sizeof(double));
+        if (n) subtract_product(sweeps->earlier, n, m + (n - 1) % 2 * length, now, BATCH);
+        if (n <= last) subtract_product(sweeps->crossing, n, u + n * length, now, BATCH);
+        add_columns(shape, columns, first, n, 1, now);
+        step_forward(sweeps, n, now, BATCH);
+        add_rows(shape, rows, n, 1, now, sums);
     }
     restore(mode);
 }

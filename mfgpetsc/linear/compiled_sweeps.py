@@ -7,36 +7,40 @@ ranks share the columns of the scalars' Schur complement instead.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..grid.system import Slab, System
+from ..kernels.steps import Grid
 from ..kernels.sweeps import BATCH, WholeSweeps
 from ..runtime.parallel import global_sum
-from ..scheme.stencil import M, Stencil, U, joined, star
+from ..scheme.stencil import M, Stencil, U
 from .border import Border
 from .felt_iteration import FeltIteration, InnerAccuracy
+from .jacobian import exact_offsets
 
 # A batch of columns takes about as long as so many single sweeps.
 SWEEPS_IN_A_BATCH = 2
 
 
 class CompiledSweeps:
-    """Inverts the Jacobian's star without its block ∂HJB/∂M. All methods are collective."""
+    """Inverts the Jacobian's local part without its block ∂HJB/∂M. All methods are collective."""
 
     def __init__(self, system: System) -> None:
         self.system = system
         self.comm = system.comm
         self.counts = np.array(self.comm.allgather(system.layout.size))
+        mesh = system.mesh
         neighbours = {
             offset: self._whole(system.layout.numbers(offset[1:])).astype(np.int32)
-            for offset in star(system.mesh.dim)
+            for offset in exact_offsets(system)
+            if not offset[0]
         }
-        fields, nodes = system.shape[:2]
-        free = self._whole(system.free)
-        self.sweeps = WholeSweeps(neighbours, free, fields // 2, nodes, system.mesh.inverse_dt)
+        self.grid = Grid(neighbours, mesh.steps, mesh.time.order, len(system.masses))
+        self.sweeps = WholeSweeps(self.grid, mesh.inverse_dt)
         self._slabs: list[Stencil] = []
         self._felt: FeltIteration | None = None
         self._accuracy: InnerAccuracy | None = None
@@ -55,13 +59,21 @@ class CompiledSweeps:
         self.comm.Allgatherv(own, (whole, counts))
         return whole
 
-    def _by_node(self, parts: dict[Any, Array]) -> dict[Any, Array]:
-        """Each of these fields as [node, point]. One that a rank lacks is zero there."""
-        shape = self.system.shape[1:]
+    def _by_step(
+        self, slabs: Sequence[Mapping[Any, Array]], widths: Sequence[int]
+    ) -> dict[Any, Array]:
+        """Each field of these slabs as [node of a step, step, point]. What is missing is zero."""
+        keys = set().union(*self.comm.allgather(set().union(*slabs)))
+        shape = (self.grid.order, self.grid.steps)
+        face = self.system.layout.shape[:-1]
+        ends = np.cumsum([0, *widths]) * math.prod(face)
         result = {}
-        for key in sorted(set().union(*self.comm.allgather(set(parts)))):
-            whole = self._whole(np.broadcast_to(parts.get(key, 0.0), shape))
-            result[key] = np.ascontiguousarray(whole.reshape(shape[0], -1, order="F"), float)
+        for key in sorted(keys):
+            own = np.empty((*shape, ends[-1]))
+            for slab, width, start, stop in zip(slabs, widths, ends, ends[1:], strict=False):
+                values = np.broadcast_to(slab.get(key, 0.0), (math.prod(shape), *face, width))
+                own[..., start:stop] = values.reshape((*shape, -1), order="F")
+            result[key] = own if self.comm.size == 1 else np.dstack(self.comm.allgather(own))
         return result
 
     def attach(self, pc: Any) -> None:
@@ -69,14 +81,17 @@ class CompiledSweeps:
         pc.setPythonContext(_Context(self))
 
     def add(self, stencil: Stencil) -> None:
-        is_swept = {e: not e.offset[0] and (e.row % 2, e.column % 2) != (U, M) for e in stencil}
-        self._slabs.append({e: values for e, values in stencil.items() if is_swept[e]})
+        self._slabs.append(
+            {e: v for e, v in stencil.items() if (e.row % 2, e.column % 2) != (U, M)}
+        )
 
     def update(self) -> None:
-        stencil = joined(self._slabs) if len(self._slabs) > 1 else self._slabs[0]
+        stencil = self._by_step(
+            self._slabs, [slab.patch.free.shape[-1] for slab in self.system.slabs]
+        )
         self._slabs = []
         self._is_current = False
-        self.sweeps.factorise(self._by_node(stencil))
+        self.sweeps.factorise(stencil)
 
     def iterate_on_couplings(self, parts: list[tuple[Slab, Stencil]], ksp: Any) -> None:
         """Let each solve take in what the sweeps leave out of this Jacobian, given by slabs."""
@@ -121,8 +136,9 @@ class CompiledSweeps:
         """
         size = len(self.system.scalars) * self.system.shape[1]
         if self._feedback is None or self._is_due:
-            columns = self._by_node(border.columns)
-            rows = self._by_node(border.rows)
+            widths = self.system.layout.shape[-1:]
+            columns = self._by_step([border.columns], widths)
+            rows = self._by_step([border.rows], widths)
             part = slice(self.comm.rank, None, self.comm.size)
             own = self.sweeps.feedback(columns, rows, len(self.system.scalars), part)
             self._feedback = global_sum(self.comm, own).transpose(1, 0, 3, 2).reshape(size, size)

@@ -109,7 +109,6 @@ class Jacobian:
         # solves for its relative change, with HJB weighted by it, which keeps the symmetry.
         problem = system.problem
         self.is_relative = star_only and (problem.steep_at_zero or problem.has_stiff_end)
-        self.is_relative &= not self.is_unassembled
         self.thinnest = THINNEST if problem.steep_at_zero else THINNEST_AT_A_STIFF_END
 
         def matrix(offsets: list[Offset], kind: str, spare: int = 0) -> StencilMatrix:

@@ -80,7 +80,7 @@ class Linearisation:
             # Each iteration holds a whole inner solve.
             self.options["ksp_max_it"] = TUNING.outer_limit
             self.options["ksp_converged_maxits"] = True
-        star_only = name in (*MULTIGRIDS, Linear.SWEEP)
+        star_only = name in (*MULTIGRIDS, Linear.SWEEP) and kind != "unassembled"
         dense = settings.jacobian == "assembled"
         self.jacobian = Jacobian(
             system, kind, star_only=star_only, dense=dense, is_monotone=name == Linear.MONOTONE
