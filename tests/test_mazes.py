@@ -11,7 +11,7 @@ from mfgpetsc.problem.mesh import Mesh
 from mfgpetsc.problem.plan import Plan
 
 
-def wall(x, at=0.51, half_width=0.01):
+def wall(x, at=0.5, half_width=0.01):
     return np.abs(x[0] - at) < half_width
 
 
@@ -24,14 +24,21 @@ OBSTACLES = {
 }
 
 
-@pytest.mark.parametrize("sides", ["wall", {"y": "periodic"}])
-@pytest.mark.parametrize("name", OBSTACLES)
-def test_a_coarse_mesh_must_keep_walls_and_passages(name, sides):
-    obstacle, is_shown = OBSTACLES[name]
+def is_shown(obstacle, sides="wall"):
     box = mfg.Box([(0, 1), (0, 1)], 45, sides)
     fine, coarse = (Plan.of(obstacle, Mesh.of(box, (n, n), 1, 1.0)) for n in (45, 22))
     assert fine.blocked.any()
-    assert fine.is_shown_by(coarse) == is_shown
+    return fine.is_shown_by(coarse)
+
+
+@pytest.mark.parametrize("name", OBSTACLES)
+def test_a_coarse_mesh_must_keep_walls_and_passages(name):
+    obstacle, expected = OBSTACLES[name]
+    assert is_shown(obstacle) == expected
+
+
+def test_a_wall_beside_the_seam_of_a_ring_counts():
+    assert not is_shown(lambda x: wall(x, at=44 / 45), {"x": "periodic"})
 
 
 def test_a_maze_with_thin_walls_needs_no_fallback():

@@ -22,16 +22,14 @@ from .stiff_moments import with_fitted_moments
 from .workspace import Workspace
 
 
-def swept(
-    run: Workspace, guess: State, *, is_guess: bool = False, moves_crowd: bool = True
-) -> State:
+def swept(run: Workspace, guess: State, *, is_guess: bool = False) -> State:
     """The best response to a guess, and the flow under it. If sweeps fail, the guess stays."""
     run.release_solvers()
     sweeps = Sweeps(guess.system, run.settings.picard_solver)
     first_order = replace(guess.regime, correction=0.0)
     try:
         better = sweeps.best_response(guess.at(first_order), is_guess=is_guess)
-        guess = (sweeps.flow(better) if moves_crowd else better).at(guess.regime)
+        guess = sweeps.flow(better).at(guess.regime)
     except SweepFailure as failure:
         run.journal.say(f"  could not improve the guess: {failure}")
     sweeps.destroy()
@@ -119,26 +117,45 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
         guess = tightened_guess(guess, penalty_divisor, guess.u[:, -1])
     if source.mesh != mesh and (fitted := with_fitted_moments(guess)):
         return system.with_integrals(fitted)
-    # Relaxation knows nothing of a planner's charges, and cannot bear a stiff terminal cost.
-    if source.mesh.cells != mesh.cells and not (problem.charged or problem.has_stiff_end):
+    # HJB alone knows nothing of a planner's charges, and cannot bear a stiff terminal cost.
+    if problem.charged:
+        return system.with_integrals(guess)
+    if problem.has_stiff_end:
+        return guess
+    if source.mesh.cells != mesh.cells:
         return _with_mended_value(run, guess)
-    return system.with_integrals(guess) if problem.charged else guess
+    # Around walls, the terminal cost says little of U half a step before.
+    is_walled = problem.obstacle and source.mesh.steps < mesh.steps and mesh.order == 1
+    return with_solved_value(run, guess) if is_walled else guess
 
 
 def _with_mended_value(run: Workspace, guess: State) -> State:
-    """Relax HJB, and solve it if that is not enough.
-
-    Beside doors and walls U is all but discontinuous. Newton's method would move such a front by a
-    few cells an update, and meanwhile send the crowd astray.
-    """
-    system = guess.system
+    """Relax HJB, and solve it if that is not enough."""
     guess = relaxed(guess, TUNING.relaxations - 1)
     better = relaxed(guess, 1)
-    if system.mesh.stationary:
+    if guess.system.mesh.stationary:
         return better
-    pairs = zip(better.u, guess.u, strict=True)
-    changes = np.array([largest(new - old) for new, old in pairs])
-    changes = global_largest(system.comm, changes, each=True)
-    if (changes <= TUNING.rough_value * spreads(better)).all():
-        return better
-    return swept(run, better, is_guess=True, moves_crowd=False)
+    changes = np.array([largest(new - old) for new, old in zip(better.u, guess.u, strict=True)])
+    changes = global_largest(guess.system.comm, changes, each=True)
+    is_rough = (changes > TUNING.rough_value * spreads(better)).any()
+    return with_solved_value(run, better) if is_rough else better
+
+
+def with_solved_value(run: Workspace, guess: State) -> State:
+    """Solve HJB against the guess's density, step by step. If that fails, the guess stays.
+
+    With little noise, U has fronts beside doors and walls. Newton's method on all of space-time
+    would move them by a cell an update, and meanwhile send the crowd astray.
+    """
+    system = guess.system
+    run.release_solvers()
+    sweeps = Sweeps(system, run.settings.picard_solver)
+    tolerance = TUNING.close_update * spreads(guess).max() * system.mesh.inverse_dt
+    try:
+        first_order = guess.changed(correction=0.0)
+        better = sweeps.best_response(first_order, is_guess=True, tolerance=tolerance)
+        guess = better.at(guess.regime)
+    except SweepFailure as failure:
+        run.journal.say(f"  could not improve the guess: {failure}")
+    sweeps.destroy()
+    return guess

@@ -65,7 +65,11 @@ HEURISTICS = {
     "growing steps": Heuristic(ALL, {"growth_after_easy_step": 1, "growth_after_hard_step": 1}),
     "growing steps after a hard one": Heuristic(ALL, {"growth_after_hard_step": 1}),
     "early ends on the way": Heuristic(ALL, {"waypoint_update": 0.0, "close_update": 0.0}),
-    "relaxing an interpolated u": Heuristic(ALL, {"relaxations": 0}),
+    "relaxing an interpolated u": Heuristic(
+        ALL, stand_ins={"strategies.guesses._with_mended_value": lambda _, guess: guess}
+    ),
+    "solving for a rough u": Heuristic(ALL, {"rough_value": math.inf}),
+    "slow filling of a jam": Heuristic(_with("jammed"), {"rise_in_jam": math.inf}),
     "looser linear solves": Heuristic(ALL, {"linear_accuracy": (1e-3, 1e-3)}),
     "a stiffer star at order 2": Heuristic(_with("order 2"), {"star_gains": (1.0, 1.0)}),
     "special steps near the solution": Heuristic(ALL, {"small_update": 0.0}),
