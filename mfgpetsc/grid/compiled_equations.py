@@ -105,11 +105,14 @@ class CompiledEquations(Equations):
         super()._add_spreads(rows, h, others, which)
 
     def _add_time_differences(self, rows: Sums, index: int, beyond: Any) -> None:
+        if np.ndim(self.time_correction):
+            super()._add_time_differences(rows, index, beyond)
+            return
         loops = self.scheme.loops[index // 2]
         loops.add_in_time(index % 2, self.owned[index], beyond, self.time_correction, rows[index])
 
-    def _time_bands(self, index: int, beyond: Any, correction: float) -> Mapping[int, Any]:
-        if index % 2 == U or not correction:
+    def _time_bands(self, index: int, beyond: Any, correction: Any) -> Mapping[int, Any]:
+        if index % 2 == U or np.ndim(correction) or not correction:
             return super()._time_bands(index, beyond, correction)
         return self.scheme.loops[index // 2].forward_bands(self.owned[index], beyond, correction)
 

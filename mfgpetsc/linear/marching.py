@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from ..base.arrays import Array
 from ..scheme.stencil import U
@@ -15,7 +16,7 @@ def sweep(
     given: Array,
     solve_step: Callable[[slice, Array], Array],
     order: int = 1,
-    correction: float = 0.0,
+    correction: Callable[[slice], Any] = lambda nodes: 0.0,
 ) -> None:
     """Solve for U or for M at each step's nodes in turn. `given` is U at the horizon, or M at 0.
 
@@ -25,6 +26,6 @@ def sweep(
     for nodes in reversed(steps) if which == U else steps:
         field = solve_step(nodes, given)
         if which == U:
-            given = at_step_starts(field[:, :order].swapaxes(0, 1), order, correction)[0]
+            given = at_step_starts(field[:, :order].swapaxes(0, 1), order, correction(nodes))[0]
         else:
             given = field[:, -1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -23,6 +24,9 @@ from .plan import Plan
 from .probe import Probe
 from .sampling import Sampler, sampled
 from .scales import Scales
+
+# In the game's own values. It is enough to clear a place that must end empty at once.
+BARRIER = 30.0
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,10 @@ class Agents:
     def target_stiffness(self) -> float:
         """1/ε, where a target density is the terminal cost (m − target)/ε."""
         return self.traits.end_stiffness * self.scales.value / self.scales.density
+
+    def barrier(self, target: Array) -> Array:
+        """What an agent pays for ending where this target is zero, besides the penalty."""
+        return BARRIER * self.scales.value * (target == 0)
 
     @property
     def is_closed(self) -> bool:
@@ -336,3 +344,13 @@ class Problem:
     @property
     def has_target(self) -> bool:
         return any(agents.target is not None for agents in self.populations)
+
+    @cached_property
+    def empties_a_place(self) -> bool:
+        """Whether a target is zero somewhere outside the obstacles."""
+        targets = [agents.target for agents in self.populations if agents.target]
+        if not targets:
+            return False
+        x = self.mesh.lattice(sys.maxsize)
+        is_open = ~self.obstacle(x) if self.obstacle else True
+        return any(((target(x) == 0) & is_open).any() for target in targets)

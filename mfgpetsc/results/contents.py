@@ -20,7 +20,7 @@ from ..grid.transfer import with_given_levels
 from ..problem.problem import Problem
 from ..runtime.parallel import MPI, global_largest
 from ..runtime.petsc import PETSc
-from ..scheme.time_differences import at_step_starts
+from ..scheme.time_differences import at_step_starts, by_step
 from ..solvers.costs import social_costs, without_multiplier
 from ..strategies.journal import Journal
 from . import measures
@@ -60,7 +60,8 @@ def state_record(state: State) -> Record:
         record.groups.setdefault(NODES, _part(system, tables=times)).groups[SCALARS] = _part(
             system, tables=scalars
         )
-        starts = at_step_starts(state.u.swapaxes(0, 1), 2, state.regime.correction).swapaxes(0, 1)
+        correction = by_step(problem, mesh, state.regime.correction)
+        starts = np.array([at_step_starts(own, 2, correction) for own in state.u])
         u = np.concatenate([starts, system.final_value(state)[:, None]], axis=1)
         m = m[:, ::2]
     if problem.has_target:

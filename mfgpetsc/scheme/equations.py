@@ -219,7 +219,9 @@ class Equations:
         self.shape = self.owned[0].shape
         time = patch.mesh.time
         self.correction = self.points[0].correction
-        self.time_correction = regime.correction if time.order == 2 else 0.0
+        self.time_correction = time_differences.by_step(
+            patch.problem, patch.mesh, regime.correction, nodes
+        )
         self.shares = (
             None if time.shares is None else time.shares[nodes].reshape(-1, *[1] * patch.mesh.dim)
         )
@@ -444,7 +446,7 @@ class Equations:
                     Entry(row, column, reach), own, coefficient if sign == 1 else coefficient * sign
                 )
 
-    def _time_bands(self, index: int, beyond: Any, correction: float) -> Mapping[int, Any]:
+    def _time_bands(self, index: int, beyond: Any, correction: Any) -> Mapping[int, Any]:
         """A field's entries in time, by their distance."""
         link = self.patch.mesh.inverse_dt
         if not link:

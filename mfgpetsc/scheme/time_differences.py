@@ -8,6 +8,9 @@ Implicit Euler has G = M. The discontinuous Galerkin method of degree 1 has G = 
 step too, and G = −M₀/2 + 9M₁/8 + 3M₂/8 at the inner node 1, between the ends 0 and 2. That G passes
 through the limiter.
 
+That method overshoots at a leap of U, and cannot empty a place in one step. So if a target has
+zeros, the last step is two Euler steps. One step of first order leaves the whole of second order.
+
 A *band* is the derivative of the rows with respect to the node at some distance.
 """
 
@@ -18,6 +21,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, zeros
+from ..problem.mesh import Mesh
+from ..problem.problem import Problem
 from .limiter import LOW_IN_TIME, limited, limiter_weights, ratio
 
 INNER_WEIGHTS = (-1 / 2, 9 / 8, 3 / 8)
@@ -25,26 +30,37 @@ INNER = slice(0, None, 2)
 LAST = slice(1, None, 2)
 
 
-def _corrected_weights(correction: float) -> tuple[float, float, float]:
+def by_step(problem: Problem, mesh: Mesh, correction: float, nodes: slice = slice(None)) -> Any:
+    """The share of the correction in the steps of these nodes: one number, or one for each."""
+    if mesh.time.order == 1:
+        return 0.0
+    if not (correction and problem.empties_a_place and mesh.steps > 1):
+        return correction
+    corrections = np.full(mesh.time.nodes, correction)
+    corrections[mesh.time.step(mesh.steps - 1)] = 0.0
+    return corrections[nodes][INNER].reshape(-1, *[1] * mesh.dim)
+
+
+def _corrected_weights(correction: Any) -> tuple[Any, Any, Any]:
     before, own, after = (correction * weight for weight in INNER_WEIGHTS)
     return before, own + 1 - correction, after
 
 
-def at_step_starts(u: Array, order: int, correction: float) -> Array:
+def at_step_starts(u: Array, order: int, correction: Any) -> Array:
     return u if order == 1 else u[INNER] + correction / 2 * (u[INNER] - u[LAST])
 
 
-def backward(u: Array, after: Any, correction: float) -> Array:
+def backward(u: Array, after: Any, correction: Any) -> Array:
     """The HJB rows. `after` is U at the start of the next step."""
     rows = np.empty_like(u, order="F")
     np.subtract(u[:-1], u[1:], out=rows[:-1])
     rows[-1] = u[-1] - after
-    if correction:
+    if np.any(correction):
         (before, own, following) = _corrected_weights(correction)
         change = rows[INNER].copy("F")
         rows[INNER] *= own
         rows[LAST] += following * change
-        rows[LAST][:-1] += before * change[1:]
+        rows[LAST][:-1] += (before * change)[1:]
     return rows
 
 
@@ -57,10 +73,10 @@ def _ratio(m: Array, before: Any) -> Array:
     return ratio(first * start + own * m[INNER] + last * m[LAST], m[INNER])
 
 
-def forward(m: Array, before: Any, correction: float) -> Array:
+def forward(m: Array, before: Any, correction: Any) -> Array:
     """The Fokker-Planck rows. `before` is M at the end of the step before."""
     handed = m
-    if correction:
+    if np.any(correction):
         handed = m.copy("F")
         handed[INNER] *= 1 + correction * (limited(_ratio(m, before), LOW_IN_TIME) - 1)
     rows = np.empty_like(m, order="F")
@@ -89,15 +105,15 @@ def _bands(weights: Any, shape: tuple[int, ...]) -> dict[int, Array]:
     return bands
 
 
-def backward_bands(shape: tuple[int, ...], correction: float) -> dict[int, Any]:
-    if not correction:
+def backward_bands(shape: tuple[int, ...], correction: Any) -> dict[int, Any]:
+    if not np.any(correction):
         return _euler_bands(shape, 1)
     bands = _bands(_corrected_weights(correction), (shape[0], *[1] * (len(shape) - 1)))
     return {-k: np.roll(band, k, axis=0) for k, band in bands.items() if abs(k) < shape[0]}
 
 
-def forward_bands(m: Array, before: Any, correction: float) -> dict[int, Any]:
-    if not correction:
+def forward_bands(m: Array, before: Any, correction: Any) -> dict[int, Any]:
+    if not np.any(correction):
         return _euler_bands(m.shape, -1)
     of_estimate, of_own = limiter_weights(_ratio(m, before), LOW_IN_TIME)
     weights = [correction * weight * of_estimate for weight in INNER_WEIGHTS]

@@ -99,14 +99,16 @@ def node_weights(state: State) -> Array:
     discounts = [agents.discount for agents in state.system.problem.populations]
     if time.horizon is None:
         return np.array([[1 / discount if discount else 1.0] for discount in discounts])
-    return np.array([time.weights * time.discount_factors(discount) for discount in discounts])
+    by_euler = state.system.problem.empties_a_place
+    return np.array([time.weights * time.discount_factors(rate, by_euler) for rate in discounts])
 
 
 def _discounting(state: State) -> Array:
     """For each population and time level, what a unit paid at the horizon is worth."""
     time = state.system.mesh.time
     populations = state.system.problem.populations
-    steps = np.array([time.step_discounts(agents.discount)[:, -1] for agents in populations])
+    by_euler = state.system.problem.empties_a_place
+    steps = np.array([time.step_discounts(own.discount, by_euler)[:, -1] for own in populations])
     return np.cumprod(np.insert(steps[:, ::-1], 0, 1.0, axis=1), axis=1)[:, ::-1]
 
 

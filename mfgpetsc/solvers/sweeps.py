@@ -8,6 +8,7 @@ its updates take a very long step in a fictitious time.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from ..scheme.patch import ALL_NODES
 from ..scheme.scalars import stationary_keys
 from ..scheme.stencil import Entry, M, Stencil, U, accumulate, field_of, is_local
 from ..scheme.terms.term import Part
+from ..scheme.time_differences import by_step
 from ..scheme.variables import Need
 
 # The paper's bound on Δt times an HJB row.
@@ -122,8 +124,10 @@ class Sweeps:
         solve_step: Callable[[slice, Array], Array],
         steps: Sequence[slice] | None = None,
     ) -> None:
+        system = self.system
+        correction = partial(by_step, system.problem, system.mesh, state.regime.correction)
         with timed("MFGSweepHJB"):
-            sweep(U, steps or self.steps, final, solve_step, self.length, state.regime.correction)
+            sweep(U, steps or self.steps, final, solve_step, self.length, correction)
 
     def best_response(
         self,

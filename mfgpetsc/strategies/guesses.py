@@ -92,7 +92,8 @@ def tightened_guess(state: State, penalty_divisor: float, value: Array) -> State
     )
     for k, agents in enumerate(system.problem.populations):
         if agents.target:
-            asked = system.targets[k] + value[k] * (penalty_divisor / agents.target_stiffness)
+            penalty = value[k] - agents.barrier(system.targets[k])
+            asked = system.targets[k] + penalty * (penalty_divisor / agents.target_stiffness)
             np.maximum(asked, state.m[k, -1] / 100, out=guess.m[k, -1], where=system.free)
     return guess
 
@@ -117,16 +118,19 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
         guess = tightened_guess(guess, penalty_divisor, guess.u[:, -1])
     if source.mesh != mesh and (fitted := with_fitted_moments(guess)):
         return system.with_integrals(fitted)
-    # HJB alone knows nothing of a planner's charges, and cannot bear a stiff terminal cost.
+    # HJB alone knows nothing of a planner's charges.
     if problem.charged:
         return system.with_integrals(guess)
+    # Relaxation cannot bear a stiff terminal cost.
     if problem.has_stiff_end:
-        return guess
+        has_fronts = problem.obstacle or problem.empties_a_place
+        is_new = source.mesh != mesh and not (mesh.order == 2 and correction)
+        return _with_solved_value(run, guess) if has_fronts and is_new else guess
     if source.mesh.cells != mesh.cells:
         return _with_mended_value(run, guess)
     # Around walls, the terminal cost says little of U half a step before.
     is_walled = problem.obstacle and source.mesh.steps < mesh.steps and mesh.order == 1
-    return with_solved_value(run, guess) if is_walled else guess
+    return _with_solved_value(run, guess) if is_walled else guess
 
 
 def _with_mended_value(run: Workspace, guess: State) -> State:
@@ -138,10 +142,10 @@ def _with_mended_value(run: Workspace, guess: State) -> State:
     changes = np.array([largest(new - old) for new, old in zip(better.u, guess.u, strict=True)])
     changes = global_largest(guess.system.comm, changes, each=True)
     is_rough = (changes > TUNING.rough_value * spreads(better)).any()
-    return with_solved_value(run, better) if is_rough else better
+    return _with_solved_value(run, better) if is_rough else better
 
 
-def with_solved_value(run: Workspace, guess: State) -> State:
+def _with_solved_value(run: Workspace, guess: State) -> State:
     """Solve HJB against the guess's density, step by step. If that fails, the guess stays.
 
     With little noise, U has fronts beside doors and walls. Newton's method on all of space-time

@@ -2,6 +2,10 @@
 
 The terminal cost is the term −g/w at the last node, whose weight is w. A target density is the
 terminal cost g = (m − target)/ε, with an ε so small that the miss is within the tolerance.
+
+Where the target is zero, that g vanishes with the crowd, while it sinks on the target as ε shrinks.
+A front of U would then creep across the empty places, one cell an update. So g has a constant
+barrier there too, which puts the front beyond them from the start.
 """
 
 from __future__ import annotations
@@ -76,7 +80,8 @@ class TerminalCost:
         shares = at.patch.trim(at.patch.cell_shares)
         rise = stiffness / shares if density == MASS else stiffness
         slope = {(density,): rise} if "m" in need.responses else {}
-        return {(): stiffness * (at[MASS][-1] - self.target) / shares, **slope}
+        penalty = stiffness * (at[MASS][-1] - self.target) / shares
+        return {(): penalty + self.agents.barrier(self.target), **slope}
 
     def expand(self, at: Point, need: Need) -> Expansion:
         result: Expansion = {}
