@@ -139,7 +139,7 @@ def _extended(system: System, u: Array, is_known: Array) -> Array:
 
     def around(field: Array) -> Array:
         padded = system.layout.padded(np.asfortranarray(field, float))
-        return sum(inner(padded, way, system.mesh.halo) for way in patch.directions)
+        return np.sum([inner(padded, way, system.mesh.halo) for way in patch.directions], axis=0)
 
     is_known = is_known & ~system.obstacle
     while True:

@@ -354,3 +354,8 @@ class Problem:
         x = self.mesh.lattice(sys.maxsize)
         is_open = ~self.obstacle(x) if self.obstacle else True
         return any(((target(x) == 0) & is_open).any() for target in targets)
+
+    @property
+    def euler_steps(self) -> int:
+        """How many steps before the horizon are of first order; see scheme/time_differences.py."""
+        return 2 if self.empties_a_place else 0

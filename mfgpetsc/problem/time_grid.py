@@ -72,19 +72,23 @@ class TimeGrid:
         """So many of the times at which costs are read, scattered over the horizon."""
         return self.value_times[np.arange(count) * 7919 % self.nodes]
 
-    def step_discounts(self, rate: float, ends_by_euler: bool = False) -> Array:
+    def last_steps(self, count: int) -> slice:
+        """So many steps before the horizon, but never the first."""
+        return slice(max(self.steps - count, 1), None)
+
+    def step_discounts(self, rate: float, euler_steps: int = 0) -> Array:
         """By step and node in it, what the scheme makes of exp(−rate·time since the step began)."""
         z = rate * np.diff(self.levels)[:, None]
         if self.order == 1:
             return 1 / (1 + z)
         discounts = np.hstack([1 + z / 3, 1 - z / 3]) / (1 + 2 * z / 3 + z**2 / 6)
-        if ends_by_euler and self.steps > 1:
-            discounts[-1] = np.cumprod(1 / (1 + z[-1] * WEIGHTS[2]))
+        last = self.last_steps(euler_steps)
+        discounts[last] = np.cumprod(1 / (1 + z[last] * WEIGHTS[2]), axis=1)
         return discounts
 
-    def discount_factors(self, rate: float, ends_by_euler: bool = False) -> Array:
+    def discount_factors(self, rate: float, euler_steps: int = 0) -> Array:
         """At each node, what the scheme makes of exp(−rate·t)."""
-        within = self.step_discounts(rate, ends_by_euler)
+        within = self.step_discounts(rate, euler_steps)
         at_starts = np.cumprod(np.append(1.0, within[:-1, -1]))
         return (at_starts[:, None] * within).ravel()
 

@@ -9,7 +9,8 @@ step too, and G = −M₀/2 + 9M₁/8 + 3M₂/8 at the inner node 1, between the
 through the limiter.
 
 That method overshoots at a leap of U, and cannot empty a place in one step. So if a target has
-zeros, the last step is two Euler steps. One step of first order leaves the whole of second order.
+zeros, the nodes of the last two steps are Euler steps, as in Rannacher's smoothing. A fixed number
+of those leaves the whole of second order.
 
 A *band* is the derivative of the rows with respect to the node at some distance.
 """
@@ -34,11 +35,11 @@ def by_step(problem: Problem, mesh: Mesh, correction: float, nodes: slice = slic
     """The share of the correction in the steps of these nodes: one number, or one for each."""
     if mesh.time.order == 1:
         return 0.0
-    if not (correction and problem.empties_a_place and mesh.steps > 1):
+    if not (correction and problem.euler_steps):
         return correction
-    corrections = np.full(mesh.time.nodes, correction)
-    corrections[mesh.time.step(mesh.steps - 1)] = 0.0
-    return corrections[nodes][INNER].reshape(-1, *[1] * mesh.dim)
+    corrections = np.full(mesh.steps, correction)
+    corrections[mesh.time.last_steps(problem.euler_steps)] = 0.0
+    return np.repeat(corrections, 2)[nodes][INNER].reshape(-1, *[1] * mesh.dim)
 
 
 def _corrected_weights(correction: Any) -> tuple[Any, Any, Any]:

@@ -99,7 +99,7 @@ def node_weights(state: State) -> Array:
     discounts = [agents.discount for agents in state.system.problem.populations]
     if time.horizon is None:
         return np.array([[1 / discount if discount else 1.0] for discount in discounts])
-    by_euler = state.system.problem.empties_a_place
+    by_euler = state.system.problem.euler_steps
     return np.array([time.weights * time.discount_factors(rate, by_euler) for rate in discounts])
 
 
@@ -107,7 +107,7 @@ def _discounting(state: State) -> Array:
     """For each population and time level, what a unit paid at the horizon is worth."""
     time = state.system.mesh.time
     populations = state.system.problem.populations
-    by_euler = state.system.problem.empties_a_place
+    by_euler = state.system.problem.euler_steps
     steps = np.array([time.step_discounts(own.discount, by_euler)[:, -1] for own in populations])
     return np.cumprod(np.insert(steps[:, ::-1], 0, 1.0, axis=1), axis=1)[:, ::-1]
 
