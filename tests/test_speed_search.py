@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mfgpetsc.kernels.speed_search import CompiledSpeedSearch
+from mfgpetsc.kernels.compiled_search import CompiledSpeedSearch
 from mfgpetsc.problem.expressions import Expression
 from mfgpetsc.problem.functions import Differentiable
 from mfgpetsc.problem.legendre import SLOPE, Choice, best_speed

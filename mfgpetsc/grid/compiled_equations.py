@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..kernels.differences import CompiledDifferences, Given, Jump
-from ..kernels.speed_search import CompiledSpeedSearch
+from ..kernels.compiled_differences import CompiledDifferences, Given, Jump
+from ..kernels.compiled_search import CompiledSpeedSearch
 from ..scheme.equations import Equations, Hamiltonian, Scheme, Sums, finite_part
 from ..scheme.patch import Patch
 from ..scheme.stencil import M, U

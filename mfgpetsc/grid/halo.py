@@ -23,10 +23,14 @@ class Halo:
 
     @functools.cached_property
     def _routes(self) -> tuple[Array, Array]:
-        """Each padded point's line, with the ghosts after the own; and the ghosts' numbers."""
+        """Each padded point's line, with the ghosts after the own; and the ghosts' numbers.
+
+        The DMDA tells which point each ghost stands for, so the first use is collective.
+        """
         layout = self.layout
-        numbers = layout.padded_numbers()
-        first = numbers[(layout.halo,) * numbers.ndim]
+        own = layout.numbers([0] * len(layout.shape))
+        numbers = layout.padded(own + 1.0).astype(np.int64) - 1
+        first = own.flat[0]
         sources = np.where(numbers < 0, NOWHERE, numbers - first)
         is_ghost = (numbers >= 0) & ((sources < 0) | (sources >= layout.size))
         sources[is_ghost] = layout.size + np.arange(np.count_nonzero(is_ghost))

@@ -72,18 +72,8 @@ class Layout:
 
     def numbers(self, offset: Sequence[int]) -> Array:
         """The global number of the point at `offset` from each owned one; −1 beyond the box."""
-        return self._numbers(
-            [np.arange(b.start, b.stop) + k for b, k in zip(self.block, offset, strict=True)]
-        )
-
-    def padded_numbers(self) -> Array:
-        """The global numbers of the padded points; −1 beyond the box."""
-        return self._numbers(
-            [np.arange(b.start - self.halo, b.stop + self.halo) for b in self.block]
-        )
-
-    def _numbers(self, wanted: Sequence[Array]) -> Array:
         shape = self.partition.shape
+        wanted = [np.arange(b.start, b.stop) + k for b, k in zip(self.block, offset, strict=True)]
         numbers = self.partition.numbers([i % n for i, n in zip(wanted, shape, strict=True)])
         for axis, index in enumerate(wanted):
             if not self.periodic[axis]:

@@ -57,7 +57,7 @@ KERNEL int advance_search(const Block *block, const Settings *settings, const Se
             const double step = clip(trial, old_low, old_high) - speed, size = fabs(step);
             const int is_exact = size <= s.tolerance * speed + s.slowest;
             const int is_last = size <= smaller(s.last_step * speed, s.last_shrinkage * last_move);
-            steps[i] = is_exact | is_last ? step : 0;
+            const double last_step = is_exact | is_last ? step : 0;
 
             const double too_slow = surplus > 0 ? was_slow : speed;
             const double too_fast = surplus > 0 ? speed : was_fast;
@@ -69,7 +69,8 @@ KERNEL int advance_search(const Block *block, const Settings *settings, const Se
             const int is_lost = (trial != trial) | (trial >= too_fast) | (trial <= too_slow);
             const double target = is_lost ? middle : clip(trial, low, high);
             const double move = moves ? target - speed : 0;
-            next[chunk->start + i] = moves ? target : speed;
+            next[chunk->start + i] = moves ? target : speed + last_step;
+            steps[i] = last_step;
             slow[i] = too_slow;
             fast[i] = too_fast;
             moved[i] = move;

@@ -102,8 +102,9 @@ class SpeedSearch:
         middle = low + np.minimum((high - low) / 2, np.maximum(low, self.typical_speed))
         is_lost = np.isnan(trial) | (trial >= self.too_fast) | (trial <= self.too_slow)
         trial = np.where(is_lost, middle, np.clip(trial, low, high))
-        self.speed = np.where(moves, trial, speed)
-        move = self.speed - speed
+        # Points that have finished take their last step too, which is free while others search.
+        self.speed = np.where(moves, trial, speed + self.step)
+        move = np.where(moves, trial - speed, 0.0)
         creeps = np.isnan(self.too_fast) & (move > SLOW_SHRINKAGE * np.abs(self.move))
         self.move = move
         return Progress(searches=True, creeps=bool(creeps.any()))

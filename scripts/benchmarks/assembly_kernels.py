@@ -12,8 +12,8 @@ from mfgpetsc.apps.doublewell import doublewell
 
 from mfgpetsc.base.arrays import Array, filled
 from mfgpetsc.grid.system import System
-from mfgpetsc.kernels.differences import CompiledDifferences, Given, Jump
-from mfgpetsc.kernels.speed_search import CompiledSpeedSearch
+from mfgpetsc.kernels.compiled_differences import CompiledDifferences, Given, Jump
+from mfgpetsc.kernels.compiled_search import CompiledSpeedSearch
 from mfgpetsc.kernels.star import LINK
 from mfgpetsc.kernels.wide import TILE, WideRows
 from mfgpetsc.options.parsing import parse_mapping
