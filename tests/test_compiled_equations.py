@@ -88,6 +88,16 @@ def test_planners_and_stationary_games(feature, order):
     check(FEATURES[feature](boundary="wall", horizon=None), mfg_order=order)
 
 
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_jam_and_a_drift_that_look_ahead(order):
+    game = FEATURES["quadratic"](boundary="room", drift=lambda t, x, m: (1 - m, 0.5 * m))
+    check(game, mfg_order=order)
+    jam = replace(game, hamiltonian=lambda t, x, m, p: (2 - m) ** 2 * p**2 / 2 - 0.5)
+    with prepared(jam, mfg_order=order) as run:
+        assert run.problem.populations[0].traits.jamming_mobilities
+        assert_follows_the_statement(random_state(run))
+
+
 def test_lax_friedrichs():
     game = FEATURES["congested"](boundary="mixed")
     check(game, mfg_hamiltonian="lax_friedrichs", mfg_lax_friedrichs_speed=2)

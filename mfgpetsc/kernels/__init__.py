@@ -1,4 +1,4 @@
-"""The compiled multigrid kernels. They are optional: without them PETSc's own take over."""
+"""The compiled loops. They are optional: without them NumPy and PETSc's own take over."""
 
 from __future__ import annotations
 

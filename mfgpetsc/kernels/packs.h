@@ -22,8 +22,12 @@
 /* Compile for current and for old processors; the loader picks. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define KERNEL __attribute__((target_clones("arch=x86-64-v3", "default")))
+/* For loops that wait for arithmetic rather than for memory. */
+#define ARITHMETIC_KERNEL \
+    __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
 #define KERNEL
+#define ARITHMETIC_KERNEL
 #endif
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 8")

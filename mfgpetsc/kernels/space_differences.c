@@ -63,14 +63,16 @@ INLINE void slope_towards(const Link *links, const Field *u, const Chunk *chunk,
 }
 
 /* On the ring: the slope towards one side. */
-KERNEL void upwind_slope(const Block *block, const Link *links, const Field *u, double correction,
-                         int64_t side, double *slope) {
+ARITHMETIC_KERNEL
+void upwind_slope(const Block *block, const Link *links, const Field *u, double correction,
+                  int64_t side, double *slope) {
     EACH_CHUNK(chunk, block) slope_towards(links, u, chunk, side, correction, slope + chunk->start);
 }
 
 /* On the ring: Godunov's p, raised to `floor`. */
-KERNEL void upwind_norm(const Block *block, const Link *links, const Field *u, double correction,
-                        double floor, double *norm) {
+ARITHMETIC_KERNEL
+void upwind_norm(const Block *block, const Link *links, const Field *u, double correction,
+                 double floor, double *norm) {
     const double least = floor * floor;
     Buffer slope, square;
     EACH_CHUNK(chunk, block) {
@@ -97,9 +99,10 @@ INLINE void add_compact_value(const Link *link, const Field *u, const Field *com
 /* On the ring: add up the terms. `fields` has U, the mobility, and the value of all but the fixed
  * speeds. The outputs are the value, speeds[side] and curvatures[side]; the first and the last may
  * be NULL. */
-KERNEL void sum_terms(const Block *block, const Link *links, const Field *fields,
-                      const Given *given, double correction, double *value, double *speeds,
-                      double *curvatures) {
+ARITHMETIC_KERNEL
+void sum_terms(const Block *block, const Link *links, const Field *fields,
+               const Given *given, double correction, double *value, double *speeds,
+               double *curvatures) {
     const Field *u = fields;
     Buffer slope, buffers[3];
     EACH_CHUNK(chunk, block) {
@@ -140,8 +143,9 @@ INLINE void product_behind(const Field *a, const Field *b, const Field *c, const
 }
 
 /* On the owned points: the outflow of M less its inflow. */
-KERNEL void flux_balance(const Block *block, const Link *links, const Field *m, const Jump *jumps,
-                         double correction, double *rows) {
+ARITHMETIC_KERNEL
+void flux_balance(const Block *block, const Link *links, const Field *m, const Jump *jumps,
+                  double correction, double *rows) {
     Buffer flux[3], buffer;
     EACH_CHUNK(chunk, block) {
         double *row = rows + chunk->start;
@@ -311,8 +315,9 @@ INLINE void set_entries(const Block *block, const Link *links, const Field *fiel
 
 /* On the owned points: the entries UU, MU and MM, each laid out as `line_of` says, or NULL if it is
  * not wanted. `fields` has U, M and the nodes' shares of time, which multiply the rows. */
-KERNEL void jump_entries(const Block *block, const Link *links, const Field *fields,
-                         const Jump *jumps, double correction, double *uu, double *mu, double *mm) {
+ARITHMETIC_KERNEL
+void jump_entries(const Block *block, const Link *links, const Field *fields,
+                  const Jump *jumps, double correction, double *uu, double *mu, double *mm) {
     double *const entries[LINK] = {uu, mu, mm};
     if (correction) set_entries(block, links, fields, jumps, 2, correction, entries);
     else set_entries(block, links, fields, jumps, 1, 0, entries);

@@ -51,10 +51,10 @@ class Sums(dict):
         else:
             self[key] += values * factor
 
-    def absorb(self, key: Hashable, values: Array) -> None:
-        """Add an array of this shape that nothing else refers to, which may spare a copy."""
-        if key in self:
-            self[key] += values
+    def absorb(self, key: Hashable, values: Any) -> None:
+        """Add values that nothing else refers to, which may spare a copy."""
+        if key in self or np.shape(values) != self.shape:
+            self.add(key, values)
         else:
             self[key] = values
 
@@ -361,7 +361,8 @@ class Equations:
         for index, beyond in enumerate(time_boundary):
             if index % 2 in which:
                 for distance, band in self._time_bands(index, beyond, correction).items():
-                    stencil.add(Entry(index, index, in_time(self.patch.mesh.dim, distance)), band)
+                    entry = Entry(index, index, in_time(self.patch.mesh.dim, distance))
+                    stencil.absorb(entry, band)
         return self._on_free_points(_as_star(stencil) if simplified else stencil)
 
     def _in_space(

@@ -15,18 +15,17 @@ from ...base.arrays import Array
 from ...problem.functions import Differentiable
 from ..point import Point
 from ..variables import Expansion, Need, Role, Variable, symmetric
-from .term import Mobility, TermContext
+from .term import QuadraticForm, TermContext
 
 # Keeps qₖ/p and H_p/p finite where the gradient vanishes; H does not notice it.
 SMALLEST_SLOPE = 1e-30
 
 
-def mobility_of(context: TermContext) -> Mobility | None:
-    """None unless H is quadratic, the scheme is Godunov's, and every jump sees its own point."""
+def mobility_of(context: TermContext) -> QuadraticForm | None:
+    """None unless H is quadratic and the scheme is Godunov's."""
     agents = context.agents
     is_upwind = context.patch.problem.lax_friedrichs_speed is None
-    looks_ahead = any(agents.traits.densities_in_speed)
-    if agents.hamiltonian and agents.traits.quadratic and is_upwind and not looks_ahead:
+    if agents.hamiltonian and agents.traits.quadratic and is_upwind:
         return partial(_mobility, agents.hamiltonian)
     return None
 

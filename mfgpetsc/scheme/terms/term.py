@@ -24,7 +24,7 @@ class Part(Enum):
     OTHER = auto()
 
 
-Mobility: TypeAlias = Callable[[Point, Need, Array], tuple[Any, Expansion]]
+QuadraticForm: TypeAlias = Callable[[Point, Need, Array], tuple[Any, Expansion]]
 
 
 class Term(NamedTuple):
@@ -37,7 +37,7 @@ class Term(NamedTuple):
     expand: Callable[[Point, Need], Expansion]
     part: Part = Part.OTHER
     speeds: Callable[[Point], Expansion] | None = None
-    mobility: Mobility | None = None
+    mobility: QuadraticForm | None = None
 
 
 @dataclass(frozen=True)
