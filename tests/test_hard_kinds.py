@@ -5,11 +5,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from games import solve
+from games import prepared, solve
 from mfgpetsc.apps.segregation import segregation
 
 import mfgpetsc as mfg
 from mfgpetsc.base.tuning import TUNING
+from mfgpetsc.grid.rooms import find_rooms
 from mfgpetsc.linear.attraction import attraction
 from mfgpetsc.scheme.stencil import Entry
 from mfgpetsc.strategies import setbacks
@@ -107,3 +108,18 @@ def test_a_rippling_kernel_is_named_and_failures_end(monkeypatch, capsys):
     assert "negative Fourier" in capsys.readouterr().err
     assert len(end.value.solution.history) < 10
     assert not solve(game, mfg_nu=0.1).attributes["warnings"].strip("[]")
+
+
+@pytest.mark.parametrize("ease", [lambda m: 1 + 0 * m, lambda m: 1 / (1 + m**2) ** 2])
+@pytest.mark.parametrize("order", [1, 2])
+def test_agents_who_could_walk_anywhere_share_one_room_even_on_a_flat_value(ease, order):
+    game = mfg.Game(
+        mfg.Box((0, 1), 12, "wall"),
+        hamiltonian=lambda t, x, m, p: ease(m) * p**2 / 2 - m,
+        initial=lambda x: 1 + x[0],
+        nu=0,
+        horizon=None,
+    )
+    with prepared(game, mfg_order=order) as run:
+        rooms = find_rooms([run.target.plain_guess(run.regime)])
+    assert len(rooms.is_left) == len(rooms.room_of_trap) == 1

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array, index_of
 from ..runtime.parallel import collectively
-from ..scheme.equations import Equations
+from ..scheme.equations import Equations, Hamiltonian
 from ..scheme.stencil import inner
 from ..scheme.variables import Need, Role, Variable
 from .system import Slab, State, System
@@ -116,7 +116,9 @@ def _possible_jumps(state: State, slowest_rate: float, tilt: float) -> _Jumps:
         def owned(values: Array) -> Array:
             return np.broadcast_to(patch.trim(values), equations.shape)[0] & patch.free
 
-        for k, h in enumerate(equations.hamiltonians):
+        for k, at in enumerate(equations.points):
+            # The compiled loops would take their slopes from U, without the tilt.
+            h = Hamiltonian(equations.scheme, k, at, equations.need, equations.parts)
             speeds = {a: np.asarray(h.expansion[a,]) for a in h.variables}
             for j, direction in enumerate(directions):
                 speed = sum(speeds.get(Variable(r, j), 0.0) for r in (Role.UPWIND, Role.COMPACT))
