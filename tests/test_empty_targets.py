@@ -31,7 +31,7 @@ def test_the_last_steps_of_second_order_have_an_exact_jacobian():
 
 
 def test_a_discounted_block_costs_what_it_should_at_second_order():
-    solution = solve(transport(64, 16, discount=2), mfg_order=2, mfg_exploitability=True)
+    solution = solve(transport(64, 16, discount=2), mfg_order=2)
     assert solution.social_cost == pytest.approx(0.25 / np.expm1(2), rel=5e-3)
     assert solution.history["iterations"].sum() < 120
-    assert abs(solution.exploitability) < 1e-5
+    assert abs(solution.exploitability()) < 1e-5
