@@ -18,6 +18,7 @@ from ..scheme.variables import Regime
 from ..solvers.relaxation import relaxed
 from ..solvers.stopping import spreads
 from ..solvers.sweeps import Sweeps
+from .ladder import barely_shows_the_plan
 from .stiff_moments import with_fitted_moments
 from .workspace import Workspace
 
@@ -126,11 +127,12 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
         has_fronts = problem.obstacle or problem.empties_a_place
         is_new = source.mesh != mesh and not (mesh.order == 2 and correction)
         return _with_solved_value(run, guess) if has_fronts and is_new else guess
-    if source.mesh.cells != mesh.cells:
-        return _with_mended_value(run, guess)
-    # Around walls, the terminal cost says little of U half a step before.
-    is_walled = problem.obstacle and source.mesh.steps < mesh.steps and mesh.order == 1
-    return _with_solved_value(run, guess) if is_walled else guess
+    is_finer = source.mesh.cells != mesh.cells or source.mesh.steps < mesh.steps
+    may_sweep = is_finer and not (mesh.stationary or (mesh.order == 2 and correction))
+    if may_sweep and barely_shows_the_plan(run, source.mesh.cells):
+        # In a maze, U leaps across every wall, and changes fast just before the horizon.
+        return _with_solved_value(run, guess)
+    return _with_mended_value(run, guess) if source.mesh.cells != mesh.cells else guess
 
 
 def _with_mended_value(run: Workspace, guess: State) -> State:

@@ -36,9 +36,17 @@ def _shows_the_plan(run: Workspace, cells: Sequence[int]) -> bool:
         return problem.plan.is_shown_by(Plan.of(problem.obstacle, _mesh(run, cells, 1)))
 
 
+def _halved_cells(cells: Sequence[int]) -> list[int]:
+    return [_halved(count, TUNING.fewest_cells[len(cells) - 1]) for count in cells]
+
+
+def barely_shows_the_plan(run: Workspace, cells: Sequence[int]) -> bool:
+    """Whether walls or passages are so thin on these cells that half as many would lose them."""
+    return not _shows_the_plan(run, _halved_cells(cells))
+
+
 def _coarser_cells(run: Workspace, cells: Sequence[int]) -> Sequence[int]:
-    halved = [_halved(count, TUNING.fewest_cells[len(cells) - 1]) for count in cells]
-    return halved if _shows_the_plan(run, halved) else cells
+    return cells if barely_shows_the_plan(run, cells) else _halved_cells(cells)
 
 
 def meshes_below(run: Workspace, top: Mesh) -> list[Mesh]:
