@@ -16,7 +16,10 @@ from ..scheme.variables import Role, Variable
 
 def stiffened(equations: Equations) -> Equations:
     """The same equations with larger upwind speeds and curvatures, to be linearised as a star."""
-    if not equations.correction:
+    first, *others = equations.patch.problem.populations
+    # It costs iterations where crowds meet, or where a jump answers to the density ahead.
+    looks_ahead = any(first.traits.densities_in_speed) or first.traits.jamming_mobilities
+    if others or looks_ahead or not equations.correction:
         return equations
     result = copy(equations)
     result.hamiltonians = [_stiffened(h, equations.correction) for h in equations.hamiltonians]
