@@ -130,8 +130,10 @@ class Tuning:
     loosest_inner_solve: float = 0.1
     # The unknowns a rank up to which a fallback may use PETSc's matrices, at a kilobyte for each.
     affordable_unknowns: int = 1_500_000
-    # The unknowns up to which every rank may sweep the whole grid, at 100 bytes for each.
-    whole_unknowns: int = 4_000_000
+    # Sweeps are far from exact if noise crosses more cells than this in a step, along two axes.
+    sparse_spread: float = 3.0
+    # The unknowns up to which every rank may sweep the whole grid, at some 250 bytes for each.
+    whole_unknowns: int = 3_000_000
     # The Schur complement of so few scalars is formed exactly.
     few_scalars: int = 8
     # That of more is taken to be their own block, while the fields feed back less than this.

@@ -15,7 +15,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..grid.system import Slab, System
 from ..kernels.steps import Grid
-from ..kernels.sweeps import BATCH, WholeSweeps
+from ..kernels.whole_sweeps import BATCH, WholeSweeps
 from ..runtime.parallel import global_sum
 from ..scheme.stencil import M, Stencil, U
 from .border import Border

@@ -37,6 +37,7 @@ from .methods import (
     linear_options,
     matrix_kind,
     nonlocal_options,
+    sweeps_are_compiled,
     wide_options,
 )
 from .multigrid import CompiledMultigrid, Multigrid
@@ -63,6 +64,8 @@ class Linearisation:
         given = database.current()
         ranks = system.comm.size
         kind = matrix_kind(name, settings, system.mesh, ranks, given)
+        if name == Linear.SWEEP and sweeps_are_compiled(settings, system, given):
+            kind = "unassembled"
         PETSc.Options().hasName("mat_type")  # Tells PETSc that it has been read.
         self.is_direct = name == Linear.DIRECT or asks_for_lu(given)
         self.is_flexible = given.get("ksp_type", "fgmres") == "fgmres"

@@ -59,18 +59,17 @@ def coarsest_points(name: Linear, settings: Settings) -> int:
     return settings.coarse_points * (4 if name == Linear.STRONG else 1)
 
 
-def sweeps_are_compiled(settings: Settings, mesh: Mesh, ranks: int, given: Given) -> bool:
+def sweeps_are_compiled(settings: Settings, system: System, given: Given) -> bool:
     """They are, unless the options tune PETSc's solvers, or one rank cannot take the whole grid."""
     is_tuned = any(key.startswith(("hjb_", "fp_", "mat_type")) for key in given)
     is_tuned |= settings.picard_solver != "auto" or settings.jacobian == "assembled"
-    fits = ranks == 1 or mesh.unknowns < TUNING.whole_unknowns
+    mesh = system.mesh
+    fits = system.comm.size == 1 or mesh.unknowns * len(system.masses) < TUNING.whole_unknowns
     return bool(kernels.library()) and fits and not (is_tuned or mesh.stationary)
 
 
 def matrix_kind(name: Linear, settings: Settings, mesh: Mesh, ranks: int, given: Given) -> str:
-    """The format of the Jacobian: "aij", "baij", the kernels' "stencil", or "unassembled"."""
-    if name == Linear.SWEEP and sweeps_are_compiled(settings, mesh, ranks, given):
-        return "unassembled"
+    """The format of the Jacobian: "aij", "baij", or the compiled kernels' "stencil"."""
     asked = (given.get("mat_type") or "").removeprefix("seq").removeprefix("mpi")
     if name not in MULTIGRIDS or math.prod(mesh.shape) <= coarsest_points(name, settings):
         return "baij" if asked == "baij" else "aij"

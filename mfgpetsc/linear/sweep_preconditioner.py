@@ -22,6 +22,14 @@ def sweeps_suit(problem: Problem) -> bool:
     return not (is_local or problem.mesh.stationary or problem.charged or problem.has_stiff_end)
 
 
+def factors_stay_sparse(problem: Problem) -> bool:
+    """Whether noise spreads over few cells in a step, along all axes but one."""
+    mesh = problem.mesh
+    pairs = zip(problem.viscosities, mesh.axes, strict=True)
+    spreads = sorted(math.sqrt(nu / mesh.inverse_dt) / axis.spacing for nu, axis in pairs)
+    return max(spreads[:-1], default=0.0) < TUNING.sparse_spread
+
+
 class SweepPreconditioner:
     """Inverts the Jacobian without its block ∂HJB/∂M, by one solve a step and equation.
 

@@ -21,7 +21,7 @@ from ..runtime.petsc import PETSc
 
 GB = 1e9
 # Peak bytes for each unknown, by matrix format, as measured in 2D.
-MULTIGRID_BYTES = {"stencil": 260, "unassembled": 400, "baij": 1100, "aij": 1600}
+MULTIGRID_BYTES = {"stencil": 260, "baij": 1100, "aij": 1600}
 SECOND_ORDER_BYTES = 400
 PICARD_BYTES = 250
 # A dense entry stands in the matrix, in its factors and in the solver's copy.

@@ -13,6 +13,7 @@ from ..checks.traits import STIFF
 from ..grid.system import State, System
 from ..grid.transfer import Source, interpolated
 from ..linear.step_solver import SweepFailure
+from ..problem.box import Exit, has_side
 from ..runtime.parallel import global_largest
 from ..scheme.variables import Regime
 from ..solvers.relaxation import relaxed
@@ -136,11 +137,13 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
 
 
 def _with_mended_value(run: Workspace, guess: State) -> State:
-    """Relax HJB, and solve it if that is not enough."""
+    """Relax HJB. Beside doors and obstacles, solve it if that is not enough."""
+    problem = run.problem
+    has_doors = any(has_side(agents.sides, Exit) for agents in problem.populations)
+    if guess.system.mesh.stationary or not (has_doors or problem.obstacle):
+        return relaxed(guess, TUNING.relaxations)
     guess = relaxed(guess, TUNING.relaxations - 1)
     better = relaxed(guess, 1)
-    if guess.system.mesh.stationary:
-        return better
     changes = np.array([largest(new - old) for new, old in zip(better.u, guess.u, strict=True)])
     changes = global_largest(guess.system.comm, changes, each=True)
     is_rough = (changes > TUNING.rough_value * spreads(better)).any()

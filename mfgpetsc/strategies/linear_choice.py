@@ -12,7 +12,7 @@ from ..linear.methods import (
     sweeps_are_compiled,
 )
 from ..linear.multigrid import asks_for_pcmg
-from ..linear.sweep_preconditioner import sweeps_suit
+from ..linear.sweep_preconditioner import factors_stay_sparse, sweeps_suit
 from ..options.settings import Settings
 from ..runtime import database
 from .fallbacks import FALLBACKS, Remedy, Trouble
@@ -38,13 +38,17 @@ class LinearChoice:
         self.may_replace = "pc_type" not in self.given
         mesh = target.mesh
         ranks = target.comm.size
-        is_compiled = sweeps_are_compiled(settings, mesh, ranks, self.given)
+        is_compiled = sweeps_are_compiled(settings, target, self.given)
         fits = is_compiled or general_matrix_is_affordable(mesh, ranks)
         self.may_sweep = self.may_replace and fits and not mesh.stationary
         self.sweeps_suit = self.may_sweep and settings.fallbacks and sweeps_suit(target.problem)
         is_chosen = "mfg_preconditioner" in self.given or asks_for_pcmg(self.given)
-        if self.sweeps_suit and is_compiled and target.scalars and not is_chosen:
-            # The scalars' elimination magnifies what multigrid leaves undone.
+        # The scalars' elimination magnifies what multigrid leaves undone, most of all for prices.
+        has_scalars = bool(target.scalars if mesh.dim == 1 else target.problem.excess)
+        is_cheap = self.sweeps_suit and is_compiled and factors_stay_sparse(target.problem)
+        # Sweeps that are not exact may fail where multigrid would not.
+        self.has_skipped_multigrid = is_cheap and has_scalars and not is_chosen
+        if self.has_skipped_multigrid:
             self.name = Linear.SWEEP
         # The grid on which a fallback chose the solver.
         self.chosen_on: System | None = None
@@ -74,9 +78,11 @@ class LinearChoice:
         name = self.on(system)
         seconds = factorisation_seconds(system)
         is_open = {
-            Remedy.STRONGER_SMOOTHING: name in (Linear.MULTIGRID, Linear.MONOTONE),
+            Remedy.STRONGER_SMOOTHING: name in (Linear.MULTIGRID, Linear.MONOTONE)
+            or (name == Linear.SWEEP and self.has_skipped_multigrid and system.mesh.dim > 1),
             Remedy.SWEEP_PRECONDITIONER: name == Linear.STRONG
             and self.may_sweep
+            and not self.has_skipped_multigrid
             and seconds > TUNING.quick_factorisation,
             Remedy.DIRECT_SOLVER: name != Linear.DIRECT
             and self.may_replace

@@ -50,7 +50,8 @@ class Workspace:
         self.linear = LinearChoice(self.target, settings, journal)
         # Once a problem has needed a safeguard, it will need it on the finer grids too.
         self.safeguard = Safeguard.NONE
-        self.may_descend = settings.fallbacks
+        # Descent would leave the equilibrium that a guess or a path of parameters has chosen.
+        self.may_descend = settings.fallbacks and not (settings.continue_in or problem.game.guess)
         self.setbacks = Setbacks(self.target, journal)
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
