@@ -14,7 +14,7 @@ from ..scheme.stencil import Entry, Offset, Stencil, scaled
 from . import address, call
 
 # New entries below this share of the link in time are dropped. On a line there are few of them.
-NEGLIGIBLE, NEGLIGIBLE_ON_A_LINE = 1e-4, 1e-10
+NEGLIGIBLE, NEGLIGIBLE_ON_A_LINE = 1e-4, 1e-8
 # The most new entries for each row, off a line and at order 1.
 FILL = 12
 

@@ -198,8 +198,11 @@ class Elimination:
         corner = self.border.corner
         if np.abs(self.corner_inverse @ corner - np.eye(self.shape[0])).max() > 1e-6:
             return np.inf
-        probes = (np.outer(unit, np.ones(self.shape[1])) for unit in np.eye(self.shape[0]))
-        gains = [np.abs(self._by_corner(self._rows(self._response(p)))).max(axis=1) for p in probes]
+        gains = np.zeros((self.shape[0], self.shape[0]))
+        for number in np.flatnonzero(self.border.column_norms().any(axis=1)):
+            probe = np.zeros(self.shape)
+            probe[number] = 1.0
+            gains[number] = np.abs(self._by_corner(self._rows(self._response(probe)))).max(axis=1)
         return float(np.abs(np.linalg.eigvals(np.nan_to_num(gains, posinf=1e30))).max())
 
     def _invert(self, feedback: Array) -> None:
