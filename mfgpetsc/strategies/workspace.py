@@ -22,7 +22,7 @@ from ..solvers.newton import Newton, Safeguard, Variant
 from ..solvers.outcome import INTERRUPTED, Outcome, Rule
 from ..solvers.picard import Picard
 from ..solvers.stopping import Goal
-from .fallbacks import FALLBACKS, Trouble
+from .fallbacks import FALLBACKS, Remedy, Trouble
 from .journal import Journal
 from .linear_choice import LinearChoice
 from .setbacks import Setbacks
@@ -51,7 +51,9 @@ class Workspace:
         # Once a problem has needed a safeguard, it will need it on the finer grids too.
         self.safeguard = Safeguard.NONE
         # Descent would leave the equilibrium that a guess or a path of parameters has chosen.
-        self.may_descend = settings.fallbacks and not (settings.continue_in or problem.game.guess)
+        is_chosen = settings.continue_in or problem.game.guess
+        is_allowed = settings.fallbacks and Remedy.DESCENT in FALLBACKS[Trouble.ATTRACTION]
+        self.may_descend = is_allowed and not is_chosen
         self.setbacks = Setbacks(self.target, journal)
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
@@ -122,7 +124,7 @@ class Workspace:
         self.may_descend = False
         self.safeguard = Safeguard.DESCENT
         self.linear.leave_out_attraction()
-        self.journal.say(f"  falling back to {FALLBACKS[Trouble.ATTRACTION][0]}")
+        self.journal.say(f"  falling back to {Remedy.DESCENT}")
         return True
 
     def _goal(self, guess: State, update: float | None, holds_prices: bool) -> Goal:

@@ -92,6 +92,11 @@ HEURISTICS = {
         _with("planning"),
         stand_ins={"strategies.legs.tightened_guess": lambda s, d, _: s.changed(penalty_divisor=d)},
     ),
+    "starting near rest": Heuristic(_with("shocked"), {"near_rest": 0.0}),
+    "no coarser grids for a small economy": Heuristic(
+        _with("aiyagari", "huggett"), {"few_points": 0}
+    ),
+    "easing a nearly linear cost": Heuristic(_with("charging"), {"nearly_linear": math.inf}),
     "sweeps if multigrid is slow": Heuristic(_with("sweep"), {"slow_multigrid": 200}),
     **{
         f"falling back to {remedy}": Heuristic(_with(f"back to {remedy}"), remedy=remedy)
