@@ -87,3 +87,22 @@ def test_solutions_that_do_not_fit_the_game_are_refused():
     ]:
         with pytest.raises(mfg.InputError, match=words):
             mfg.transition(game, start, end, horizon=1, steps=2)
+
+
+def test_a_smooth_cost_beside_a_side_is_the_same_in_time_and_at_rest():
+    """On a coarse grid its steep end must not count as a leap in one game and not in the other."""
+    game = mfg.Game(
+        mfg.Box((0, 1), 8, "constraint"),
+        controls=mfg.Control(lambda t, x, m, v, mean: v**2 / 2 + m + (x[0] - mean) ** 2),
+        couplings={"mean": mfg.Moment(lambda x: x[0])},
+        initial=0.3,
+        source=2,
+        death=0.5,
+        nu=0.02,
+        discount=0.2,
+        horizon=None,
+    )
+    rest = solve(game, mfg_order=2, mfg_tol=1e-10)
+    still = solve(mfg.transition(game, rest, horizon=1, steps=4), mfg_order=2)
+    assert still.u[0] == pytest.approx(rest.u, abs=1e-6)
+    assert still.m[-1] == pytest.approx(rest.m, abs=1e-6)

@@ -12,6 +12,8 @@ from ..base.arrays import Array, filled, index_of
 # Samples along each axis of a cell that a leap cuts, by the number of axes.
 SAMPLES = {1: 256, 2: 24, 3: 6}
 BATCH = 200_000
+# A second difference of those samples beyond this share of their range is a leap.
+SHARP = 0.1
 
 
 def cut_cells(values: Array, dim: int) -> Array:
@@ -35,13 +37,40 @@ def cut_cells(values: Array, dim: int) -> Array:
     return is_cut
 
 
-def means(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:
-    """The mean over the cell around each of a list of points, of shape (dim, points)."""
+def _over_cells(
+    reduced: Callable[[Array], Array],
+    function: Callable[[Array], Array],
+    x: Array,
+    widths: Sequence[float],
+) -> Array:
+    """What `reduced` makes of the samples in each cell, which lie along the last axis."""
     count = SAMPLES[int(np.count_nonzero(widths))]
     lines = [((np.arange(count) + 0.5) / count - 0.5) * w if w else [0.0] for w in widths]
     shifts = np.array(list(itertools.product(*lines))).T[:, None, :]
     batches = np.array_split(x, 1 + x.shape[1] * shifts.shape[-1] // BATCH, axis=1)
-    return np.concatenate([function(b[..., None] + shifts).mean(axis=-1) for b in batches], axis=-1)
+    return np.concatenate([reduced(function(b[..., None] + shifts)) for b in batches], axis=-1)
+
+
+def means(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:
+    """The mean over the cell around each of a list of points, of shape (dim, points)."""
+    return _over_cells(lambda samples: samples.mean(axis=-1), function, x, widths)
+
+
+def hold_leaps(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:
+    """Whether each of these cells holds a leap. Beside a side, a steep slope may look like one."""
+    dim = int(np.count_nonzero(widths))
+
+    def has_leap(samples: Array) -> Array:
+        cube = samples.reshape(*samples.shape[:-1], *[SAMPLES[dim]] * dim)
+        bends = (
+            np.abs(np.diff(cube, 2, axis)).reshape(*samples.shape[:-1], -1)
+            for axis in range(-dim, 0)
+        )
+        sharpest = np.max([own.max(axis=-1) for own in bends], axis=0)
+        return sharpest > SHARP * np.ptp(samples, axis=-1)
+
+    found = _over_cells(has_leap, function, x, widths)
+    return found.reshape(-1, x.shape[1]).any(axis=0)
 
 
 def cell_means(function: Callable[[Array], Array], x: Array, widths: Sequence[float]) -> Array:

@@ -10,22 +10,24 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.tuning import TUNING
-from ..grid.system import State
+from ..grid.system import State, System
+from ..problem.mesh import Mesh
+from ..problem.problem import Problem
 from ..scheme.stencil import ALL_M, ALL_U
 from ..solvers.stopping import spreads
-from .continuation import Leg
+from .continuation import Leg, Position
 from .guesses import first_regime
 from .workspace import Workspace
 
 
-def state_at_rest(run: Workspace) -> State | None:
-    """U = g and M = m₀ at all times, if the game has prices in time and that is near a solution."""
-    problem = run.problem
-    system = run.target
+def state_at_rest(system: System) -> State | None:
+    """U = g and M = m₀ at all times, if that is near a solution."""
+    problem = system.problem
     mesh = system.mesh
-    if not (problem.excess and mesh.horizon and mesh.order == 1) or problem.has_stiff_end:
+    if mesh.stationary or problem.has_stiff_end or not (problem.excess or _has_tables(problem)):
         return None
-    state = system.with_integrals(system.plain_guess(first_regime(system, problem.nu)))
+    regime = replace(first_regime(system, problem.nu), correction=1.0)
+    state = system.with_integrals(system.plain_guess(regime))
     rows = np.abs(system.residual(state).rows) * system.free / mesh.inverse_dt
     # Over the horizon, the residuals would add this to the cost, and would move this mass.
     cost = system.integral(rows[ALL_U] * state.m).sum()
@@ -34,5 +36,18 @@ def state_at_rest(run: Workspace) -> State | None:
     return state if is_near and moved < TUNING.near_rest * system.mass else None
 
 
-def from_rest(grid_leg: Leg, state: State) -> Leg:
-    return replace(grid_leg, predictor=lambda *_: state, remedies={})
+def _has_tables(problem: Problem) -> bool:
+    """Whether m₀ and g are arrays, as those of another solution are."""
+    ends = [(agents.initial, agents.terminal.value.function) for agents in problem.populations]
+    return all(getattr(data, "is_fixed_table", False) for pair in ends for data in pair)
+
+
+def from_rest(run: Workspace, grid_leg: Leg) -> Leg:
+    """The same leg, which starts from rest if that is near, and otherwise as before."""
+
+    def predictor(position: Position, mesh: Mesh) -> State:
+        system = run.system(position.place_steps(mesh))
+        is_new = position.state is None or position.state.system is not system
+        return (is_new and state_at_rest(system)) or grid_leg.predictor(position, mesh)
+
+    return replace(grid_leg, predictor=predictor)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array, filled, zeros
-from ...problem.cell_means import cut_cells, means
+from ...problem.cell_means import cut_cells, hold_leaps, means
 from ...problem.probe import Probe
 from ..point import Point
 from ..scalars import multiplier_of, stationary_keys
@@ -124,6 +124,12 @@ def _cell_average_correction(context: TermContext, cost: Any, times: Array) -> A
         x = patch.x[:, is_cut]
         functions = [in_state(state, times) for state in states]
         first, second = (means(f, x, widths) - f(x) for f in functions)
+        # Where the crowd shapes the cost, the trial values decide what looks like a leap.
+        corner = np.reshape(widths, (-1, 1)) / 2
+        rises = [f(x + corner) - f(x - corner) for f in functions]
+        is_shaped = ~np.isclose(*rises, rtol=1e-6, atol=0).all(axis=0)
+        if is_shaped.any():
+            first[:, is_shaped] *= hold_leaps(functions[0], x[:, is_shaped], widths)
         shares = zeros((len(times), *is_cut.shape))
         shares[:, is_cut] = np.where(np.isclose(first, second, rtol=1e-6, atol=0), first, 0.0)
     return np.nan_to_num(shares, posinf=0, neginf=0)
