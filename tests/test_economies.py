@@ -244,3 +244,10 @@ def test_a_cost_is_searched_for_peaks_only_within_the_bounds():
     )
     with prepared(game) as run:
         assert not run.journal.warnings
+
+
+def test_an_income_that_passes_zero_leaves_no_noise_in_the_residual():
+    """Under a negative rate, the cost of standing still is vast where the income all but ends."""
+    game = huggett(rho=0.0513, gamma=3.85, low=0.0901, high=0.261, switching=0.341, limit=-0.234)
+    solution = solve(game, mfg_n=754, mfg_tol=1e-8)
+    assert solution.prices["rate"][0] < 0 and solution.residual < 1e-8

@@ -91,6 +91,7 @@ class _Axis:
         parts = []
         # Each open direction charges L(0), which is due just once.
         refunds = np.int8(-1)
+        idle = np.int8(0)
         preferred = self._preferred_velocity(at) if self.densities else None
         bounds = self.choice.bounds(at, response_keys(self.choice, need.responses, _order(need)))
         for j in self.directions:
@@ -116,10 +117,15 @@ class _Axis:
             else:
                 best = best_at((j, "here"), slope, at, bounds)
                 parts.append(_renamed(best.expansion, {SLOPE: jump}))
+                # An idle direction is left out of the value: L(0) may be too vast to cancel.
+                is_idle = best.is_open & (best.expansion[SLOPE,] == 0)
+                parts[-1][()] = np.where(is_idle, 0.0, parts[-1][()])
+                idle = np.add(idle, is_idle, dtype=np.int8, order="F")
             refunds = np.add(refunds, best.is_open, dtype=np.int8, order="F")
-        if refunds.any():
+        if refunds.any() or idle.any():
             rest = self.choice.cost.derivatives({**at, "v": np.zeros(())}, need.derivatives())
-            parts.append({k: _times(refunds, in_fortran_order(v)) for k, v in rest.items()})
+            counts = {key: refunds if key else refunds - idle for key in rest}
+            parts.append({k: _times(counts[k], in_fortran_order(v)) for k, v in rest.items()})
         return symmetric(summed(parts))
 
     def _preferred_velocity(self, at: Point) -> Array:
