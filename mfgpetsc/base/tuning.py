@@ -52,7 +52,9 @@ class Tuning:
     # The passes of pointwise relaxation that mend an interpolated U at its kinks.
     relaxations: int = 2
     # If the last pass changes U somewhere by this share of its range, HJB is solved in full.
-    rough_value: float = 0.15
+    rough_value: float = 0.4
+    # The same with doors or obstacles, whose fronts are slower to move.
+    rough_beside_walls: float = 0.15
 
     # A guess that the game gives.
     # A solution whose density differs from it by this share is another one than was meant.

@@ -137,16 +137,16 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
 
 
 def _with_mended_value(run: Workspace, guess: State) -> State:
-    """Relax HJB. Beside doors and obstacles, solve it if that is not enough."""
-    problem = run.problem
-    has_doors = any(has_side(agents.sides, Exit) for agents in problem.populations)
-    if guess.system.mesh.stationary or not (has_doors or problem.obstacle):
+    """Relax HJB. Solve it if that is not enough."""
+    if guess.system.mesh.stationary:
         return relaxed(guess, TUNING.relaxations)
     guess = relaxed(guess, TUNING.relaxations - 1)
     better = relaxed(guess, 1)
     changes = np.array([largest(new - old) for new, old in zip(better.u, guess.u, strict=True)])
     changes = global_largest(guess.system.comm, changes, each=True)
-    is_rough = (changes > TUNING.rough_value * spreads(better)).any()
+    has_doors = any(has_side(agents.sides, Exit) for agents in run.problem.populations)
+    rough = TUNING.rough_beside_walls if has_doors or run.problem.obstacle else TUNING.rough_value
+    is_rough = (changes > rough * spreads(better)).any()
     return _with_solved_value(run, better) if is_rough else better
 
 
