@@ -69,7 +69,9 @@ HEURISTICS = {
     "relaxing an interpolated u": Heuristic(
         ALL, stand_ins={"strategies.guesses._with_mended_value": lambda _, guess: guess}
     ),
-    "solving for a rough u": Heuristic(ALL, {"rough_value": math.inf}),
+    "solving for a rough u": Heuristic(
+        ALL, {"rough_value": math.inf, "rough_beside_walls": math.inf}
+    ),
     "slow filling of a jam": Heuristic(_with("jammed"), {"rise_in_jam": math.inf}),
     "looser linear solves": Heuristic(ALL, {"linear_accuracy": (1e-3, 1e-3)}),
     "a stiffer star at order 2": Heuristic(_with("order 2"), {"star_gains": (1.0, 1.0)}),
