@@ -25,8 +25,9 @@ def sweeps_suit(problem: Problem) -> bool:
 def factors_stay_sparse(problem: Problem) -> bool:
     """Whether noise spreads over few cells in a step, along all axes but one."""
     mesh = problem.mesh
+    step = (mesh.horizon or 0.0) / mesh.steps
     pairs = zip(problem.viscosities, mesh.axes, strict=True)
-    spreads = sorted(math.sqrt(nu / mesh.inverse_dt) / axis.spacing for nu, axis in pairs)
+    spreads = sorted(math.sqrt(nu * step) / axis.spacing for nu, axis in pairs)
     return max(spreads[:-1], default=0.0) < TUNING.sparse_spread
 
 

@@ -41,11 +41,12 @@ class LinearChoice:
         is_compiled = sweeps_are_compiled(settings, target, self.given)
         fits = is_compiled or general_matrix_is_affordable(mesh, ranks)
         self.may_sweep = self.may_replace and fits and not mesh.stationary
-        self.sweeps_suit = self.may_sweep and settings.fallbacks and sweeps_suit(target.problem)
+        is_open = self.may_sweep and settings.fallbacks and factors_stay_sparse(target.problem)
+        self.sweeps_suit = is_open and sweeps_suit(target.problem)
         is_chosen = "mfg_preconditioner" in self.given or asks_for_pcmg(self.given)
         # The scalars' elimination magnifies what multigrid leaves undone, most of all for prices.
         has_scalars = bool(target.scalars if mesh.dim == 1 else target.problem.excess)
-        is_cheap = self.sweeps_suit and is_compiled and factors_stay_sparse(target.problem)
+        is_cheap = self.sweeps_suit and is_compiled
         # Sweeps that are not exact may fail where multigrid would not.
         self.has_skipped_multigrid = is_cheap and has_scalars and not is_chosen
         if self.has_skipped_multigrid:
