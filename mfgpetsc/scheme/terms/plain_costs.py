@@ -126,8 +126,8 @@ def _cell_average_correction(context: TermContext, cost: Any, times: Array) -> A
         first, second = (means(f, x, widths) - f(x) for f in functions)
         # Where the crowd shapes the cost, the trial values decide what looks like a leap.
         corner = np.reshape(widths, (-1, 1)) / 2
-        rises = [f(x + corner) - f(x - corner) for f in functions]
-        is_shaped = ~np.isclose(*rises, rtol=1e-6, atol=0).all(axis=0)
+        rise, other_rise = (f(x + corner) - f(x - corner) for f in functions)
+        is_shaped = ~np.isclose(rise, other_rise, rtol=1e-6, atol=0).all(axis=0)
         if is_shaped.any():
             first[:, is_shaped] *= hold_leaps(functions[0], x[:, is_shaped], widths)
         shares = zeros((len(times), *is_cut.shape))
