@@ -102,13 +102,13 @@ def transition() -> None:
 
 def reach() -> None:
     print("\n### Reach\n", flush=True)
-    options = ["--seed", "21", "--limit", "60"]
+    options = ["--seed", "65", "--limit", "60"]
     subprocess.run([sys.executable, "-m", "benchmarks.reach", *options], cwd=SCRIPTS, check=True)
 
 
 def laws() -> None:
     print("\n### Laws\n", flush=True)
-    options = ["--count", "1000", "--jobs", "2"]
+    options = ["--seed", "13", "--count", "1000", "--jobs", "2"]
     subprocess.run([sys.executable, "-m", "laws", *options], cwd=SCRIPTS, check=True)
 
 

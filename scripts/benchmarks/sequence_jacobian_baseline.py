@@ -30,6 +30,7 @@ PARAMETERS = {
 
 
 # The package reads the names of a block's results from its last line.
+# ruff: noqa: RET504
 @sj.simple
 def firms(K: Any, technology: Any, alpha: Any, delta: Any) -> tuple[Any, Any]:
     r = alpha * technology * K(-1) ** (alpha - 1) - delta
@@ -40,7 +41,7 @@ def firms(K: Any, technology: Any, alpha: Any, delta: Any) -> tuple[Any, Any]:
 @sj.simple
 def market(A: Any, K: Any) -> Any:
     excess = A - K
-    return excess  # noqa: RET504
+    return excess
 
 
 def solved() -> dict[str, float]:
