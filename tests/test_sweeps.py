@@ -62,9 +62,12 @@ EXACT = {
 }
 
 
-def sweeps_and_matrix(run, seed=0):
+def sweeps_and_matrix(run, seed=0, is_steady=False):
     """A linearisation by sweeps, and the fields' matrix as PETSc assembles it."""
     state = random_state(run, seed)
+    if is_steady:
+        state.values[:] = state.values[:, :1]
+        state.scalars[:] = state.scalars[:, :1]
     run.linear.name = Linear.SWEEP
     linearisation = run.linearised_at(state)
     assembled = Jacobian(run.target, "aij", star_only=False, dense=False)
@@ -90,6 +93,17 @@ def test_sweeps_invert_the_fields_matrix(name, order):
         assert np.abs(found - expected).max() < 1e-6 * np.abs(expected).max()
 
 
+def feedback_by_lu(system, border, matrix):
+    factors = splu(matrix.tocsc())
+    columns = []
+    for unit in np.eye(len(system.scalars) * system.shape[1]):
+        right = np.zeros(system.shape, order="F")
+        border.add_columns(right, unit.reshape(len(system.scalars), -1))
+        response = factors.solve(flat(right)).reshape(right.shape, order="F")
+        columns.append(border.local_rows(response).ravel())
+    return np.transpose(columns)
+
+
 @pytest.mark.parametrize(
     ("name", "order"),
     [("a line", 1), ("a line", 2), ("data on the sides", 1), ("a room without noise", 1)],
@@ -97,14 +111,20 @@ def test_sweeps_invert_the_fields_matrix(name, order):
 def test_batches_of_columns_give_the_schur_complement(name, order):
     with prepared(EXACT[name], mfg_order=order) as run:
         linearisation, matrix = sweeps_and_matrix(run)
-        border, factors = linearisation.jacobian.border, splu(matrix.tocsc())
-        columns = []
-        for unit in np.eye(3 * 11 * order):
-            right = np.zeros(run.target.shape, order="F")
-            border.add_columns(right, unit.reshape(3, -1))
-            response = factors.solve(flat(right)).reshape(right.shape, order="F")
-            columns.append(border.local_rows(response).ravel())
-        expected = np.transpose(columns)
+        border = linearisation.jacobian.border
+        expected = feedback_by_lu(run.target, border, matrix)
+        found = linearisation.preconditioner.feedback(border)
+        assert np.abs(found - expected).max() < 1e-6 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("name", ["a line", "a ring with a discount", "data on the sides"])
+def test_at_a_steady_state_two_sweeps_for_each_scalar_give_it(name, monkeypatch):
+    monkeypatch.delattr("mfgpetsc.kernels.whole_sweeps.WholeSweeps.feedback")
+    couplings = EXACT[name].couplings | {"mean": mfg.Moment(lambda x, v: x[0] + v[0])}
+    with prepared(replace(EXACT[name], couplings=couplings)) as run:
+        linearisation, matrix = sweeps_and_matrix(run, is_steady=True)
+        border = linearisation.jacobian.border
+        expected = feedback_by_lu(run.target, border, matrix)
         found = linearisation.preconditioner.feedback(border)
         assert np.abs(found - expected).max() < 1e-6 * np.abs(expected).max()
 

@@ -140,6 +140,8 @@ class Tuning:
     few_scalars: int = 8
     # That of more is taken to be their own block, while the fields feed back less than this.
     weak_feedback: float = 1.5
+    # It is first taken from a steady state, if the first and last steps differ by less than this.
+    steady_steps: float = 0.25
     # Of each step's solve in a preconditioning sweep. A strong coupling magnifies its error.
     sweep_accuracy: float = 1e-6
     # Up to this many points, times those on a cut across them, times the ranks, LU solves a step.

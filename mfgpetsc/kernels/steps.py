@@ -78,6 +78,13 @@ class Steps:
             stencil[back] = values
         return Steps(stencil, self.grid)
 
+    def unsteadiness(self) -> float:
+        """How far the links of the first step differ from those of the last, as a share of both."""
+        links = [v for e, v in self.stencil.items() if e.row != e.column or any(e.offset)]
+        gap = sum(np.abs(values[0] - values[-1]).sum() for values in links)
+        size = sum(np.abs(values[0] + values[-1]).sum() for values in links)
+        return float(2 * gap / (size or 1.0))
+
     def is_within(self, gap: float, other: Steps) -> bool:
         entries = self.stencil.keys() | other.stencil.keys()
         gaps = (self.stencil.get(e, 0.0) - other.stencil.get(e, 0.0) for e in entries)

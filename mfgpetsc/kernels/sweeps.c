@@ -54,8 +54,8 @@ INLINE void scatter_row(const Factors *step, int64_t row, int32_t first, int32_t
         add_multiple(x + (int64_t)step->columns[e] * width, -step->values[e], own, width);
 }
 
-INLINE void step_backward(const Sweeps *sweeps, int64_t n, double *u, int width) {
-    const Factors step = step_of(sweeps->hjb, n);
+INLINE void step_backward(const Factors *factors, int64_t n, double *u, int width) {
+    const Factors step = step_of(factors, n);
     const int32_t *ends = step.ends;
     for (int64_t i = 0; i < step.rows; i++)
         gather_row(&step, step.order[i], ends[2 * i], ends[2 * i + 1], 1, u, width);
@@ -95,7 +95,7 @@ KERNEL void sweep(const Sweeps *sweeps, double *fields, double *u, double *m) {
         for (int64_t p = 0; p < points; p++)
             for (int64_t k = 0; k < K; k++) now[p * K + k] = fields[2 * ((p * count + n) * K + k)];
         if (n + 1 < count) subtract_product(sweeps->later, n, now + rows, now, 1);
-        step_backward(sweeps, n, now, 1);
+        step_backward(sweeps->hjb, n, now, 1);
     }
     for (int64_t n = 0; n < count; n++) {
         double *now = m + n % 2 * rows;
@@ -110,6 +110,33 @@ KERNEL void sweep(const Sweeps *sweeps, double *fields, double *u, double *m) {
                 pair[0] = u[n * rows + p * K + k];
                 pair[1] = now[p * K + k];
             }
+    }
+    restore(mode);
+}
+
+/* Carry the last step's right-hand side back through HJB, in u[step][row], and subtract from
+ * `news` what each step's u adds to the rows of Fokker-Planck. */
+KERNEL void sweep_news(const Sweeps *sweeps, double *u, double *news) {
+    const int64_t count = sweeps->crossing->count, rows = sweeps->hjb->rows;
+    const unsigned mode = flush_denormals();
+    for (int64_t n = count - 1; n >= 0; n--) {
+        double *now = u + n * rows;
+        if (n + 1 < count) subtract_product(sweeps->later, n, now + rows, now, 1);
+        step_backward(sweeps->hjb, n, now, 1);
+        subtract_product(sweeps->crossing, n, now, news + n * rows, 1);
+    }
+    restore(mode);
+}
+
+/* Carry the last step's weights back through the transpose of Fokker-Planck, in weights[step][row].
+ * E must be diagonal, as it is at order 1. */
+KERNEL void sweep_expectations(const Sweeps *sweeps, double *weights) {
+    const int64_t count = sweeps->crossing->count, rows = sweeps->hjb->rows;
+    const unsigned mode = flush_denormals();
+    for (int64_t n = count - 1; n >= 0; n--) {
+        double *now = weights + n * rows;
+        if (n + 1 < count) subtract_product(sweeps->earlier, n + 1, now + rows, now, 1);
+        step_backward(sweeps->transposed_fokker_planck, n, now, 1);
     }
     restore(mode);
 }
@@ -157,7 +184,7 @@ KERNEL void sweep_columns(const Sweeps *sweeps, const Ties *columns, const Ties 
         double *now = memset(u + n * length, 0, length * sizeof(double));
         if (n < last) subtract_product(sweeps->later, n, now + length, now, BATCH);
         add_columns(shape, columns, first, n, 0, now);
-        step_backward(sweeps, n, now, BATCH);
+        step_backward(sweeps->hjb, n, now, BATCH);
         add_rows(shape, rows, n, 0, now, sums);
     }
     for (int64_t n = 0; n < shape->count; n++) {

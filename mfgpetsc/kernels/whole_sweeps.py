@@ -52,6 +52,7 @@ class WholeSweeps:
         blocks = self._blocks(stencil)
         hjb = Steps(blocks[U, U, 0], self.grid)
         self.hjb.factorise(hjb)
+        self.unsteadiness = hjb.unsteadiness()
         fokker_planck = self.hjb
         transposed = Steps(blocks[M, M, 0], self.grid).transposed()
         if not transposed.is_within(ROUNDING * self.inverse_dt, hjb):
@@ -95,3 +96,36 @@ class WholeSweeps:
         result = np.zeros((nodes, scalars, nodes, scalars))
         result[..., felt] = found.reshape(nodes, scalars, nodes, len(felt))
         return result
+
+    def steady_feedback(self, columns: Ties, rows: Ties, scalars: int) -> Array:
+        """The same if all steps were alike and of order 1, from two sweeps for each scalar.
+
+        A change in a scalar then acts by how far ahead it lies, and by nothing else. This is the
+        *fake news* of Auclert, Bardóczy, Rognlie and Straub (2021).
+        """
+        steps = self.grid.steps
+        result = np.zeros((steps, scalars, steps, scalars))
+        expectations = {}
+        for read in {scalar for _, scalar in rows}:
+            expectations[read] = self._in_last_step(rows, read, M)
+            call("sweep_expectations", self.c, expectations[read])
+        for felt in {scalar for _, scalar in columns}:
+            u = self._in_last_step(columns, felt, U)
+            news = self._in_last_step(columns, felt, M)
+            call("sweep_news", self.c, u, news)
+            for read, expected in expectations.items():
+                by_lags = (expected @ news.T)[::-1, ::-1]
+                by_lags[0] += (u @ self._in_last_step(rows, read, U)[-1])[::-1]
+                result[:, read, :, felt] = by_lags
+        for step in range(1, steps):
+            result[step, :, 1:] += result[step - 1, :, :-1]
+        return result
+
+    def _in_last_step(self, ties: Ties, scalar: int, which: int) -> Array:
+        """As [step, row]: a scalar's ties to U or to M in the last step, and zero before."""
+        grid = self.grid
+        values = np.zeros((grid.steps, grid.points, grid.parts))
+        for (field, own), by_node in ties.items():
+            if (own, field % 2) == (scalar, which):
+                values[-1, :, field // 2] = by_node[0, -1]
+        return values.reshape(grid.steps, -1)

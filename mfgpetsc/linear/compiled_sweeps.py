@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.tuning import TUNING
 from ..grid.system import Slab, System
 from ..kernels.steps import Grid
 from ..kernels.whole_sweeps import BATCH, WholeSweeps
@@ -133,17 +134,23 @@ class CompiledSweeps:
         """C A⁻¹ B, with the scalars' nodes running fastest along both axes.
 
         That of an earlier state serves until the sweeps since then have cost as much as a new one.
+        If the steps are nearly alike, the first is that of a steady state, which costs far less.
         """
-        size = len(self.system.scalars) * self.system.shape[1]
+        count = len(self.system.scalars)
+        size = count * self.system.shape[1]
         if self._feedback is None or self._is_due:
             widths = self.system.layout.shape[-1:]
             columns = self._by_step([border.columns], widths)
             rows = self._by_step([border.rows], widths)
-            part = slice(self.comm.rank, None, self.comm.size)
-            own = self.sweeps.feedback(columns, rows, len(self.system.scalars), part)
-            self._feedback = global_sum(self.comm, own).transpose(1, 0, 3, 2).reshape(size, size)
+            is_steady = self.grid.order == 1 and self.sweeps.unsteadiness < TUNING.steady_steps
+            self._is_current = self._feedback is not None or not is_steady
+            if self._is_current:
+                part = slice(self.comm.rank, None, self.comm.size)
+                found = global_sum(self.comm, self.sweeps.feedback(columns, rows, count, part))
+            else:
+                found = self.sweeps.steady_feedback(columns, rows, count)
+            self._feedback = found.transpose(1, 0, 3, 2).reshape(size, size)
             self._sweeps_since = 0
-            self._is_current = True
         return self._feedback
 
     def destroy(self) -> None:

@@ -11,29 +11,32 @@ import numpy as np
 
 from ..base.tuning import TUNING
 from ..grid.system import State, System
-from ..problem.mesh import Mesh
 from ..problem.problem import Problem
 from ..scheme.stencil import ALL_M, ALL_U
 from ..solvers.stopping import spreads
-from .continuation import Leg, Position
+from .continuation import Leg
 from .guesses import first_regime
 from .workspace import Workspace
 
 
-def state_at_rest(system: System) -> State | None:
-    """U = g and M = m₀ at all times, if that is near a solution."""
+def _at_rest(system: System) -> State:
+    """U = g and M = m₀ at all times."""
+    regime = replace(first_regime(system, system.problem.nu), correction=1.0)
+    return system.with_integrals(system.plain_guess(regime))
+
+
+def is_near_rest(system: System) -> bool:
     problem = system.problem
     mesh = system.mesh
     if mesh.stationary or problem.has_stiff_end or not (problem.excess or _has_tables(problem)):
-        return None
-    regime = replace(first_regime(system, problem.nu), correction=1.0)
-    state = system.with_integrals(system.plain_guess(regime))
+        return False
+    state = _at_rest(system)
     rows = np.abs(system.residual(state).rows) * system.free / mesh.inverse_dt
     # Over the horizon, the residuals would add this to the cost, and would move this mass.
     cost = system.integral(rows[ALL_U] * state.m).sum()
     moved = system.integral(rows[ALL_M]).sum()
     is_near = cost < TUNING.near_rest * (spreads(state) @ system.masses)
-    return state if is_near and moved < TUNING.near_rest * system.mass else None
+    return bool(is_near and moved < TUNING.near_rest * system.mass)
 
 
 def _has_tables(problem: Problem) -> bool:
@@ -43,11 +46,9 @@ def _has_tables(problem: Problem) -> bool:
 
 
 def from_rest(run: Workspace, grid_leg: Leg) -> Leg:
-    """The same leg, which starts from rest if that is near, and otherwise as before."""
-
-    def predictor(position: Position, mesh: Mesh) -> State:
-        system = run.system(position.place_steps(mesh))
-        is_new = position.state is None or position.state.system is not system
-        return (is_new and state_at_rest(system)) or grid_leg.predictor(position, mesh)
-
-    return replace(grid_leg, predictor=predictor)
+    """The same leg, started from rest. If that fails, the usual route is the remedy."""
+    return replace(
+        grid_leg,
+        predictor=lambda position, mesh: _at_rest(run.system(position.place_steps(mesh))),
+        remedies={},
+    )

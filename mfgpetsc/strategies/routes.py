@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..grid.system import State
 from ..options.settings import Method
 from ..problem.mesh import Mesh
 from .continuation import Coordinate, Leg, Position, follow
@@ -20,7 +19,7 @@ from .hybrid import handing_over, picard_leg
 from .journal import Stopped
 from .ladder import compared_meshes, meshes_below, placing_mesh, sees_every_crowd
 from .legs import legs_on, tolerance_leg, viscosity_leg
-from .near_rest import from_rest, state_at_rest
+from .near_rest import from_rest, is_near_rest
 from .start import Start
 from .step_placement import Placement, with_steps_like
 from .viscosities import negligible_viscosity
@@ -40,10 +39,10 @@ def find_equilibrium(run: Workspace, start: Start | None = None) -> Position:
         end = follow([from_given_guess(run, grid_leg), *others], Position(), run.journal)
         if end.is_lost:
             run.journal.say("  falling back to continuation, without the game's guess")
-    elif rest := _order_1_at_rest(run, start):
+    elif settings.method == Method.AUTO and not start and is_near_rest(run.target):
         grid_leg, *others = final_legs(run, TARGET_GRID)
-        from_there = replace(grid_leg, predictor=lambda *_: rest, remedies={})
-        end = follow([from_there, *others], Position(), run.journal)
+        route = [*_placing_legs(run, None, halvings=2), from_rest(run, grid_leg), *others]
+        end = follow(route, _first_position(run, None, route), run.journal)
     if end.is_lost:
         route = route_from(run, start)
         end = follow(route, _first_position(run, start, route), run.journal)
@@ -52,12 +51,6 @@ def find_equilibrium(run: Workspace, start: Start | None = None) -> Position:
     if takes_guess:
         warn_if_far_from_guess(run, end.solution)
     return end
-
-
-def _order_1_at_rest(run: Workspace, start: Start | None) -> State | None:
-    """Order 2 needs its coarse grids in any case, to place the steps and for the estimate."""
-    is_open = run.settings.method == Method.AUTO and run.problem.mesh.order == 1 and not start
-    return state_at_rest(run.target) if is_open else None
 
 
 def route_from(run: Workspace, start: Start | None) -> list[Leg]:
@@ -87,8 +80,7 @@ def _auto_route(run: Workspace, start: Start | None) -> list[Leg]:
         for mesh in compared:
             if own := _coarse_legs(run, [mesh], nu, is_first=not (legs or start)):
                 legs += [*own[:-1], replace(own[-1], afterwards=_kept_for_estimate)]
-        grid_leg, *others = final_legs(run, TARGET_GRID)
-        return [*legs, grid_leg if start else from_rest(run, grid_leg), *others]
+        return [*legs, *final_legs(run, TARGET_GRID)]
     below = meshes_below(run, target)
     if start:
         below = [mesh for mesh in below if mesh.unknowns >= start.source.mesh.unknowns]

@@ -95,6 +95,7 @@ HEURISTICS = {
         stand_ins={"strategies.legs.tightened_guess": lambda s, d, _: s.changed(penalty_divisor=d)},
     ),
     "starting near rest": Heuristic(_with("shocked"), {"near_rest": 0.0}),
+    "a steady state's Schur complement": Heuristic(_with("shocked"), {"steady_steps": 0.0}),
     "no coarser grids for a small economy": Heuristic(
         _with("aiyagari", "huggett"), {"few_points": 0}
     ),
