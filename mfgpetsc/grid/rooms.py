@@ -76,8 +76,11 @@ def chosen_traps(state: State, places: Array, tolerance: float) -> tuple[Array, 
     jumps = _possible_jumps(state, 0.0, tolerance)
     # A trap has an end in each direction along a bounded axis, which spares most games the search.
     for j in range(jumps.moves.shape[1]):
-        has_end = (places & jumps.is_free & ~jumps.moves[:, j]).any()
-        if not (system.mesh.axes[j // 2].periodic or system.comm.allreduce(bool(has_end))):
+        is_end = places & jumps.is_free & ~jumps.moves[:, j]
+        for _ in range(len(is_end) - 1):
+            # It is an end for every population that agents there can switch to.
+            is_end &= ~(jumps.switches & ~is_end).any(axis=1)
+        if not (system.mesh.axes[j // 2].periodic or system.comm.allreduce(bool(is_end.any()))):
             return np.full(places.shape, -1), 0
     found = _rooms(system, jumps)
     return found.trap, len(found.room_of_trap)

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..inputs.array_sources import read_array
 from ..inputs.data import Data
 from ..inputs.request import Kind, Request
 from ..runtime import memory
@@ -85,6 +84,8 @@ def _request(data: Data, mesh: Mesh, what: str, kind: Kind) -> Request:
 
 
 def _read_and_placed(data: Data, mesh: Mesh, request: Request) -> GridValues:
+    from ..inputs.array_sources import read_array  # Late: most games read no data.
+
     count = math.prod(mesh.shape) * (1 if data.times is None else len(data.times))
     request.require_memory(GRID_BYTES * count, f"its {count:,} values on the grid")
     table = read_array(data.source, request)
