@@ -145,3 +145,9 @@ def test_an_install_without_kernels_has_the_same_residual(boundary, monkeypatch)
     compiled = residual()
     monkeypatch.setattr(kernels, "library", lambda: None)
     assert_same(compiled, residual())
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_without_the_limiters_of_the_fluxes(boundary):
+    with prepared(FEATURES["congested"](boundary), mfg_order=2) as run:
+        assert_follows_the_statement(random_state(run).changed(limits_fluxes=False))

@@ -61,9 +61,9 @@ def random_direction(state):
     return np.append(fields.ravel("F"), random.standard_normal(state.scalars.size))
 
 
-def assert_exact(game, kinds=("aij",), **options):
+def assert_exact(game, kinds=("aij",), limits_fluxes=True, **options):
     with prepared(game, **options) as run:
-        state = random_state(run)
+        state = random_state(run).changed(limits_fluxes=limits_fluxes)
         direction = random_direction(state)
         expected = differences(state, direction)
         for kind in kinds:
@@ -184,3 +184,8 @@ def test_slabs_do_not_change_the_system(monkeypatch):
     assert (results[0][0], results[1][0]) == (1, 4)
     for whole, cut in zip(results[0][1:], results[1][1:], strict=True):
         assert mismatch(cut, whole) < 1e-14
+
+
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+def test_without_the_limiters_of_the_fluxes(boundary):
+    assert_exact(small_game(boundary, "congested", "moment"), limits_fluxes=False, mfg_order=2)

@@ -43,7 +43,7 @@ def test_the_generator_reaches_every_feature():
         "order": {1, 2},
         "obstacle": {"", "pillar", "partition"},
         "last_axis": {"controlled", "uncontrolled", "type"},
-        "terminal": {"", "fixed", "crowded", "target"},
+        "terminal": {"", "fixed", "fine", "crowded", "target"},
         "edge_density": {0.0, 0.3, 0.6},
         "death_cost": {0.0, 0.4},
         "switching": {(), (0.5, 1.0), (0.8, 0.3), (0.6, 0.0)},

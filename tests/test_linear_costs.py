@@ -114,7 +114,7 @@ def test_the_estimate_sees_the_cells_though_speeds_leap():
     solution = solve(
         mfg.Game(mfg.Box((0, 1), 40), controls=hurry, initial=1, nu=0.05, horizon=None)
     )
-    assert solution.estimated_cost_error == pytest.approx(solution.social_cost - 0.05, rel=0.3)
+    assert 1 < solution.estimated_cost_error / (solution.social_cost - 0.05) < 2
 
 
 def test_linear_tails_that_no_one_reaches_keep_the_second_order():

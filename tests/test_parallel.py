@@ -28,6 +28,10 @@ def test_ranks_agree(ranks, on_one_rank, tmp_path):
     for name, expected in on_one_rank.items():
         found = mfg.load(f"{name}.h5")
         assert found.attributes["ranks"] == ranks
+        for estimate in ("estimated_cost_error", "estimated_path_error", "estimated_price_errors"):
+            # Their linear solves are loose.
+            wanted = pytest.approx(getattr(expected, estimate), rel=0.3)
+            assert getattr(found, estimate) == wanted, (name, estimate)
         for population, own in (expected.populations or {"": expected}).items():
             other = found.populations.get(population, found)
             for field in ("u", "m", "mass", "cost", "outflow"):

@@ -207,6 +207,9 @@ def test_the_title_names_the_order_the_planner_each_viscosity_and_the_error(resu
     )
     corner = images(figure)[2].axes
     assert (corner.get_xlabel(), corner.get_ylabel()) == ("a", "z")
+    further = {"estimated_path_error": 0.5, "estimated_price_errors": '{"rent": 0.002}'}
+    newer = title(plot_file(result((12, 8), 1, **further, **estimate))).replace("\n", " ")
+    assert newer.endswith("2% in the cost, up to 50% in the density and 0.002 in rent")
     doubtful = plot_file(result((8,), None, estimate_doubt="no pattern", **estimate))
     assert title(doubtful).endswith("grid error unknown")
 

@@ -185,18 +185,18 @@ def test_the_headline_keeps_its_mass_and_sign_at_order_two():
     solution = solve(doublewell, mfg_order=2, mfg_n=48, mfg_nt=8, mfg_nu=1e-4)
     assert solution.mass == pytest.approx(1, abs=1e-5)
     assert solution.m.min() > -1e-8
-    assert solution.social_cost == pytest.approx(1.1722, abs=0.02)
+    assert solution.social_cost == pytest.approx(1.1726, abs=0.02)
 
 
 def test_the_estimate_of_the_headline_covers_its_true_error():
     solution = solve(doublewell, mfg_n=64, mfg_nu=1e-4)
-    error = abs(solution.social_cost - 1.1722)
+    error = abs(solution.social_cost - 1.1726)
     assert 0.5 * error < solution.estimated_cost_error < 4 * error
 
 
 def test_a_requested_accuracy_is_truly_met():
     solution = solve(doublewell, mfg_nu=1e-4, mfg_accuracy=1e-2)
-    assert solution.social_cost == pytest.approx(1.1722, rel=1e-2)
+    assert solution.social_cost == pytest.approx(1.1726, rel=1e-2)
 
 
 def test_an_accuracy_beyond_the_memory_keeps_the_best_answer():

@@ -164,6 +164,35 @@ class Tuning:
     # At order 2, what multiplies the speeds, and their curvatures, in multigrid's star.
     star_gains: tuple[float, float] = (1.2, 2.0)
 
+    # The error estimate.
+    # By order, the relative accuracy of its linear solves, and that where the cost is corrected.
+    estimate_accuracies: tuple[float, float] = (0.1, 0.05)
+    correction_accuracy: float = 0.01
+    estimate_iterations: int = 100
+    # What multiplies the sum of its shares, and the sum of their sizes, since none is exact.
+    margin_of_sum: float = 1.2
+    margin_of_sizes: float = 0.45
+    # At order 2, straight lines within the steps show about two thirds of the error in time.
+    gain_in_time: float = 1.5
+    # Beyond this relative error, the grid does not resolve a density or a price.
+    unresolved: float = 0.5
+
+    # Accuracy on request.
+    # What a correction may leave, as a multiple of itself: at the least, and at an unknown order.
+    left_by_correction: tuple[float, float] = (0.5, 2.5)
+    # The same for the correction of the limiters, and for changes of u that cancel in the cost.
+    left_by_limiters: float = 0.05
+    left_by_cancelling: float = 0.1
+    # The least and the greatest factor by which a round refines an axis, or time.
+    refinements: tuple[float, float] = (1.3, 2.5)
+    # The most rounds, and the most that double everything because the error is unknown.
+    refinement_rounds: int = 12
+    blind_rounds: int = 4
+    # The share of the allowed error that the next grid aims for.
+    refinement_aim: float = 0.8
+    # The share of the old spacing that is kept when the steps are placed anew.
+    kept_spacing: float = 0.15
+
     # The search for stationary prices.
     price_trials: int = 40
     price_trial_accuracy: float = 1e-4

@@ -100,19 +100,22 @@ class CompiledEquations(Equations):
     ) -> None:
         if M in which:
             loops = self.scheme.loops[h.population]
-            rows.absorb(h.m, loops.flux_balance(h.at[MASS], self._speeds(h), self.correction))
+            speeds = self._speeds(h)
+            rows.absorb(
+                h.m, loops.flux_balance(h.at[MASS], speeds, self.correction, self.is_limited)
+            )
         others = [a for a in variables if a not in self.scheme.to_neighbours]
         super()._add_spreads(rows, h, others, which)
 
     def _add_time_differences(self, rows: Sums, index: int, beyond: Any) -> None:
-        if np.ndim(self.time_correction):
+        if np.ndim(self.time_correction) or (index % 2 == M and not self.is_limited):
             super()._add_time_differences(rows, index, beyond)
             return
         loops = self.scheme.loops[index // 2]
         loops.add_in_time(index % 2, self.owned[index], beyond, self.time_correction, rows[index])
 
     def _time_bands(self, index: int, beyond: Any, correction: Any) -> Mapping[int, Any]:
-        if index % 2 == U or np.ndim(correction) or not correction:
+        if index % 2 == U or np.ndim(correction) or not (correction and self.is_limited):
             return super()._time_bands(index, beyond, correction)
         return self.scheme.loops[index // 2].forward_bands(self.owned[index], beyond, correction)
 
@@ -144,7 +147,8 @@ class CompiledEquations(Equations):
             if M in which and any((jump, jump) in derivatives for jump in self.scheme.upwind):
                 wanted.append((M, U))
             fields = h.at[VALUE], h.at[MASS], 1.0 if self.shares is None else self.shares
-            stencil |= self.scheme.loops[h.population].entries(fields, jumps, correction, wanted)
+            loops = self.scheme.loops[h.population]
+            stencil |= loops.entries(fields, jumps, correction, self.is_limited, wanted)
         for entry, values in super()._in_space(which, simplified, shares).items():
             stencil.absorb(entry, values)
         return stencil

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -83,19 +84,31 @@ class Layout:
     def fetch(self, field: Array, indices: Sequence[Array]) -> Array:
         """The field's values on a block of points, whichever ranks own them."""
         leading = field.shape[: field.ndim - len(self.shape)]
-        dof = math.prod(leading)
-        numbers = self.partition.numbers(indices)
-        result = np.empty((*leading, *numbers.shape), order="F")
-        flat = np.array(field, order="F").ravel(order="F")
-        source = PETSc.Vec().createWithArray(flat, size=(flat.size, None), comm=self.comm)
-        target = PETSc.Vec().createWithArray(result.ravel(order="F"), comm=PETSc.COMM_SELF)
-        wanted = numbers.ravel(order="F").astype(PETSc.IntType)
-        index_set = PETSc.IS().createBlock(dof, wanted, comm=PETSc.COMM_SELF)
-        scatter = PETSc.Scatter().create(source, index_set, target, None)
-        scatter.scatter(source, target)
-        for item in (scatter, index_set, source, target):
-            item.destroy()
+        result = np.empty((*leading, *map(len, indices)), order="F")
+        with self._scatter(np.array(field, order="F"), result, indices) as (scatter, own, block):
+            scatter.scatter(own, block)
         return result
+
+    def deposited(self, values: Array, indices: Sequence[Array]) -> Array:
+        """The transpose of `fetch`: all ranks' values are added to the points that they lie on."""
+        leading = values.shape[: values.ndim - len(self.shape)]
+        result = np.zeros((*leading, *self.shape), order="F")
+        with self._scatter(result, np.asfortranarray(values), indices) as (scatter, own, block):
+            scatter.scatter(block, own, addv=True, mode=PETSc.ScatterMode.REVERSE)
+        return result
+
+    @contextlib.contextmanager
+    def _scatter(self, field: Array, values: Array, indices: Sequence[Array]) -> Iterator[tuple]:
+        """From a field to its values on a block of points, with the vectors that hold the two."""
+        flat = field.ravel(order="F")
+        own = PETSc.Vec().createWithArray(flat, size=(flat.size, None), comm=self.comm)
+        block = PETSc.Vec().createWithArray(values.ravel(order="F"), comm=PETSc.COMM_SELF)
+        wanted = self.partition.numbers(indices).ravel(order="F").astype(PETSc.IntType)
+        index_set = PETSc.IS().createBlock(flat.size // self.size, wanted, comm=PETSc.COMM_SELF)
+        scatter = PETSc.Scatter().create(own, index_set, block, None)
+        yield scatter, own, block
+        for item in (scatter, index_set, own, block):
+            item.destroy()
 
     def merged(self, axes: Sequence[int]) -> Layout:
         return Layout(self.partition.merged(axes), self.periodic, self.comm)

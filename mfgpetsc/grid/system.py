@@ -90,7 +90,7 @@ class State:
     def copy(self) -> State:
         return replace(self, values=self.values.copy("F"), scalars=self.scalars.copy())
 
-    def changed(self, **fields: float) -> State:
+    def changed(self, **fields: Any) -> State:
         """The same values, in a regime that differs in these fields."""
         return self.at(replace(self.regime, **fields))
 
@@ -224,6 +224,11 @@ class System:
         self.patch.trim(padded, halo)[...] = field
         return self.patch.trim(self.patch.with_data(index, padded), halo)
 
+    def put_data(self, values: Array) -> None:
+        """The same for all fields, in place."""
+        for index in range(len(values) if self.patch.has_data else 0):
+            values[index] = self.with_data(index, values[index])
+
     def state(
         self, regime: Regime, u: Any, m: Any, scalars: Mapping[Hashable, Any] | None = None
     ) -> State:
@@ -232,9 +237,7 @@ class System:
         table = np.zeros((len(self.scalars), self.shape[1]))
         values[ALL_U] = u
         values[ALL_M] = m
-        if self.patch.has_data:
-            for index in range(len(values)):
-                values[index] = self.with_data(index, values[index])
+        self.put_data(values)
         given = self.problem.probe.price_guesses(self.mesh.time.value_times) | dict(scalars or {})
         for key, number in self.numbers.items():
             table[number] = given.get(key, 0.0)

@@ -130,11 +130,11 @@ def interpolated(source: Source, system: System, regime: Regime | None = None) -
     # Obstacles hold zeros, which must not leak into the points beside them.
     weight = in_space(present)
     u, m = (in_space(field * present) / np.where(weight > 0, weight, 1.0) for field in (u, m))
-    return system.state(regime, _extended(system, u, weight > 0), m, scalars)
+    return system.state(regime, extended(system, u, weight > 0), m, scalars)
 
 
-def _extended(system: System, u: Array, is_known: Array) -> Array:
-    """Where the source has only obstacles around, U spreads in from the neighbours."""
+def extended(system: System, u: Array, is_known: Array) -> Array:
+    """Where the source has only obstacles around, a field spreads in from the neighbours."""
     patch = system.patch
 
     def around(field: Array) -> Array:

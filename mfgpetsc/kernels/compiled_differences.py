@@ -89,10 +89,12 @@ class CompiledDifferences(Differences):
         call("sum_terms", block(u.shape, 0), self._links, *inputs, *outputs)
         return speeds, second
 
-    def flux_balance(self, m: Array, jumps: Sequence[Jump], correction: float) -> Array:
+    def flux_balance(
+        self, m: Array, jumps: Sequence[Jump], correction: float, is_limited: bool
+    ) -> Array:
         """The outflow less the inflow, on the owned points."""
         rows = np.empty(self._owned(m), order="F")
-        inputs = self._fields([m]), self._fields(*jumps), c_double(correction)
+        inputs = self._fields([m]), self._fields(*jumps), c_double(correction), int(is_limited)
         call("flux_balance", block(rows.shape, self.patch.ring), self._links, *inputs, rows)
         return rows
 
@@ -101,6 +103,7 @@ class CompiledDifferences(Differences):
         fields: tuple[Array, Array, Any],
         jumps: Sequence[Jump],
         correction: float,
+        is_limited: bool,
         wanted: Sequence[tuple[int, int]],
     ) -> Stencil:
         """The jumps' part of the Jacobian, for the `wanted` rows and columns among `LINK`.
@@ -110,7 +113,7 @@ class CompiledDifferences(Differences):
         shape = self._owned(fields[0])
         offsets = star(self.dim, 2 if correction else 1)
         arrays = {kind: np.empty((*shape, len(offsets)), order="F") for kind in wanted}
-        inputs = self._fields(fields), self._fields(*jumps), c_double(correction)
+        inputs = self._fields(fields), self._fields(*jumps), c_double(correction), int(is_limited)
         outputs = map(arrays.get, LINK)
         call("jump_entries", block(shape, self.patch.ring), self._links, *inputs, *outputs)
         return {

@@ -145,7 +145,7 @@ INLINE void product_behind(const Field *a, const Field *b, const Field *c, const
 /* On the owned points: the outflow of M less its inflow. */
 ARITHMETIC_KERNEL
 void flux_balance(const Block *block, const Link *links, const Field *m, const Jump *jumps,
-                  double correction, double *rows) {
+                  double correction, int64_t is_limited, double *rows) {
     Buffer flux[3], buffer;
     EACH_CHUNK(chunk, block) {
         double *row = rows + chunk->start;
@@ -157,9 +157,11 @@ void flux_balance(const Block *block, const Link *links, const Field *m, const J
                 product_behind(m, &jump->speed, &link->flux, chunk, side, n, flux[n]);
             for (int n = 0; n < 2 && correction; n++) {
                 const double *behind = values_towards(&link->behind, chunk, side, -n, buffer);
-                EACH(i, chunk)
+                if (is_limited) EACH(i, chunk)
                     flux[n][i] += flux[n][i] * extrapolation_gain(flux[n][i], flux[n + 1][i],
                                                                   correction * behind[i]);
+                else EACH(i, chunk)
+                    flux[n][i] += (flux[n][i] - flux[n + 1][i]) * (correction * behind[i] / 2);
             }
             EACH(i, chunk) row[i] += flux[0][i] - flux[1][i];
             if (is_zero(&jump->compact)) continue;
@@ -219,8 +221,8 @@ INLINE void add_slope_form(const Link *link, const Field *u, const Chunk *chunk,
 
 /* weights[n]: the derivative of the balance in the flux n points behind the chunk, times `share`. */
 INLINE void balance_weights(const Link *link, const Field *m, const Jump *jump, const Chunk *chunk,
-                            int side, const int reach, double correction, const double *share,
-                            Buffer *weights) {
+                            int side, const int reach, double correction, int is_limited,
+                            const double *share, Buffer *weights) {
     if (reach == 1) {
         EACH(i, chunk) {
             weights[0][i] = share[i];
@@ -229,7 +231,10 @@ INLINE void balance_weights(const Link *link, const Field *m, const Jump *jump, 
         return;
     }
     Buffer flux[3], buffers[2];
-    for (int n = 0; n < 3; n++) product_behind(m, &jump->speed, &link->flux, chunk, side, n, flux[n]);
+    /* The limiter is idle on a flux that is the same everywhere. */
+    for (int n = 0; n < 3; n++)
+        if (is_limited) product_behind(m, &jump->speed, &link->flux, chunk, side, n, flux[n]);
+        else EACH(i, chunk) flux[n][i] = 1;
     const double *out = values_of(&link->behind, chunk, buffers[0]);
     const double *in = values_towards(&link->behind, chunk, side, -1, buffers[1]);
     EACH(i, chunk) {
@@ -245,10 +250,10 @@ INLINE void balance_weights(const Link *link, const Field *m, const Jump *jump, 
 /* Add the derivatives of a side's upwind balance: in M, and through the slopes in U. */
 INLINE void add_balance_forms(const Link *link, const Field *u, const Field *m, const Jump *jump,
                               const Chunk *chunk, int side, const int reach, double correction,
-                              const double *share, double *const *entries) {
+                              int is_limited, const double *share, double *const *entries) {
     Buffer weights[3], factor, buffers[3];
     const Line of_m = line_of(entries[MM], chunk, side, reach);
-    balance_weights(link, m, jump, chunk, side, reach, correction, share, weights);
+    balance_weights(link, m, jump, chunk, side, reach, correction, is_limited, share, weights);
     for (int n = 0; n <= reach; n++) {
         const double *scale = values_towards(&link->flux, chunk, side, -n, buffers[0]);
         const double *speed = values_towards(&jump->speed, chunk, side, -n, buffers[1]);
@@ -286,7 +291,7 @@ INLINE void add_diffusion(const Link *link, const Field *shares, const Jump *jum
 }
 
 INLINE void set_entries(const Block *block, const Link *links, const Field *fields,
-                        const Jump *jumps, const int reach, double correction,
+                        const Jump *jumps, const int reach, double correction, int is_limited,
                         double *const *entries) {
     const Field *u = fields, *m = fields + 1, *shares = fields + 2;
     Buffer factor, buffers[2];
@@ -306,7 +311,8 @@ INLINE void set_entries(const Block *block, const Link *links, const Field *fiel
                 add_slope_form(link, u, chunk, side, 0, reach, correction, factor, &line);
             }
             if (entries[MM])
-                add_balance_forms(link, u, m, jump, chunk, side, reach, correction, share, entries);
+                add_balance_forms(link, u, m, jump, chunk, side, reach, correction, is_limited,
+                                  share, entries);
             if (!is_zero(&jump->compact))
                 add_diffusion(link, shares, jump, chunk, side, reach, entries);
         }
@@ -317,8 +323,9 @@ INLINE void set_entries(const Block *block, const Link *links, const Field *fiel
  * not wanted. `fields` has U, M and the nodes' shares of time, which multiply the rows. */
 ARITHMETIC_KERNEL
 void jump_entries(const Block *block, const Link *links, const Field *fields,
-                  const Jump *jumps, double correction, double *uu, double *mu, double *mm) {
+                  const Jump *jumps, double correction, int64_t is_limited, double *uu, double *mu,
+                  double *mm) {
     double *const entries[LINK] = {uu, mu, mm};
-    if (correction) set_entries(block, links, fields, jumps, 2, correction, entries);
-    else set_entries(block, links, fields, jumps, 1, 0, entries);
+    if (correction) set_entries(block, links, fields, jumps, 2, correction, is_limited, entries);
+    else set_entries(block, links, fields, jumps, 1, 0, 0, entries);
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import math
 import textwrap
 from collections.abc import Iterable
@@ -91,8 +92,15 @@ def _grid_error(result: SavedResult) -> str:
     error = attributes["estimated_cost_error"]
     cost = abs(attributes["social_cost"])
     in_cost = f"{plain(100 * error / cost, 2)}%" if cost > error else plain(error, 2)
-    text = f"; grid error about {in_cost} in the cost"
-    if "target_miss" in attributes:  # The final density is prescribed, and so tells nothing.
-        return text
-    share = plain(100 * attributes["estimated_density_error"], 2)
-    return f"{text} and {share}% in the {'' if result.stationary else 'final '}density"
+    parts = [f"{in_cost} in the cost"]
+    if "estimated_path_error" in attributes:
+        share = plain(100 * attributes["estimated_path_error"], 2)
+        parts.append(f"{'' if result.stationary else 'up to '}{share}% in the density")
+    elif "target_miss" not in attributes:  # Older files have only the final density's.
+        share = plain(100 * attributes["estimated_density_error"], 2)
+        parts.append(f"{share}% in the {'' if result.stationary else 'final '}density")
+    errors = json.loads(attributes.get("estimated_price_errors", "{}"))
+    parts += [f"{plain(error, 2)} in {name}" for name, error in (errors or {}).items()]
+    parts += ["unknown in the prices"] if errors is None else []
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return f"; grid error about {listed}"

@@ -54,13 +54,17 @@ class Axis:
 
 @dataclass(frozen=True)
 class Mesh:
-    """The points in space and time. `order` is that of the differences in space."""
+    """The points in space and time. `order` is that of the differences in space.
+
+    is_for_estimate: it only measures the defect of a solution on another mesh.
+    """
 
     cells: tuple[int, ...]
     axes: tuple[Axis, ...]
     time: TimeGrid
     order: int = 1
     names: tuple[str, ...] = field(default=(), compare=False)
+    is_for_estimate: bool = False
 
     @classmethod
     def of(
@@ -94,6 +98,11 @@ class Mesh:
     def unknowns(self) -> int:
         """Those of one population."""
         return 2 * self.time.nodes * math.prod(self.shape)
+
+    @property
+    def averages_leaps(self) -> bool:
+        """Whether data with a leap count by their share of a cell. The paper takes points."""
+        return self.order == 2 or self.is_for_estimate
 
     @property
     def halo(self) -> int:

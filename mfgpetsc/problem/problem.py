@@ -309,8 +309,8 @@ class Problem:
         return any(agents.traits.has_poles for agents in self.populations)
 
     @property
-    def has_leaping_speeds(self) -> bool:
-        return any(agents.traits.leaping_axes for agents in self.populations)
+    def leaping_axes(self) -> set[int]:
+        return {axis for agents in self.populations for axis in agents.traits.leaping_axes}
 
     @property
     def has_linear_costs(self) -> bool:

@@ -88,6 +88,8 @@ class TimeGrid:
 
     def discount_factors(self, rate: float, euler_steps: int = 0) -> Array:
         """At each node, what the scheme makes of exp(−rate·t)."""
+        if self.centred:
+            return np.exp(-rate * self.value_times)
         within = self.step_discounts(rate, euler_steps)
         at_starts = np.cumprod(np.append(1.0, within[:-1, -1]))
         return (at_starts[:, None] * within).ravel()

@@ -170,9 +170,19 @@ class Solution(HoldsGame):
         """The relative L¹ grid error of the whole game's final density; None if it is not known."""
         return self._estimate("estimated_density_error")
 
-    def _estimate(self, name: str) -> float | None:
+    @property
+    def estimated_path_error(self) -> float | None:
+        """The same at the time when it is largest."""
+        return self._estimate("estimated_path_error")
+
+    @property
+    def estimated_price_errors(self) -> dict[str, float] | None:
+        """Each price's largest absolute grid error; None if they are not known."""
+        return self._estimate("estimated_price_errors", json.loads)
+
+    def _estimate(self, name: str, read: Callable[[Any], Any] = float) -> Any:
         saved = self._record.attributes
-        return None if name not in saved or saved.get("estimate_doubt") else float(saved[name])
+        return None if name not in saved or saved.get("estimate_doubt") else read(saved[name])
 
     @property
     def history(self) -> Array:

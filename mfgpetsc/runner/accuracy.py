@@ -1,94 +1,205 @@
-"""Choose the next grid for -mfg_accuracy, from the errors that the cells and the steps cause."""
+"""Refine the grid until the cost is as accurate as -mfg_accuracy asks, or cannot become so."""
 
 from __future__ import annotations
 
-import itertools
 import math
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
-import numpy as np
-
+from ..base.errors import InputError
+from ..base.tuning import TUNING
 from ..checks import resolution
 from ..checks.preparing import prepared
+from ..estimates.error_estimate import estimated
+from ..estimates.estimate import TIME, Estimate, Origin
+from ..estimates.rounds import Round, error_left, first_stage, hopes, needed_factors, trends
 from ..grid.system import State
 from ..options.settings import Settings
 from ..problem.game import Game
 from ..problem.mesh import Mesh
+from ..problem.staircase import fitted_cells
+from ..runtime.parallel import collectively
+from ..solvers.costs import social_costs
+from ..solvers.outcome import Outcome, Rule
 from ..strategies.continuation import Position, follow
-from ..strategies.error_estimate import Estimate, compared, estimated, expected_order, judged
 from ..strategies.legs import legs_on, tolerance_leg
 from ..strategies.routes import TARGET_GRID
-from ..strategies.step_placement import with_steps_like
+from ..strategies.step_placement import Placement, with_steps_like
 from ..strategies.workspace import Workspace
+from .capacity import fits_in_memory
 
-# The factors by which one round may refine. Smaller ones give differences too small to trust.
-FACTORS = (1.0, 1.4, 1.6, 1.8, 2.0, 2.25, 2.5, 3.0)
-# The share of the allowed error that the next grid aims for.
-AIM = 0.9
-MAX_REFINEMENTS, FEWEST_CELLS = 12, 48
+# The game's own cells are halved at first, unless that leaves fewer than these.
+FEWEST_CELLS = 48
+# A solve to the tolerance takes about so many times as long as one that ends early.
+FINISHING = 2.0
+# From the cells and the steps of a grid to the same game on it.
+RunOn: TypeAlias = Callable[[tuple[int, ...], int | None], Workspace]
 
 
 def first_cells(game: Game, settings: Settings, ranks: int) -> tuple[int, ...]:
-    """Half the game's cells, if they resolve its data. There order 2 costs what order 1 would."""
+    """Half the game's cells, if they resolve its data. The order shows only on a second grid."""
     cells = game.box.shape
     halved = tuple(math.ceil(n / 2) for n in game.box.shape)
     if settings.scheme_order == 1 or min(halved) < max(FEWEST_CELLS, 8 * ranks):
         return cells
     problem = prepared(game, 2)
-    if expected_order(problem) == 1 or any(data.is_fixed_table for data in problem.samplers):
+    if problem.obstacle or any(data.is_fixed_table for data in problem.samplers):
         return cells
     coarser = prepared(replace(game, box=replace(game.box, cells=halved)), 2)
     return cells if any(check() for check in resolution.checks(coarser)) else halved
 
 
-def next_grid(
-    mesh: Mesh, estimate: Estimate, allowed: float, order: float
-) -> tuple[tuple[int, ...], int]:
-    """The cheapest cells and steps that should do, or else the most that one round may take."""
+@dataclass(frozen=True)
+class _Solved:
+    """A round, with what is needed to go on from it or to finish it."""
 
-    def error(factors: tuple[float, float]) -> float:
-        cells, steps = np.divide(estimate.cost, np.power(factors, order))
-        return Estimate((cells, steps)).bound
+    run: Workspace
+    outcome: Outcome
+    round: Round
 
-    options = [
-        f
-        for f in itertools.product(FACTORS, FACTORS[:1] if mesh.stationary else FACTORS)
-        if max(f) > 1
-    ]
-    best = (2.0, 1.0 if mesh.stationary else 2.0)
-    if not estimate.doubt:
-        # Where no option will do, take one that gains nearly as much as the dearest.
-        goal = max(
-            AIM * allowed,
-            1.6 * min(map(error, options)) if min(map(error, options)) > AIM * allowed else 0,
+
+def refined(
+    run: Workspace, state: State, estimate: Estimate, run_on: RunOn
+) -> tuple[Estimate, str]:
+    """The estimate for the journal's last good state, and what has kept it from being enough."""
+    solved = [_solved(run, state, estimate)]
+    shortfall = "refining does not lower the estimate enough"
+    for _ in range(TUNING.refinement_rounds):
+        try:
+            if _is_enough(solved):
+                shortfall = ""
+                break
+            solved.append(_next_round(solved, run_on))
+        except _OutOfReach as reason:
+            shortfall = str(reason)
+            break
+    while not _finished(solved[-1]):
+        shortfall = f"the solve on {solved.pop().round.mesh} failed"
+    return _with_error_left(solved), shortfall
+
+
+class _OutOfReach(Exception):
+    """Its text says why. All ranks raise it together."""
+
+
+def _solved(run: Workspace, state: State, estimate: Estimate) -> _Solved:
+    assert run.journal.good
+    cost = float(social_costs(state).sum())
+    return _Solved(run, run.journal.good, Round(state.system.mesh, cost, estimate))
+
+
+def _trusted(solved: Sequence[_Solved]) -> list[Round]:
+    """The rounds with shares, if the last is among them."""
+    rounds = [own.round for own in solved if own.round.estimate.shares]
+    return rounds if solved[-1].round.estimate.shares else []
+
+
+def _with_error_left(solved: Sequence[_Solved]) -> Estimate:
+    last = solved[-1].round
+    if last.estimate.doubt:
+        return last.estimate
+    error = error_left(_trusted(solved))
+    if last.mesh.order == 1:
+        return replace(last.estimate, least_cost_error=max(error, last.estimate.least_cost_error))
+    return replace(last.estimate, corrected_error=error)
+
+
+def _allowed(last: _Solved) -> float:
+    assert last.run.settings.accuracy
+    return last.run.settings.accuracy * abs(last.round.cost)
+
+
+def _is_enough(solved: Sequence[_Solved]) -> bool:
+    estimate = _with_error_left(solved)
+    return not estimate.doubt and estimate.cost_error <= _allowed(solved[-1])
+
+
+def _next_round(solved: Sequence[_Solved], run_on: RunOn) -> _Solved:
+    last = solved[-1]
+    journal = last.run.journal
+    if any(data.is_fixed_table for data in last.run.problem.samplers):
+        raise _OutOfReach("the game's arrays fit only this grid")
+    mesh = _scaled(last, _factors(solved))
+    pairs = enumerate(zip(mesh.cells, last.round.mesh.cells, strict=True))
+    with collectively(journal.comm):
+        cells = tuple(
+            old if new == old else fitted_cells(last.run.problem, axis, new)
+            for axis, (new, old) in pairs
         )
-        best = min((f for f in options if error(f) <= goal), key=lambda f: f[0] ** mesh.dim * f[1])
-    return tuple(math.ceil(n * best[0]) for n in mesh.cells), math.ceil(mesh.steps * best[1])
+    try:
+        run = run_on(cells, None if mesh.stationary else mesh.steps)
+    except InputError as error:
+        raise _OutOfReach(f"the next grid is refused: {error}") from None
+    run.is_provisional = True
+    mesh = _with_placed_steps(run, last.round)
+    journal.say(_announcement(solved, mesh))
+    route = legs_on(run, mesh, run.problem.nu, TARGET_GRID)
+    end = follow(route, Position(last.outcome.state), journal)
+    if end.is_lost:
+        run.release_solvers()
+        raise _OutOfReach(f"the solve on {mesh} failed")
+    estimate = estimated(run, end.solution)
+    run.release_solvers()
+    return _solved(run, end.solution, estimate)
 
 
-def refined_further(
-    run: Workspace, state: State, estimate: Estimate
-) -> tuple[State, Estimate] | None:
-    """From a solution to that on the run's grid. At order 2 the steps are refined before the cells,
-    so that each difference renews its own part of the estimate."""
-    old = state.system.mesh
-    new = with_steps_like(run.problem.mesh, old, run.discontinuities)
-    stages = {1: replace(old, time=new.time)} if new.order == 2 and new.steps != old.steps else {}
-    if new.cells != old.cells or new.order == 1:
-        stages[0] = new
-    costs = list(estimate.cost)
-    densities = list(estimate.density)
-    for part, mesh in stages.items():
-        route = legs_on(run, mesh, run.problem.nu, TARGET_GRID if mesh == new else "Refinement")
-        if mesh == new:
-            route.append(tolerance_leg(run, TARGET_GRID))
-        end = follow(route, Position(state), run.journal)
-        if end.is_lost:
-            return None
-        finer = end.solution
-        if new.order == 2:
-            costs[part], densities[part] = compared(state, finer)
-        state = finer
-    if new.order == 1:
-        return state, estimated(run, state)
-    return state, judged(Estimate((costs[0], costs[1]), (densities[0], densities[1])))
+def _factors(solved: Sequence[_Solved]) -> Mapping[Origin, float]:
+    """Those of the next round. Where the error is unknown, everything is doubled."""
+    last = solved[-1]
+    run = last.run
+    mesh = last.round.mesh
+    if doubt := last.round.estimate.doubt:
+        if sum(bool(own.round.estimate.doubt) for own in solved) > TUNING.blind_rounds:
+            raise _OutOfReach(f"on every grid {doubt}")
+        return {tuple(range(mesh.dim)): 2.0, TIME: 2.0}
+    rounds = _trusted(solved)
+    at_best = hopes(rounds)
+    smallest = _scaled(last, needed_factors(last.round, at_best, _allowed(last)))
+    if not fits_in_memory(smallest, run.problem.game, run.settings, run.journal.comm):
+        slowest = max(at_best.values(), key=lambda trend: trend.error)
+        raise _OutOfReach(
+            f"the error falls with the order {slowest.order:.1f} at best, and a grid of about "
+            f"{smallest} would not fit in the memory"
+        )
+    return first_stage(needed_factors(last.round, trends(rounds), _allowed(last)))
+
+
+def _scaled(last: _Solved, factors: Mapping[Origin, float]) -> Mesh:
+    old = last.round.mesh
+    cells = list(old.cells)
+    for origin, factor in factors.items():
+        for axis in () if isinstance(origin, str) else origin:
+            cells[axis] = math.ceil(cells[axis] * factor)
+    steps = math.ceil(old.steps * factors.get(TIME, 1.0))
+    return Mesh.of(last.run.problem.game.box, cells, steps, old.horizon, old.order)
+
+
+def _with_placed_steps(run: Workspace, last: Round) -> Mesh:
+    mesh = run.problem.mesh
+    errors = last.shares[TIME].by_step if TIME in last.shares else None
+    if errors is None or mesh.steps == last.mesh.steps:
+        return with_steps_like(mesh, last.mesh, run.discontinuities)
+    return Placement.by_errors(last.mesh.times, errors, run.discontinuities).on(mesh)
+
+
+def _announcement(solved: Sequence[_Solved], mesh: Mesh) -> str:
+    estimate = _with_error_left(solved)
+    error = "an unknown amount" if estimate.doubt else f"{estimate.cost_error:.2g}"
+    old = solved[-1].round.mesh
+    seconds = solved[-1].run.journal.seconds_on(old) * mesh.unknowns / old.unknowns
+    if solved[-1].outcome.rule == Rule.UPDATE:
+        seconds *= FINISHING
+    return (
+        f"  the cost may be off by {error}; refining to {mesh}, which should take {seconds:.2g} s"
+    )
+
+
+def _finished(last: _Solved) -> bool:
+    """Make it the journal's last good state, and solve to the tolerance if it has ended early."""
+    run = last.run
+    run.journal.good = last.outcome
+    start = Position(last.outcome.state, is_solved=True)
+    end = follow([tolerance_leg(run, TARGET_GRID)], start, run.journal)
+    run.release_solvers()
+    return not end.is_lost

@@ -75,6 +75,14 @@ def data_limit(settings: Settings, comm: Comm) -> AbstractContextManager[None]:
     return memory.sharing(memory.Limit(available / comm.size, source))
 
 
+def fits_in_memory(mesh: Mesh, game: Game, settings: Settings, comm: Comm) -> bool:
+    available, _, machines = _available(settings, comm)
+    return (
+        memory_estimate(mesh, settings, comm.size, machines) * max(len(game.populations), 1)
+        <= available
+    )
+
+
 def require_capacity(mesh: Mesh, game: Game, settings: Settings, comm: Comm) -> None:
     available, source, machines = _available(settings, comm)
     needed = memory_estimate(mesh, settings, comm.size, machines) * max(len(game.populations), 1)

@@ -9,8 +9,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ..base.errors import InputError, OutputError
+from ..base.tuning import TUNING
+from ..estimates.estimate import Estimate
 from ..files.format import PAPER_RULES, UNFINISHED
 from ..files.record import Record
+from ..files.view import ResultView
 from ..grid.pole_guard import is_beyond_pole
 from ..grid.system import State
 from ..options.settings import Settings
@@ -19,7 +22,6 @@ from ..results.solution import Solution
 from ..runtime.parallel import global_largest
 from ..runtime.petsc import stage
 from ..solvers.outcome import Outcome, Rule
-from ..strategies.error_estimate import Estimate
 from ..strategies.journal import Journal, Stopped
 from .game_checks import examine_at
 from .report import closing
@@ -73,7 +75,8 @@ class Outputs:
             if good.state.system.mesh.stationary:
                 warn_of_stationary_state(good.state, self.journal)
             if estimate:
-                record.attributes |= _estimate_attributes(estimate)
+                _add_estimate(record, estimate)
+                self._warn_of_smearing(good.state, estimate)
             record.attributes["warnings"] = json.dumps(self.journal.warnings)
             solution = Solution(record, good.state.system.problem.game)
             try:
@@ -84,6 +87,15 @@ class Outputs:
             if is_last and self.settings.checkpoint not in (None, self.settings.output):
                 self._keep(record)
         return solution
+
+    def _warn_of_smearing(self, state: State, estimate: Estimate) -> None:
+        """A final density that is prescribed looks right, however wrong the way there is."""
+        error = estimate.density_errors.max()
+        if state.system.problem.has_stiff_end and error > TUNING.unresolved:
+            self.journal.warn(
+                f"The density may be {error:.0%} off on the way to its prescribed end. "
+                "Use more cells and steps, or -mfg_order 2."
+            )
 
     def _verify(self, good: Outcome, record: Record) -> None:
         """Check the claim on the very fields that the user gets."""
@@ -145,10 +157,20 @@ def cause_at(state: State) -> str:
     return ""
 
 
-def _estimate_attributes(estimate: Estimate) -> dict[str, object]:
-    return {
+def _add_estimate(record: Record, estimate: Estimate) -> None:
+    record.attributes |= {
         "estimated_cost_error": estimate.cost_error,
-        "estimated_density_error": estimate.density_error,
-        "estimate_parts": np.array([estimate.cost, estimate.density]),
+        "estimated_density_error": estimate.density_errors[-1],
+        "estimated_path_error": estimate.density_errors.max(),
+        "estimated_price_errors": json.dumps(
+            estimate.price_errors if estimate.knows_prices else None
+        ),
+        "estimate_parts": estimate.by_cells_and_steps,
         "estimate_doubt": estimate.doubt,
     }
+    if estimate.corrected_error is None:
+        return
+    total = record.attributes["social_cost"] + estimate.correction.sum()
+    for own, change in zip(ResultView(record).populations, estimate.correction, strict=True):
+        own.attributes["social_cost"] += change
+    record.attributes |= {"social_cost": total, "cost_correction": estimate.correction.sum()}

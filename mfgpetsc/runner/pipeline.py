@@ -9,20 +9,19 @@ from dataclasses import replace
 from typing import Any
 
 from ..base.errors import ConvergenceError, InputError, suggestion
-from ..grid.system import State
+from ..estimates.error_estimate import estimated
 from ..grid.transfer import as_source
 from ..options.settings import Method, NumericalHamiltonian, Settings
 from ..results import measures
 from ..results.solution import Solution
 from ..runtime.parallel import Comm, collectively, global_largest
-from ..strategies.error_estimate import Estimate, cost_of, estimated, expected_order
 from ..strategies.journal import Journal, Stopped
 from ..strategies.parameter import continue_to
 from ..strategies.routes import find_equilibrium
 from ..strategies.start import Start
 from ..strategies.workspace import Workspace
 from . import report
-from .accuracy import MAX_REFINEMENTS, first_cells, next_grid, refined_further
+from .accuracy import first_cells, refined
 from .capacity import data_limit
 from .model import Model
 from .outputs import Outputs, cause_at
@@ -113,11 +112,11 @@ class Pipeline:
                 end = continue_to(end, self.values[number - 2], value, self.run_at)
             state = end.solution
             run = self.run_at(value)
-            estimate = estimated(run, state, end.coarser) if self.settings.wants_estimate else None
+            estimate = estimated(run, state) if self.settings.wants_estimate else None
             run.release_solvers()
             shortfall = ""
             if self.settings.accuracy and estimate:
-                estimate, shortfall = self._refined(state, estimate)
+                estimate, shortfall = refined(run, state, estimate, self._run_on)
             solution = self.outputs.solution(estimate, is_last=number == len(self.values))
             if shortfall:
                 raise ConvergenceError(
@@ -125,33 +124,14 @@ class Pipeline:
                 )
             yield solution
 
-    def _refined(self, state: State, estimate: Estimate) -> tuple[Estimate, str]:
-        """Refine until -mfg_accuracy is met. Returns the last estimate, and what prevented that."""
-        assert self.settings.accuracy
-        for _ in range(MAX_REFINEMENTS):
-            system = state.system
-            best = self.journal.good
-            allowed = self.settings.accuracy * abs(cost_of(state))
-            if not estimate.doubt and estimate.bound <= allowed:
-                return estimate, ""
-            if any(data.is_fixed_table for data in system.problem.samplers):
-                return estimate, "the game's arrays fit only this grid"
-            cells, steps = next_grid(system.mesh, estimate, allowed, expected_order(system.problem))
-            self.journal.say(f"  the cost may be off by {estimate.bound:.2g}; refining")
-            settings = replace(self.settings, n=cells, nt=None if system.mesh.stationary else steps)
-            try:
-                with collectively(self.comm):
-                    game = self.model.game(self.parameters, settings)
-                run = prepared_run(game, self.parameters, settings, self.journal)
-            except InputError as error:
-                return estimate, f"the next grid is refused: {error}"
-            self.runs[len(self.runs)] = run
-            if not (refined := refined_further(run, state, estimate)):
-                self.journal.good = best
-                return estimate, f"the solve on {run.target.mesh} failed"
-            state, estimate = refined
-            run.release_solvers()
-        return estimate, "refining does not lower the estimate enough"
+    def _run_on(self, cells: tuple[int, ...], steps: int | None) -> Workspace:
+        """The same game on another grid."""
+        settings = replace(self.settings, n=cells, nt=steps)
+        with collectively(self.comm):
+            game = self.model.game(self.parameters, settings)
+        run = prepared_run(game, self.parameters, settings, self.journal)
+        self.runs[len(self.runs)] = run
+        return run
 
     def _restart(self) -> Start | None:
         if not self.settings.restart:

@@ -14,6 +14,8 @@ from ..results.solution import Solution
 from ..strategies.journal import Journal, Stopped
 from ..strategies.workspace import Workspace
 
+NAME_WIDTH = 23
+
 
 def opening(run: Workspace) -> str:
     problem = run.problem
@@ -65,7 +67,7 @@ def closing(solution: Solution, settings: Settings) -> str:
     if settings.spectrum:
         values |= _spectrum(solution, settings.theta)
     values |= _grid_error(solution) | _effort(solution)
-    lines = [f"  {name:<23} {value}" for name, value in values.items()]
+    lines = [f"  {name:<{NAME_WIDTH}} {value}" for name, value in values.items()]
     return "\n".join([_verdict(solution, settings.tol), *lines])
 
 
@@ -74,6 +76,8 @@ def _further_values(solution: Solution) -> dict[str, str]:
     values = {}
     if saved["planner"] or not math.isclose(saved["social_cost"], solution.cost[0], rel_tol=1e-7):
         values["social cost"] = f"{saved['social_cost']:.7g}"
+        if "cost_correction" in saved:
+            values["social cost"] += f", corrected for the grid by {saved['cost_correction']:+.2g}"
     for name, own in solution.populations.items():
         values[f"population {name}"] = f"cost {own.cost[0]:.7g}, mass {own.mass[0]:.7g}"
     for name, series in solution._view.scalars.items():
@@ -95,11 +99,7 @@ def _grid_error(solution: Solution) -> dict[str, str]:
         return {"grid error": f"unknown, and it may be large: {saved['estimate_doubt']}"}
     cost = saved["estimated_cost_error"]
     density = saved["estimated_density_error"]
-    share = (
-        f" ({_percent(cost / abs(saved['social_cost']))})"
-        if abs(saved["social_cost"]) > cost
-        else ""
-    )
+    share = _as_share(cost, saved["social_cost"])
     cells, steps = np.abs(
         saved["estimate_parts"][0] / (cost or 1) + 1e-3 * saved["estimate_parts"][1]
     )
@@ -108,12 +108,21 @@ def _grid_error(solution: Solution) -> dict[str, str]:
         blame = "mostly the cells (-mfg_n)" if cells >= steps else "mostly the steps (-mfg_nt)"
     if saved["order"] == 1:
         blame += "; -mfg_order 2 or -mfg_accuracy lowers it"
-    which = "final density" if "horizon" in saved else "density"
-    return {
-        "grid error": f"about {cost:.2g}{share} in the cost "
-        f"and {_percent(density)} in the {which},",
-        "": f"from {blame}",
-    }
+    lines = [f"about {cost:.2g}{share} in the cost,", f"{_percent(density)} in the density,"]
+    if "horizon" in saved:
+        worst = _percent(saved["estimated_path_error"])
+        lines[1] = f"{_percent(density)} in the final density and {worst} at its worst time,"
+    errors = solution.estimated_price_errors
+    for name, values in solution.prices.items():
+        amount = "an unknown amount, which may be large,"
+        if errors:
+            amount = f"{errors[name]:.2g}{_as_share(errors[name], np.abs(values).max())}"
+        lines.append(f"{amount} in the price {name},")
+    return {"grid error": f"\n{'':{NAME_WIDTH + 3}}".join([*lines, f"from {blame}"])}
+
+
+def _as_share(error: float, size: float) -> str:
+    return f" ({_percent(error / abs(size))})" if abs(size) > error else ""
 
 
 def _percent(share: float) -> str:
@@ -122,7 +131,7 @@ def _percent(share: float) -> str:
 
 def inaccuracy(solution: Solution, settings: Settings, reason: str) -> str:
     saved = solution.attributes
-    share = np.abs(saved["estimate_parts"][0]).sum() / (abs(saved["social_cost"]) or math.nan)
+    share = saved["estimated_cost_error"] / (abs(saved["social_cost"]) or math.nan)
     reached = f"an estimated relative error of {share:.2g} in the cost"
     return (
         f"not accurate enough: -mfg_accuracy {settings.accuracy:g} was not reached, "

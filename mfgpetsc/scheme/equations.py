@@ -219,6 +219,7 @@ class Equations:
         self.shape = self.owned[0].shape
         time = patch.mesh.time
         self.correction = self.points[0].correction
+        self.is_limited = regime.limits_fluxes
         self.time_correction = time_differences.by_step(
             patch.problem, patch.mesh, regime.correction, nodes
         )
@@ -252,7 +253,8 @@ class Equations:
         correction = self.correction if correction is None else correction
         for a in variables:
             if is_jump(a) and M in which:
-                yield a, h.at.differences.balance(a, partial(h.flux, a), correction * limits)
+                flux = partial(h.flux, a) if self.is_limited else None
+                yield a, h.at.differences.balance(a, flux, correction * limits)
             elif self.has_charges and U in which and self.is_charged(a):
                 scale, parts = h.at.form(a, correction, shares)
                 mask = self.patch.trim(self.patch.padded_free)
@@ -309,7 +311,7 @@ class Equations:
         for a, (scale, parts) in self._spreads(h, variables, which, {}, limits=False):
             flux = h.flux(a)
             if self.correction and is_jump(a) and a.role == Role.UPWIND:
-                face = h.at.differences.face_flux(a, flux, self.correction)
+                face = h.at.differences.face_flux(a, flux, self.correction, self.is_limited)
                 for row, offset, sign in parts:
                     rows.add(row, inner(face, offset), sign)
                 continue
@@ -338,8 +340,11 @@ class Equations:
         return rows
 
     def _add_time_differences(self, rows: Sums, index: int, beyond: Any) -> None:
-        in_time = time_differences.forward if index % 2 else time_differences.backward
-        change = in_time(self.owned[index], beyond, self.time_correction)
+        arguments = self.owned[index], beyond, self.time_correction
+        if index % 2 == U:
+            change = time_differences.backward(*arguments)
+        else:
+            change = time_differences.forward(*arguments, self.is_limited)
         change *= self.patch.mesh.inverse_dt
         rows.add(index, change)
 
@@ -455,7 +460,9 @@ class Equations:
         if index % 2 == U:
             bands = time_differences.backward_bands(self.shape, correction)
         else:
-            bands = time_differences.forward_bands(self.owned[index], beyond, correction)
+            bands = time_differences.forward_bands(
+                self.owned[index], beyond, correction, self.is_limited
+            )
         return {distance: band * link for distance, band in bands.items()}
 
     def _on_free_points(self, stencil: Stencil) -> Stencil:

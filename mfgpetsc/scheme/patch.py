@@ -159,12 +159,12 @@ class Patch:
 
     def cell_widths(self, flat: int | None = None) -> list[float]:
         """Those over which discontinuous data are averaged: none at order 1, which takes points."""
-        is_averaged = self.mesh.order == 2
+        is_averaged = self.mesh.averages_leaps
         return [a.spacing * (is_averaged and k != flat) for k, a in enumerate(self.mesh.axes)]
 
     def in_box(self, x: Array) -> Array:
         """The points of the box that stand for these."""
-        if x is self.padded_x:
+        if x is self.around_ring:
             return x
         box = zip(x, self.problem.game.box.intervals, self.mesh.axes, strict=True)
         return np.array(
@@ -173,9 +173,16 @@ class Patch:
 
     def averaged(self, data: Callable[[Array], Array]) -> Array:
         """A function of x on the ring. At order 2 a cut cell gets its mean."""
-        if self.mesh.order == 1:
+        if not self.mesh.averages_leaps:
             return data(self.x)
-        return cell_means(lambda at: data(self.in_box(at)), self.padded_x, self.cell_widths())
+        return cell_means(lambda at: data(self.in_box(at)), self.around_ring, self.cell_widths())
+
+    @cached_property
+    def around_ring(self) -> Array:
+        """x on the ring and on two more layers, which show where data leap."""
+        if self.ring == 2:
+            return self.padded_x
+        return self.mesh.coordinates([np.arange(own[0] - 1, own[-1] + 2) for own in self._indices])
 
     def density(self, data: Sampler) -> Array:
         """M on the ring, for a given density. One value a grid point is M, as in a solution."""
@@ -200,7 +207,7 @@ class Patch:
         if (values == values[:1]).all():
             times = times[:1]
             values = values[:1].copy("F")
-        return values if self.mesh.order == 1 else self.averaged(at_times(times))
+        return self.averaged(at_times(times)) if self.mesh.averages_leaps else values
 
     @cached_property
     def moment_weights(self) -> dict[str, Array]:

@@ -83,7 +83,10 @@ class Differences:
         if patch.mesh.order == 1:
             weight = _compact(share * inverse_h)
             return Link(_compact(share), weight, weight, weight)
-        nearness = inverse_h * (2.0 - is_present(1))
+        # An exit lies half a cell nearer than at order 1, which doubles the slope towards it. The
+        # defect of a solution of order 1 is solved to first order, in which the slope gains a half.
+        gain = 0.5 if patch.mesh.is_for_estimate and patch.problem.mesh.order == 1 else 1.0
+        nearness = inverse_h * (1 + gain * ~is_present(1))
         thinness = 1 / patch.trim(patch.constrained_shares([j // 2]))
         has_behind = is_present(-1) & (share == 1)
         passes_on = is_present(1) & (inner(opening, scaled(direction, 2), patch.ring) == 1)
@@ -158,7 +161,7 @@ class Differences:
         return own, r, inner(self.links[j].behind, here)
 
     def balance(self, jump: Variable, flux: Any = None, correction: float = 0.0) -> Form:
-        """Outflow minus inflow. At order 2 its weights depend on `flux()` itself."""
+        """Outflow minus inflow. At order 2 the limiter sees `flux()`, and is idle without it."""
         here = self.patch.centre
         if jump.role == Role.LEAVE:
             return Form(1.0, [(self.m, here, 1.0)])
@@ -169,7 +172,8 @@ class Differences:
         if jump.role == Role.COMPACT or not correction:
             scale = link.diffusion if jump.role == Role.COMPACT else link.flux
             return Form(scale, [(self.m, here, 1.0), (self.m, back, -1.0)])
-        _, r, share = self._flux_ratio(jump.which, flux() * link.flux)
+        fluxes = flux() * link.flux if flux else np.ones((1, *self.patch.x.shape[1:]))
+        _, r, share = self._flux_ratio(jump.which, fluxes)
         own, behind = _weights(r, correction * share)
         weights = [
             (here, inner(own, here)),
@@ -178,12 +182,17 @@ class Differences:
         ]
         return Form(link.flux, [(self.m, *weight) for weight in weights])
 
-    def face_flux(self, jump: Variable, flux: Array, correction: float) -> Array:
+    def face_flux(
+        self, jump: Variable, flux: Array, correction: float, is_limited: bool = True
+    ) -> Array:
         """What crosses the face, per cell volume, on one layer around the block."""
         flux = flux * self.balance(jump).scale
         if jump.role == Role.COMPACT or not correction:
             return inner(flux, self.patch.centre, self.patch.ring - 1)
         own, r, share = self._flux_ratio(jump.which, flux)
+        if not is_limited:
+            behind = inner(flux, self.patch.directions[jump.which ^ 1])
+            return own + (own - behind) * (correction * share / 2)
         return own + own * (limited(r, LOW_IN_SPACE) - 1) * (correction * share)
 
 

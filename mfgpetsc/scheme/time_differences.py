@@ -65,21 +65,28 @@ def backward(u: Array, after: Any, correction: Any) -> Array:
     return rows
 
 
-def _ratio(m: Array, before: Any) -> Array:
-    """G over M₁ at the inner nodes, before the limiter."""
+def _unlimited(m: Array, before: Any) -> Array:
+    """G at the inner nodes, before the limiter."""
     start = np.empty_like(m[LAST], order="F")
     start[0] = before
     start[1:] = m[LAST][:-1]
     first, own, last = INNER_WEIGHTS
-    return ratio(first * start + own * m[INNER] + last * m[LAST], m[INNER])
+    return first * start + own * m[INNER] + last * m[LAST]
 
 
-def forward(m: Array, before: Any, correction: Any) -> Array:
+def _ratio(m: Array, before: Any) -> Array:
+    return ratio(_unlimited(m, before), m[INNER])
+
+
+def forward(m: Array, before: Any, correction: Any, is_limited: bool = True) -> Array:
     """The Fokker-Planck rows. `before` is M at the end of the step before."""
     handed = m
     if np.any(correction):
         handed = m.copy("F")
-        handed[INNER] *= 1 + correction * (limited(_ratio(m, before), LOW_IN_TIME) - 1)
+        if is_limited:
+            handed[INNER] *= 1 + correction * (limited(_ratio(m, before), LOW_IN_TIME) - 1)
+        else:
+            handed[INNER] += correction * (_unlimited(m, before) - m[INNER])
     rows = np.empty_like(m, order="F")
     np.subtract(handed[1:], handed[:-1], out=rows[1:])
     rows[0] = handed[0] - before
@@ -113,10 +120,14 @@ def backward_bands(shape: tuple[int, ...], correction: Any) -> dict[int, Any]:
     return {-k: np.roll(band, k, axis=0) for k, band in bands.items() if abs(k) < shape[0]}
 
 
-def forward_bands(m: Array, before: Any, correction: Any) -> dict[int, Any]:
+def forward_bands(
+    m: Array, before: Any, correction: Any, is_limited: bool = True
+) -> dict[int, Any]:
     if not np.any(correction):
         return _euler_bands(m.shape, -1)
-    of_estimate, of_own = limiter_weights(_ratio(m, before), LOW_IN_TIME)
+    of_estimate, of_own = limiter_weights(
+        _ratio(m, before) if is_limited else np.ones(()), LOW_IN_TIME
+    )
     weights = [correction * weight * of_estimate for weight in INNER_WEIGHTS]
     weights[1] += correction * (of_own - 1) + 1
     bands = _bands(weights, m.shape)

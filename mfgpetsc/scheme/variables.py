@@ -66,6 +66,7 @@ class Regime:
     correction: the share of the second-order corrections, on a mesh that has any.
     penalty_divisor: divides a stiff terminal cost, or the penalty that enforces a target.
     smoothing_factor: multiplies the smoothing of a running cost that is linear in v.
+    limits_fluxes: the fluxes of order 2 pass through the limiter. The error estimate does without.
     """
 
     nu: float
@@ -73,6 +74,7 @@ class Regime:
     correction: float = 1.0
     penalty_divisor: float = 1.0
     smoothing_factor: float = 1.0
+    limits_fluxes: bool = True
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ def social_costs(state: State) -> Array:
         return social_costs_by_duality(state)
     finally:
         sweeps.destroy()
-    return _paid(state, state.u - charges_to_come)
+    value = state.u - charges_to_come
+    return _paid_at_ends(state, value) + _paid_by_entrants(state, value)
 
 
 def social_costs_by_duality(state: State) -> Array:
@@ -58,9 +59,14 @@ def social_costs_by_duality(state: State) -> Array:
 
     With a discount or at order 2, a planner's total is then right only to the order of the scheme.
     """
+    return _paid_at_ends(state, state.u) + running_payments(state)
+
+
+def running_payments(state: State) -> Array:
+    """The part of those that is a sum over time: the entrants' u, less a planner's charges."""
     system = state.system
     problem = state.system.problem
-    costs = _paid(state, state.u)
+    costs = _paid_by_entrants(state, state.u)
     if not problem.charged:
         return costs
     shares = system.mesh.time.shares
@@ -73,24 +79,40 @@ def social_costs_by_duality(state: State) -> Array:
     return costs
 
 
-def _paid(state: State, value: Array) -> Array:
-    """For each population, the sum of this value over those who start or enter in it."""
+def _paid_by_entrants(state: State, value: Array) -> Array:
+    return (node_weights(state) * _entries(state, value)).sum(axis=1)
+
+
+def _paid_at_ends(state: State, value: Array) -> Array:
+    """For each population, the sum of this value over those who are in it from the start."""
     system = state.system
     time = state.system.mesh.time
     problem = state.system.problem
-    costs = (node_weights(state) * _entries(state, value)).sum(axis=1)
     if system.mesh.stationary:
         constants = [constant or 0.0 for constant in system.ergodic_constants(state)]
         has_discount = [bool(agents.discount) for agents in problem.populations]
         to_come = system.integral(value * state.m)[:, 0] * has_discount
-        return costs + to_come + constants * system.integral(state.m)[:, 0]
+        return to_come + constants * system.integral(state.m)[:, 0]
     first = at_step_starts(value[:, :2].swapaxes(0, 1), time.order, state.regime.correction)[0]
-    costs += system.integral(first * system.initial)
+    costs = system.integral(first * system.initial)
     if problem.has_target:
-        # With the target in place of M, the penalty's miss changes the cost only at second order.
-        last = system.integral(system.final_value(state) * system.targets)
-        costs -= last * _discounting(state)[:, 0]
+        costs -= _paid_to_target(state) * _discounting(state)[:, 0]
     return costs
+
+
+def _paid_to_target(state: State) -> Array:
+    """With the target in place of M, the penalty's miss changes the cost only at second order."""
+    return state.system.integral(state.system.final_value(state) * state.system.targets)
+
+
+def change_by_true_discount(state: State) -> Array | float:
+    """What the costs gain if a target's multiplier is discounted exactly."""
+    problem = state.system.problem
+    rates = np.array([agents.discount for agents in problem.populations])
+    if not (problem.has_target and rates.any()):
+        return 0.0
+    exact = np.exp(-rates * state.system.mesh.times[-1])
+    return _paid_to_target(state) * (_discounting(state)[:, 0] - exact)
 
 
 def node_weights(state: State) -> Array:

@@ -358,6 +358,7 @@ class Newton:
         """That of the last update serves, if it was undamped and led to this very state."""
         last = self.progress.outcome if self.progress else None
         is_in_hand = last and last.iterations and last.state.values is state.values
+        is_in_hand = is_in_hand and state.regime.limits_fluxes
         if not (is_in_hand and self.linearisation.is_exact):
             self.linearisation.update(state)
         self.linearisation.state = state

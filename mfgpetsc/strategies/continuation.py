@@ -48,7 +48,6 @@ class Position:
     state: the last solution or, unless it `is_solved`, a guess. None if there is neither.
     value, previous: the coordinate of the present leg, and the waypoint before this one.
     place_steps: gives a mesh the time steps that the solutions so far suggest.
-    coarser: the solutions that the error estimate will compare with.
     is_lost: the last leg did not arrive. `cause` says why, if that is known.
     """
 
@@ -57,7 +56,6 @@ class Position:
     value: Any = None
     previous: Waypoint | None = None
     place_steps: Callable[[Mesh], Mesh] = lambda mesh: mesh
-    coarser: tuple[State, ...] = ()
     is_lost: bool = False
     cause: str = ""
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..grid.system import State
+from ..problem.mesh import Mesh
 from ..runtime.parallel import Comm
 from ..runtime.petsc import stage
 from ..solvers.outcome import INTERRUPTED, Outcome, Rule
@@ -157,6 +158,14 @@ class Journal:
             assert self.checkpoint
             self.checkpoint(self.good, outcome.state)
             raise Stopped(self.stop_request.name())
+
+    def seconds_on(self, mesh: Mesh) -> float:
+        """The time of all attempts on these cells and steps, and that since the last attempt."""
+        rows = self.history()
+        is_on = rows["nt"] == (0 if mesh.stationary else mesh.steps)
+        for name, count in zip(("nx", "ny", "nz"), mesh.cells, strict=False):
+            is_on &= rows[name] == count
+        return float(rows["seconds"][is_on].sum() + time.perf_counter() - self.clock)
 
     def history(self) -> Array:
         rows = [

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ..base.numbers import MIN_CELLS
 from ..base.tuning import TUNING
 from ..grid.partition import fits
 from ..problem.mesh import Mesh
@@ -75,21 +74,6 @@ def placing_mesh(run: Workspace, halvings: int) -> Mesh:
             cells = coarser
     fewest, most = TUNING.placing_steps
     return _mesh(run, cells, min(max(target.steps, fewest), most))
-
-
-def compared_meshes(run: Workspace) -> list[Mesh]:
-    """Those of the game's order with half its cells: first with half its steps, then with all.
-
-    There are none if the cells cannot be halved.
-    """
-    target = run.problem.mesh
-    cells = [_halved(count, MIN_CELLS) for count in target.cells]
-    counts = (_halved(target.steps, 1), target.steps)
-    meshes = [_mesh(run, cells, steps, target.order) for steps in counts]
-    is_coarser = all(a < b for a, b in zip(cells, target.cells, strict=True))
-    if not (is_coarser and _fits(run, meshes[0]) and _shows_the_plan(run, cells)):
-        return []
-    return list(dict.fromkeys(meshes))
 
 
 def sees_every_crowd(run: Workspace, mesh: Mesh) -> bool:

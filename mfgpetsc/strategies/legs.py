@@ -35,7 +35,7 @@ def legs_on(run: Workspace, mesh: Mesh, nu: float, phase: str) -> list[Leg]:
         viscosity_leg(run, mesh, nu),
         order_leg(run),
     ]
-    # Coarse grids only supply guesses, unless the error estimate compares with them.
+    # Coarse grids, which are of order 1, only supply guesses.
     if mesh.order == 2 or mesh == run.problem.mesh:
         legs += [smoothing_leg(run), penalty_leg(run)]
     return [replace(leg, phase=phase) for leg in legs]

@@ -1,8 +1,7 @@
 """The route that each -mfg_method takes to the equilibrium, as a list of legs.
 
 `auto` lowers the viscosity on a coarse grid, and then refines the grid. At order 2 its coarse grids
-are of order 1, and the last of them places the time steps. Two second-order solves follow before
-the target, whose differences give the error estimate.
+are of order 1, and one of them places the time steps.
 """
 
 from __future__ import annotations
@@ -17,7 +16,7 @@ from .given_guess import from_given_guess, warn_if_far_from_guess
 from .guesses import refined_guess
 from .hybrid import handing_over, picard_leg
 from .journal import Stopped
-from .ladder import compared_meshes, meshes_below, placing_mesh, sees_every_crowd
+from .ladder import meshes_below, placing_mesh, sees_every_crowd
 from .legs import legs_on, tolerance_leg, viscosity_leg
 from .near_rest import from_rest, is_near_rest
 from .start import Start
@@ -76,10 +75,9 @@ def _auto_route(run: Workspace, start: Start | None) -> list[Leg]:
     nu = run.problem.nu
     if target.order == 2:
         legs = _placing_legs(run, start, halvings=2)
-        compared = [] if _has_order_2(start) else compared_meshes(run)
-        for mesh in compared:
-            if own := _coarse_legs(run, [mesh], nu, is_first=not (legs or start)):
-                legs += [*own[:-1], replace(own[-1], afterwards=_kept_for_estimate)]
+        between = placing_mesh(run, halvings=1)
+        if not start and between.cells not in (target.cells, placing_mesh(run, 2).cells):
+            legs += _coarse_legs(run, [between], nu, is_first=not legs)
         return [*legs, *final_legs(run, TARGET_GRID)]
     below = meshes_below(run, target)
     if start:
@@ -140,10 +138,6 @@ def _on_discontinuities(run: Workspace, mesh: Mesh) -> Mesh:
 
 def _has_order_2(start: Start | None) -> bool:
     return start is not None and start.source.mesh.order == 2
-
-
-def _kept_for_estimate(position: Position) -> Position:
-    return replace(position, coarser=(*position.coarser, position.solution))
 
 
 def _first_position(run: Workspace, start: Start | None, route: Sequence[Leg]) -> Position:

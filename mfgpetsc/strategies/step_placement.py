@@ -33,6 +33,17 @@ class Placement:
         return cls(np.array(levels), np.linspace(0, 1, len(levels)), discontinuities)
 
     @classmethod
+    def by_errors(cls, levels: Array, errors: Array, discontinuities: Sequence[float]) -> Placement:
+        """Steps whose errors would be alike, given those of the steps between these levels."""
+        effort = np.cbrt(errors)
+        if not effort.sum() > 0:
+            return cls.like(levels, discontinuities)
+        effort = (1 - TUNING.kept_spacing) * effort / effort.sum() + TUNING.kept_spacing / len(
+            effort
+        )
+        return cls(levels, np.append(0.0, np.cumsum(effort)), discontinuities)
+
+    @classmethod
     def measured_on(cls, state: State, discontinuities: Sequence[float]) -> Placement:
         system = state.system
         (u, m) = with_given_levels(state)

@@ -58,8 +58,8 @@ def _assembly(system: System, fields: Array) -> Iterator[tuple]:
     yield "sum the terms", (2 + 2 * SIDES) * one, sum_terms
     speeds, curvatures = sum_terms()
     jumps = [Jump(speeds[..., j], given[j].compact, curvatures[..., j]) for j in range(SIDES)]
-    yield "balance", (2 + SIDES) * one, lambda: differences.flux_balance(m, jumps, correction)
-    rows = differences.flux_balance(m, jumps, correction)
+    yield "balance", (2 + SIDES) * one, lambda: differences.flux_balance(m, jumps, correction, True)
+    rows = differences.flux_balance(m, jumps, correction, True)
     owned = system.patch.trim(m)
     yield (
         "time differences",
@@ -67,9 +67,9 @@ def _assembly(system: System, fields: Array) -> Iterator[tuple]:
         lambda: differences.add_in_time(M, owned, 1.0, correction, rows),
     )
 
-    stencil = differences.entries((u, m, 1.0), jumps, correction, LINK)
+    stencil = differences.entries((u, m, 1.0), jumps, correction, True, LINK)
     size = (1 + correction + 2 * SIDES + len(stencil)) * one
-    yield "entries", size, lambda: differences.entries((u, m, 1.0), jumps, correction, LINK)
+    yield "entries", size, lambda: differences.entries((u, m, 1.0), jumps, correction, True, LINK)
     if not correction:
         return
     yield "bands in time", 5 * one, lambda: differences.forward_bands(owned, 1.0, correction)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from .timing import SCRIPTS, baseline, ours, table
 
 # The cost of the differential equations, from solves at both orders extrapolated to a zero mesh.
-CONTINUUM = 1.1722
+CONTINUUM = 1.1726
 GRIDS = {
     "sweep baseline, one core": [(16, 5), (32, 10), (64, 10)],
     "order 1": [(32, 10), (64, 10), (128, 20), (256, 40)],

@@ -12,7 +12,7 @@ from . import formulas
 from .coordinates import Coordinates
 from .formulas import Arguments
 from .parts import Part, parts_of
-from .recipe import CROWD_DRIFTS, Recipe
+from .recipe import CROWD_DRIFTS, TIMED_FIELDS, Recipe
 from .stating import stated
 
 IDLE_VISCOSITY = 0.05
@@ -141,7 +141,7 @@ class _Builder:
     def fields(self) -> dict[str, Any]:
         if not self.recipe.field:
             return {}
-        leading = "tx" if self.recipe.field == "trend" else "x"
+        leading = "tx" if self.recipe.field in TIMED_FIELDS else "x"
         terrain = self.function(formulas.field, self.unit("running cost"), leading)
         if self.recipe.field == "array":
             return {"terrain": terrain(self.coordinates.grid())}

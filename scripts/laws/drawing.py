@@ -62,7 +62,7 @@ FEATURES: dict[str, Mapping[Any, float]] = {
     "kernel": {"": 8, "even": 1, "odd": 1, "lopsided": 1},
     "moment": {"": 6, "position": 1, "velocity": 1},
     "price": {"": 10, "rent": 1, "toll": 1},
-    "field": {"": 8, "function": 1, "array": 1, "trend": 1},
+    "field": {"": 8, "function": 1, "array": 1, "trend": 1, "zone": 1, "curfew": 1},
     "source": {"": 9, "fixed": 4, "upper room": 2, "heirs": 1.5, "newborns": 1.5},
     "death": {0.0: 4, 0.5: 1, 1.0: 1},
     "populations": {1: 4, 2: 1},
@@ -148,6 +148,6 @@ def _timing(random: Random, regime: str) -> dict[str, Any]:
         "horizon": random.choice([0.5, 1.0, 1.5]),
         "steps": random.randint(4, 10),
         "discount": random.choice([0.0, 0.0, 0.3, 1.0]),
-        "terminal": _pick(random, {"": 1, "fixed": 4, "crowded": 2, "target": 5}),
+        "terminal": _pick(random, {"": 1, "fixed": 4, "fine": 2, "crowded": 2, "target": 5}),
         "terminal_weight": random.choice([0.5, 1.0, 4.0]),
     }

@@ -1,6 +1,6 @@
 """What the words of a recipe mean, on the unit box and in the recipe's own units.
 
-Every formula is periodic along a periodic axis. The edges of obstacles and doors are at odd
+Every formula is periodic along a periodic axis. The edges of obstacles, doors and zones are at odd
 numbers, so that no grid point lies on one and rounding never decides its side.
 """
 
@@ -113,6 +113,8 @@ def target(recipe: Recipe, at: Arguments, population: int) -> Any:
 
 def terminal(recipe: Recipe, at: Arguments, population: int) -> Any:
     cost = recipe.terminal_weight * squared_distance(recipe, at.x, goal(recipe, population))
+    if recipe.terminal == "fine":
+        return cost + 0.15 * _is_in_zone(at.x[0])
     if recipe.terminal == "crowded":
         return cost + 0.2 * at.m
     return cost
@@ -122,7 +124,15 @@ def viscosity(recipe: Recipe, at: Arguments, axis: int) -> Any:
     return recipe.nu[axis] * (1 + 0.4 * np.cos(2 * np.pi * at.x[0] + 1))
 
 
+def _is_in_zone(coordinate: Any) -> Any:
+    return np.abs(coordinate - 0.4139) < 0.2467
+
+
 def field(recipe: Recipe, at: Arguments) -> Any:
+    if recipe.field == "zone":
+        return 0.4 * _is_in_zone(at.x[recipe.dim - 1])
+    if recipe.field == "curfew":
+        return 0.4 * (at.t > 0.3371) * (1 + position(recipe, at.x))
     return 0.2 * (1 + np.cos(2 * np.pi * at.x[recipe.dim - 1] + 2 + _time(recipe, at)))
 
 

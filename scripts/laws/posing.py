@@ -11,6 +11,7 @@ from .recipe import (
     CROWDED_MOTIONS,
     LINEAR_MOTIONS,
     SPEED_LIMITED_MOTIONS,
+    TIMED_FIELDS,
     Recipe,
 )
 
@@ -73,7 +74,7 @@ def _stationary_conditions(recipe: Recipe) -> Iterator[bool]:
     has_exit = recipe.has_side("exit", "door")
     has_dirichlet = recipe.has_side("dirichlet")
     yield has_noise(recipe)
-    yield recipe.field != "trend"
+    yield recipe.field not in TIMED_FIELDS
     # Each population must be refilled by the other.
     yield all(recipe.switching)
     if has_classes:

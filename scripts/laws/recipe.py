@@ -12,6 +12,7 @@ CROWDED_MOTIONS = {"congested", "jamming"}
 LINEAR_MOTIONS = {"linear", "absolute"}
 SPEED_LIMITED_MOTIONS = {"relativistic", "bounded", *LINEAR_MOTIONS}
 CROWD_DRIFTS = {"falling", "rising", "humped"}
+TIMED_FIELDS = {"trend", "curfew"}
 BIRTHS = {"heirs", "newborns"}
 
 

@@ -118,7 +118,7 @@ def _cell_average_correction(context: TermContext, cost: Any, times: Array) -> A
             (problem.probe.varied(), 0.01 * context.agents.scales.speed),
         ]
         some = times[:: 1 + len(times) // 6]
-        is_cut = cut_cells(in_state(states[0], some)(patch.padded_x), patch.mesh.dim)
+        is_cut = cut_cells(in_state(states[0], some)(patch.around_ring), patch.mesh.dim)
         if not is_cut.any():
             return 0.0
         x = patch.x[:, is_cut]

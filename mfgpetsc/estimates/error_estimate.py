@@ -1,0 +1,159 @@
+"""Estimate how far a solution is from that of the differential equations, by defect correction.
+
+The solution leaves a defect in each of some better schemes. One loose linear solve with the
+Jacobian in hand turns a defect into the change that it would cause, in all that users read.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Array, largest
+from ..base.tuning import TUNING
+from ..grid.partition import fits
+from ..grid.system import Residual, State, System
+from ..runtime.parallel import collectively, global_sum
+from ..scheme.stencil import ALL_M, ALL_U
+from ..solvers.costs import social_costs_by_duality
+from ..strategies.workspace import Workspace
+from .defects import Defect, defects
+from .estimate import LARGEST_GAP, TIME, Estimate, Share
+
+# The cost's derivative is measured on this share of a change, so that M stays positive.
+SHORT = 1e-3
+
+
+def estimated(run: Workspace, state: State) -> Estimate:
+    """It never raises for what the user's functions do at points that the solve did not need."""
+    mesh = state.system.mesh
+    if not fits(mesh.shape, run.ranks, replace(mesh, order=2).halo):
+        return Estimate(doubt="a rank has fewer than four points along an axis")
+    try:
+        with run.journal.phase("Estimate"), np.errstate(all="ignore"):
+            return _from_defects(run, state)
+    except Exception as error:
+        if state.system.comm.size > 1 and not hasattr(error, "raised_on_all_ranks"):
+            raise
+        return Estimate(doubt=f"the game's functions fail between the grid points ({error})")
+
+
+def _from_defects(run: Workspace, state: State) -> Estimate:
+    system = state.system
+    if system.mesh.order == 2:
+        state = state.changed(limits_fluxes=False)
+    linearisation = run.linearised_at(state)
+    costs = social_costs_by_duality(state)
+    shares = []
+    for defect in defects(run, state):
+        rows, closing = defect.residual
+        rows *= system.free
+        if not math.isfinite(global_sum(system.comm, rows.sum() + closing.sum())):
+            return Estimate(doubt="the game's functions are not finite between the grid points")
+        change = linearisation.solve(defect.residual, _accuracy(run), TUNING.estimate_iterations)
+        if change is None:
+            return Estimate(doubt="its linear solve did not converge")
+        shares.append(_share_of(defect, change, state, costs))
+        del defect, rows, change
+    least = (
+        abs(costs.sum()) * _error_of_mass(system)
+        if system.mesh.order == 1 and not system.mesh.stationary
+        else 0.0
+    )
+    estimate = Estimate(shares, least_cost_error=least)
+    return replace(
+        estimate, doubt=_doubt(estimate, state), knows_prices=_knows_prices(estimate, state)
+    )
+
+
+def _knows_prices(estimate: Estimate, state: State) -> bool:
+    """A crowd within a few cells hardly moves a price until the grid begins to resolve it."""
+    errors = estimate.price_errors
+    is_rough = any(errors[k] > TUNING.unresolved * largest(state.named[k]) for k in errors)
+    return not (is_rough and estimate.density_errors.max() > TUNING.unresolved)
+
+
+def _accuracy(run: Workspace) -> float:
+    mesh = run.problem.mesh
+    # No preconditioner includes a convolution, so a loose stationary solve skips its slow modes.
+    if mesh.stationary and run.problem.convolutions:
+        return TUNING.linear_accuracy[0]
+    if run.settings.accuracy:
+        return TUNING.correction_accuracy
+    return TUNING.estimate_accuracies[mesh.order - 1]
+
+
+def _share_of(defect: Defect, change: State, state: State, costs: Array) -> Share:
+    """The better scheme's solution is the state less `change`."""
+    system = state.system
+    time = system.mesh.time
+    gain = defect.gain
+    values = change.values * -SHORT
+    values += state.values
+    moved = replace(state, values=values, scalars=state.scalars - SHORT * change.scalars)
+    cost_changes = defect.costs + (social_costs_by_duality(moved) - costs) / SHORT
+    del moved, values
+    levels = slice(time.order - 1, None, time.order)
+    m = state.m[:, levels]
+    gaps = np.abs(change.m[:, levels] - defect.growth * m if defect.growth else change.m[:, levels])
+    if defect.masses is not None:
+        np.minimum(gaps, np.abs(change.m[:, levels] - defect.masses[:, levels]), out=gaps)
+    # Those who have left count too, since a room may end all but empty.
+    masses = np.maximum(
+        system.integral(m).sum(axis=0), 0.0 if system.mesh.stationary else system.mass
+    )
+    densities = system.integral(gaps).sum(axis=0) / np.where(masses > 0, masses, 1.0)
+    prices = {name: -gain * time.step_means(change.named[name]) for name in system.problem.excess}
+    spread = 0.0
+    if not (system.mesh.stationary or system.problem.has_target):
+        spread = system.integral(np.abs(change.u[:, 0]) * system.initial).sum()
+    by_step = _by_step(defect.residual, state) if (defect.origin, time.order) == (TIME, 2) else None
+    return Share(
+        defect.origin, gain * cost_changes, gain * densities, prices, gain * float(spread), by_step
+    )
+
+
+def _by_step(residual: Residual, state: State) -> Array:
+    """The solution itself weighs the rows: M those of HJB, and U those of Fokker-Planck."""
+    system = state.system
+    sums = [
+        system.integral(residual.rows[rows] * weights).sum(axis=0)
+        for rows, weights in ((ALL_U, state.m), (ALL_M, state.u))
+    ]
+    return np.abs(np.reshape(sums, (2, -1, 2)).sum(axis=2)).sum(axis=0)
+
+
+def _doubt(estimate: Estimate, state: State) -> str:
+    """A cost can be known though the density is not, as for a point mass, unless it is local."""
+    system = state.system
+    is_local = any(agents.traits.sees_densities for agents in system.problem.populations)
+    if is_local and estimate.density_errors.max() >= LARGEST_GAP:
+        return "the grid is too coarse for this solution"
+    if system.mesh.horizon:
+        moved = system.integral(np.abs(state.m[:, 0] - system.initial)).sum()
+        if moved > system.mass > 0:
+            return "most of the crowd is displaced within the first step"
+    return ""
+
+
+def _error_of_mass(system: System) -> float:
+    """What summing m₀ over the points does to the cost, relatively. No defect shows it."""
+    problem = system.problem
+    patch = system.patch
+    if any(data.is_fixed_table for data in problem.samplers):
+        return 0.0
+    spacings = np.reshape([axis.spacing for axis in system.mesh.axes], (-1, *[1] * system.mesh.dim))
+    with collectively(system.comm):
+        own, left, right = (
+            sum(
+                a.initial(patch.in_box(system.x + k * spacings / math.sqrt(12)))
+                for a in problem.populations
+                if not a.mass
+            )
+            + 0 * system.x[0]
+            for k in (0, -1, 1)
+        )
+    # The cost grows with the mass twice over: there are more agents, and each is more crowded.
+    return 2 * abs(float(system.integral((left + right) / 2 - own))) / (system.mass or 1.0)
