@@ -281,7 +281,13 @@ class System:
         return self.quadrature / self.mesh.cell_volume if self.mesh.order == 2 else 1.0
 
     def convolved(self, name: str, density: Callable[[int], Array], without: float = 0.0) -> Array:
-        """A convolution on the padded points, given each field's density by its number."""
+        """`convolved_here`, on the padded points."""
+        return self.layout.padded(self.convolved_here(name, density, without))
+
+    def convolved_here(
+        self, name: str, density: Callable[[int], Array], without: float = 0.0
+    ) -> Array:
+        """A convolution on this rank's points, given each field's density by its number."""
         first, *others = (
             density(field_of(k, M))
             for k in self.problem.members(self.problem.convolutions[name].of)
@@ -290,7 +296,7 @@ class System:
         if self.mesh.order == 2:
             m = m * self.cell_weights
         with timed("MFGCoupling"):
-            return self.layout.padded(self.convolutions[name].apply(m, without))
+            return self.convolutions[name].apply(m, without)
 
     def add_transposed(self, name: str, values: Array, rows: Array, without: float = 0.0) -> None:
         """Add to the HJB rows what a planner charges for adding to a convolution."""

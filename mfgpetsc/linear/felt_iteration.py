@@ -11,6 +11,7 @@ so the Krylov vectors need hold only w and the number α.
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -55,12 +56,12 @@ class FeltIteration:
 
     def _local_costs(self, parts: list[tuple[Slab, Stencil]]) -> Stencil:
         """HJB's slopes in M at its own point, under the same keys on all ranks."""
-        costs: Stencil = {}
+        costs: Stencil = defaultdict(partial(zeros, self.system.shape[1:]))
         for slab, stencil in parts:
             for entry, values in stencil.items():
                 is_cost = is_local(entry) and (entry.row % 2, entry.column % 2) == (U, M)
                 if is_cost and not any(entry.offset) and values.any():
-                    costs.setdefault(entry, zeros(self.system.shape[1:]))[slab.owned] = values
+                    costs[entry][slab.owned] = values
         entries: set[Entry] = set().union(*self.system.comm.allgather(set(costs)))
         return {entry: costs.get(entry, np.zeros(())) for entry in sorted(entries)}
 
@@ -93,10 +94,8 @@ class FeltIteration:
         image = vector.copy()
         felt = iter(self._felt(image))
         for name, size in self.sizes.items():
-            members = system.problem.members(system.problem.convolutions[name].of)
-            m = sum(fields[2 * k + M] for k in members) * (size * system.free * system.cell_weights)
             own = next(felt)
-            own += system.convolutions[name].apply(m)
+            own += size * system.convolved_here(name, lambda index: fields[index] * system.free)
         costs = dict(zip(self.paying, felt, strict=True))
         for entry, slopes in self.local_costs.items():
             costs[entry.row] += slopes * fields[entry.column]

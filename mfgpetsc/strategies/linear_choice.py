@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from enum import Enum, auto
+
 from ..base.tuning import TUNING
 from ..grid.system import System
 from ..linear.methods import (
+    Given,
     Linear,
     factorisation_seconds,
     first_linear_solver,
@@ -25,6 +28,32 @@ SOLVERS = {
 }
 
 
+class Sweeps(Enum):
+    """Where the sweep preconditioner stands among the solvers."""
+
+    NEVER = auto()
+    AFTER_FAILURES = auto()
+    IF_MULTIGRID_IS_SLOW = auto()
+    FIRST = auto()
+
+
+def _place_of_sweeps(target: System, settings: Settings, given: Given) -> Sweeps:
+    mesh = target.mesh
+    problem = target.problem
+    is_compiled = sweeps_are_compiled(settings, target, given)
+    fits = is_compiled or general_matrix_is_affordable(mesh, target.comm.size)
+    if "pc_type" in given or mesh.stationary or not fits:
+        return Sweeps.NEVER
+    if not (settings.fallbacks and factors_stay_sparse(problem) and sweeps_suit(problem)):
+        return Sweeps.AFTER_FAILURES
+    is_chosen = "mfg_preconditioner" in given or asks_for_pcmg(given)
+    # The scalars' elimination magnifies what multigrid leaves undone, most of all for prices.
+    has_scalars = bool(target.scalars if mesh.dim == 1 else problem.excess)
+    if is_compiled and has_scalars and not is_chosen:
+        return Sweeps.FIRST
+    return Sweeps.IF_MULTIGRID_IS_SLOW
+
+
 class LinearChoice:
     """A solver that a problem has needed once stays, since the finer grids will need it too."""
 
@@ -36,20 +65,8 @@ class LinearChoice:
         self.name = first_linear_solver(settings, target.mesh, self.given)
         # The user's -pc_type would override that of any other solver, and leave it half set up.
         self.may_replace = "pc_type" not in self.given
-        mesh = target.mesh
-        ranks = target.comm.size
-        is_compiled = sweeps_are_compiled(settings, target, self.given)
-        fits = is_compiled or general_matrix_is_affordable(mesh, ranks)
-        self.may_sweep = self.may_replace and fits and not mesh.stationary
-        is_open = self.may_sweep and settings.fallbacks and factors_stay_sparse(target.problem)
-        self.sweeps_suit = is_open and sweeps_suit(target.problem)
-        is_chosen = "mfg_preconditioner" in self.given or asks_for_pcmg(self.given)
-        # The scalars' elimination magnifies what multigrid leaves undone, most of all for prices.
-        has_scalars = bool(target.scalars if mesh.dim == 1 else target.problem.excess)
-        is_cheap = self.sweeps_suit and is_compiled
-        # Sweeps that are not exact may fail where multigrid would not.
-        self.has_skipped_multigrid = is_cheap and has_scalars and not is_chosen
-        if self.has_skipped_multigrid:
+        self.sweeps = _place_of_sweeps(target, settings, self.given)
+        if self.sweeps == Sweeps.FIRST:
             self.name = Linear.SWEEP
         # The grid on which a fallback chose the solver.
         self.chosen_on: System | None = None
@@ -65,7 +82,7 @@ class LinearChoice:
     @property
     def is_on_trial(self) -> bool:
         """Whether multigrid is to give way to sweeps as soon as it is slow."""
-        return self.sweeps_suit and self.name == Linear.MULTIGRID
+        return self.sweeps == Sweeps.IF_MULTIGRID_IS_SLOW and self.name == Linear.MULTIGRID
 
     def leave_out_attraction(self) -> None:
         """Multigrid cannot smooth an indefinite matrix."""
@@ -80,10 +97,10 @@ class LinearChoice:
         seconds = factorisation_seconds(system)
         is_open = {
             Remedy.STRONGER_SMOOTHING: name in (Linear.MULTIGRID, Linear.MONOTONE)
-            or (name == Linear.SWEEP and self.has_skipped_multigrid and system.mesh.dim > 1),
+            # Sweeps that are not exact may fail where multigrid would not.
+            or (name == Linear.SWEEP and self.sweeps == Sweeps.FIRST and system.mesh.dim > 1),
             Remedy.SWEEP_PRECONDITIONER: name == Linear.STRONG
-            and self.may_sweep
-            and not self.has_skipped_multigrid
+            and self.sweeps in (Sweeps.AFTER_FAILURES, Sweeps.IF_MULTIGRID_IS_SLOW)
             and seconds > TUNING.quick_factorisation,
             Remedy.DIRECT_SOLVER: name != Linear.DIRECT
             and self.may_replace
