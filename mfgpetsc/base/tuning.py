@@ -125,6 +125,10 @@ class Tuning:
     # The most Krylov iterations and those between restarts: in general, and for plain multigrid.
     krylov_limits: tuple[int, int] = (100, 40)
     plain_multigrid_limits: tuple[int, int] = (40, 20)
+    # GMRES stagnates if so many iterations leave more than this share of the residual.
+    stagnation: tuple[int, float] = (8, 1 / 3)
+    # Each time, multigrid's smoother takes the next of these dampings, on that grid alone.
+    smoother_dampings: tuple[float, ...] = (0.3, 0.9)
     # Around compiled sweeps: the most inner iterations in each outer one, the most outer ones,
     # and the largest share of its residual that an inner solve may leave.
     inner_limit: int = 500

@@ -56,8 +56,8 @@ class CompiledMatrix:
         self.level.finish_rows()
         self.mat.assemble()
 
-    def factor(self) -> None:
-        self.level.factor(SMOOTHER_DAMPING)
+    def factor(self, damping: float = SMOOTHER_DAMPING) -> None:
+        self.level.factor(damping)
 
     def multiply(self, x: Array, y: Array) -> None:
         """On packed vectors."""

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..grid.compiled_matrix import SMOOTHER, CompiledMatrix
+from ..base.tuning import TUNING
+from ..grid.compiled_matrix import SMOOTHER, SMOOTHER_DAMPING, CompiledMatrix
 from ..grid.matrix import StencilMatrix
 from ..grid.system import System
 from ..scheme.stencil import Stencil, space_time, star
@@ -41,6 +42,7 @@ class VCycle:
     def __init__(self, system: System, fine: CompiledMatrix, coarsest: int) -> None:
         self.system = system
         self.fine = fine
+        self.damping = SMOOTHER_DAMPING
         self.grids = _grids(system, coarsest)
         self.mergings: list[Merging] = []
         for grid in self.grids:
@@ -66,9 +68,20 @@ class VCycle:
 
     def update(self) -> None:
         for merging in self.mergings:
-            merging.fine.factor()
+            merging.fine.factor(self.damping)
             merging.coarsen()
         self.matrix.fill(self.last.stencil(), self.grids[-1].unknowns > 0)
+
+    def damp_more(self) -> None:
+        """From now on, smooth with the next of `TUNING.smoother_dampings`, if there is one.
+
+        Where the flow is fast and the crowd stiff, the smoother may magnify some errors. More
+        damping cures that, but would cost every other game iterations.
+        """
+        if greater := [own for own in TUNING.smoother_dampings if own > self.damping]:
+            self.damping = min(greater)
+            for merging in self.mergings:
+                merging.fine.factor(self.damping)
 
     def keep_smoothers(self, keep: bool) -> None:
         """They change only in `update`."""

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.tuning import TUNING
 from ..kernels.gram_schmidt import combine, project
 from ..runtime.parallel import Comm, global_sum
 from ..runtime.petsc import PETSc, for_this_version, timed
@@ -48,6 +49,7 @@ class PackedSpace:
         self.cycle = cycle
         self.multiply = multiply
         self.level = cycle.fine.level
+        self.residuals: list[float] = []
 
     def taken(self, doubles: Array) -> Array:
         v = self.level.vector()
@@ -65,6 +67,14 @@ class PackedSpace:
             self.cycle.apply(v, z)
         self.multiply(z, w)
         return z, w
+
+    def note(self, residual: float) -> None:
+        """Take the residual of an unfinished solve, and damp the cycle more if it stagnates."""
+        span, share = TUNING.stagnation
+        self.residuals.append(residual)
+        if len(self.residuals) > span and residual > share * self.residuals[-1 - span]:
+            self.cycle.damp_more()
+            self.residuals = [residual]
 
 
 class PlainSpace:
@@ -95,6 +105,9 @@ class PlainSpace:
             for view in views:
                 view.destroy()
         return z, w
+
+    def note(self, residual: float) -> None:
+        """This preconditioner stays as it is."""
 
 
 def _space(ksp: Any) -> PackedSpace | PlainSpace:
@@ -225,6 +238,8 @@ class FlexibleGmres:
             is_trusted = not arnoldi.residual < noise
             estimate = noise if arnoldi.residual < noise else arnoldi.residual
             reason = _tested(ksp, ksp.getIterationNumber() + 1, scale * estimate)
+            if not reason:
+                space.note(scale * estimate)
         with np.errstate(all="ignore"):
             combine(arnoldi.z, arnoldi.weights(), first)
         space.give(first, out)

@@ -100,6 +100,7 @@ HEURISTICS = {
         _with("aiyagari", "huggett"), {"few_points": 0}
     ),
     "easing a nearly linear cost": Heuristic(_with("charging"), {"nearly_linear": math.inf}),
+    "more damping if GMRES stagnates": Heuristic(ALL, {"smoother_dampings": ()}),
     "sweeps if multigrid is slow": Heuristic(_with("sweep"), {"slow_multigrid": 200}),
     **{
         f"falling back to {remedy}": Heuristic(_with(f"back to {remedy}"), remedy=remedy)
