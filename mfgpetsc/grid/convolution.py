@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, largest
 from ..base.errors import InputError
 from ..problem.cell_means import cell_means
 from ..problem.couplings import Convolution
@@ -18,10 +19,55 @@ from .partition import Partition
 
 # A negative Fourier coefficient below this share of the mass is too weak to matter.
 RIPPLE = 1e-4
+# Products with matrices beat the FFT up to this sum of the axes' lengths, if their largest prime
+# factors add up to more than this share of it.
+SHORT_AXES, AWKWARD = 300, 1 / 3
+
+
+def _largest_prime_factor(number: int) -> int:
+    for factor in range(2, math.isqrt(number) + 1):
+        if number % factor == 0:
+            return _largest_prime_factor(number // factor)
+    return number
+
+
+def _is_even(kernel: Array) -> bool:
+    """Along each axis by itself, to rounding."""
+    mirrored = (np.roll(np.flip(kernel, axis), 1, axis) for axis in range(kernel.ndim))
+    return all(largest(kernel - own) <= 1e-14 * largest(kernel) for own in mirrored)
+
+
+class _Hartley:
+    """An even kernel is diagonal in the real basis cos + sin, which BLAS applies axis by axis.
+
+    The arrays are transposed inside, so that they are in C order with time as the last axis.
+    """
+
+    def __init__(self, kernel: Array, shape: Sequence[int]) -> None:
+        self.gains = np.ascontiguousarray(np.fft.fftn(kernel).real.T[..., None] / kernel.size)
+        self.bases = []
+        for length, size in zip(kernel.shape[::-1], shape[::-1], strict=True):
+            turns = np.outer(range(length), range(size)) % length / length
+            self.bases.append(np.cos(2 * np.pi * turns) + np.sin(2 * np.pi * turns))
+
+    def convolved(self, slices: Array) -> Array:
+        spectrum = _along_axes(self.bases, np.ascontiguousarray(slices.T))
+        spectrum *= self.gains
+        return _along_axes([basis.T for basis in self.bases], spectrum).T
+
+
+def _along_axes(matrices: Sequence[Array], values: Array) -> Array:
+    """Apply one matrix along each of the first axes."""
+    for axis, matrix in enumerate(matrices):
+        before = values.shape[:axis]
+        after = values.shape[axis + 1 :]
+        product = matrix @ values.reshape(*before, values.shape[axis], -1)
+        values = product.reshape(*before, len(matrix), *after)
+    return values
 
 
 class ConvolutionOperator:
-    """By FFT. The ranks trade their blocks of space for shares of the time steps, and back."""
+    """By transforms. The ranks trade their blocks of space for shares of the time steps, and back."""
 
     def __init__(self, name: str, convolution: Convolution, mesh: Mesh, layout: Layout) -> None:
         from scipy import fft  # Late: a local game should not pay for the import.
@@ -36,6 +82,7 @@ class ConvolutionOperator:
         ]
         self.kernel = self._sampled(name, convolution)
         self.transform = fft.rfftn(self.kernel)
+        self.hartley = _Hartley(self.kernel, mesh.shape) if self._suits_hartley() else None
         self.non_negative = bool((self.kernel >= 0).all())
         # The most negative Fourier coefficient, as a share of the kernel's mass.
         self.lowest_gain = float((self.transform.real / (self.kernel.sum() or np.inf)).min())
@@ -43,6 +90,11 @@ class ConvolutionOperator:
         self.rewards_ripples = self.lowest_gain < -RIPPLE
         # The weight with which a preconditioner may treat the convolution as m itself.
         self.local_share = float(self.kernel.flat[0])
+
+    def _suits_hartley(self) -> bool:
+        total = sum(self.lengths)
+        is_awkward = sum(map(_largest_prime_factor, self.lengths)) > AWKWARD * total
+        return is_awkward and total <= SHORT_AXES and _is_even(self.kernel)
 
     def _sampled(self, name: str, convolution: Convolution) -> Array:
         """The kernel times the cell volume, with negative displacements wrapped to the end."""
@@ -97,15 +149,18 @@ class ConvolutionOperator:
     def _convolve(self, slices: Array, transform: Array) -> Array:
         if slices.size == 0:
             return slices
-        axes = range(1, slices.ndim)
-        spectrum = self.fft.rfftn(np.ascontiguousarray(slices), self.lengths, axes)
-        spectrum *= transform
-        result = self.fft.irfftn(spectrum, self.lengths, axes, overwrite_x=True)
-        result = result[(slice(None), *map(slice, self.mesh.shape))]
+        result = self.hartley.convolved(slices) if self.hartley else self._by_fft(slices, transform)
         if self.non_negative and slices.min() >= 0:
             # The exact sum cannot be negative, but the transform's rounding can.
             np.maximum(result, 0.0, out=result)
         return result
+
+    def _by_fft(self, slices: Array, transform: Array) -> Array:
+        axes = range(1, slices.ndim)
+        spectrum = self.fft.rfftn(np.ascontiguousarray(slices), self.lengths, axes)
+        spectrum *= transform
+        result = self.fft.irfftn(spectrum, self.lengths, axes, overwrite_x=True)
+        return result[(slice(None), *map(slice, self.mesh.shape))]
 
     def weights(self, rows: Sequence[Array]) -> Array:
         """Its matrix, of shape (*block of points `rows`, *all points)."""
