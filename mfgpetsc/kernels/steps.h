@@ -20,26 +20,33 @@ typedef struct {
     const Link *links;
 } Steps;
 
-/* L and U of every step, with the rows taken in that step's own order. L has a unit diagonal. */
+enum { MAX_NODES = 2 };
+
+/* L and U of every step, in blocks that join the nodes of one population at one point. A block goes
+ * by its first row, and its other row lies `populations` further. Each step takes the blocks in its
+ * own order. L has a unit diagonal. */
 typedef struct {
-    int64_t rows;
+    int64_t rows, nodes, populations;
     int64_t *starts; /* [step + 1]: where a step's entries begin */
     int32_t *order;  /* [step][position]: the row */
-    int32_t *ends;   /* [step][1 + 2 * rows]: 0, and then where each row's L and U end */
-    double *pivots;  /* [step][position]: one over the diagonal of U */
+    int32_t *ends;   /* [step][1 + 2 * positions]: 0, and then where each one's L and U end */
+    double *pivots;  /* [step][position][node][node]: the inverse of the diagonal of U */
     int32_t *columns;
-    double *values;
+    double *values; /* [entry][node][node] */
 } Factors;
 
 /* The factors of one step. */
 INLINE Factors step_of(const Factors *all, int64_t n) {
-    const int64_t rows = all->rows, start = all->starts[n];
+    const int64_t positions = all->rows / all->nodes, start = all->starts[n];
+    const int64_t block = all->nodes * all->nodes;
     return (Factors){
-        .rows = rows,
-        .order = all->order + n * rows,
-        .ends = all->ends + n * (1 + 2 * rows),
-        .pivots = all->pivots + n * rows,
+        .rows = all->rows,
+        .nodes = all->nodes,
+        .populations = all->populations,
+        .order = all->order + n * positions,
+        .ends = all->ends + n * (1 + 2 * positions),
+        .pivots = all->pivots + n * positions * block,
         .columns = all->columns + start,
-        .values = all->values + start,
+        .values = all->values + start * block,
     };
 }

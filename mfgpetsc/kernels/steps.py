@@ -15,7 +15,7 @@ from . import address, call
 
 # New entries below this share of the link in time are dropped. On a line there are few of them.
 NEGLIGIBLE, NEGLIGIBLE_ON_A_LINE = 1e-4, 1e-8
-# The most new entries for each row, off a line and at order 1.
+# The most new blocks for each row of them, off a line.
 FILL = 12
 
 
@@ -103,31 +103,42 @@ class Factors:
         self.rows = rows = grid.points * grid.parts
         self.least = link * (NEGLIGIBLE_ON_A_LINE if grid.is_line else NEGLIGIBLE)
         self.tolerance = self.least
+        self.positions = grid.points * grid.populations
+        self.block = grid.order**2
         self._by_row = (
-            np.empty(grid.steps + 1, np.int64),
-            np.empty((grid.steps, rows), np.int32),
-            np.empty((grid.steps, 1 + 2 * rows), np.int32),
-            np.empty((grid.steps, rows)),
+            np.zeros(grid.steps + 1, np.int64),
+            np.empty((grid.steps, self.positions), np.int32),
+            np.empty((grid.steps, 1 + 2 * self.positions), np.int32),
+            np.empty((grid.steps, self.positions, self.block)),
         )
-        self._entries = (np.empty(0, np.int32), np.empty(0))
-        self._work = (*np.empty((4, rows), np.int32), np.empty(rows))
+        self._entries: tuple[Array, Array] = (np.empty(0, np.int32), np.empty(0))
+        self._work = (*np.empty((4, rows), np.int32), np.empty((self.positions, self.block)))
+
+    @property
+    def nbytes(self) -> int:
+        """What a solve reads."""
+        entries = int(self._by_row[0][-1])
+        return entries * (4 + 8 * self.block) + sum(array.nbytes for array in self._by_row)
 
     def _room(self, steps: Steps) -> int:
         """A ring fills a band on either side of the diagonal, and its last rows and columns."""
         grid = self.grid
-        fill = grid.order * (4 * grid.parts if grid.is_line else FILL)
-        return grid.points * len(steps.stencil) + self.rows * fill
+        kinds = grid.populations
+        blocks = {(row % kinds, column % kinds, offset) for row, column, offset in steps.stencil}
+        fill = 4 * grid.parts if grid.is_line else FILL
+        return grid.points * len(blocks) + self.positions * fill
 
     def factorise(self, steps: Steps) -> None:
         grid = self.grid
         room = self._room(steps)
-        if room * grid.steps > self._entries[0].size:
+        size = room * grid.steps
+        if size > self._entries[0].size:
             # Only the pages that are filled take memory.
-            self._entries = tuple(np.empty(room * grid.steps, a.dtype) for a in self._entries)  # type: ignore[assignment]
-        self.c = structure(self.rows, *self._by_row, *self._entries)
+            self._entries = np.empty(size, np.int32), np.empty((size, self.block))
+        self.c = structure(self.rows, grid.order, grid.populations, *self._by_row, *self._entries)
         opposites = None if grid.is_line else steps.opposites()
         # The last matrix shows what fits, but this one may have less noise.
         tolerance = ctypes.c_double(max(self.tolerance / 10, self.least))
-        arguments = grid.populations, room, ctypes.byref(tolerance), structure(*self._work), self.c
+        arguments = room, ctypes.byref(tolerance), structure(*self._work), self.c
         call("factorise_steps", steps.c, opposites, *arguments)
         self.tolerance = tolerance.value

@@ -34,33 +34,99 @@ INLINE void set_multiple(double *to, double factor, const double *from, int widt
     for (int l = 0; l < width / 4; l++) ((Four *)to)[l] = factor * ((const Four *)from)[l];
 }
 
-/* x[row] = scale * (x[row] - the entries from `first` to before `last` times x). */
-INLINE void gather_row(const Factors *step, int64_t row, int32_t first, int32_t last, double scale,
-                       double *x, int width) {
-    double sum[BATCH];
-    set_multiple(sum, 1, x + row * width, width);
-    for (int32_t e = first; e < last; e++)
-        add_multiple(sum, -step->values[e], x + (int64_t)step->columns[e] * width, width);
-    set_multiple(x + row * width, scale, sum, width);
+/* A pass reads L or U and skips the other, which hides from the processor what it will need. */
+INLINE const double *block_of(const Factors *step, int64_t entry, const int N) {
+    enum { AHEAD = 4096, CACHE_LINE = 64 };
+    const double *block = step->values + entry * N * N;
+    if (N == 2) {
+        __builtin_prefetch((const void *)((uintptr_t)block + AHEAD));
+        __builtin_prefetch((const void *)((uintptr_t)block + AHEAD + CACHE_LINE));
+    }
+    return block;
+}
+
+/* to = a row of a block times the lanes of its N nodes, which lie `gap` apart in `from`. The row's
+ * values lie `stride` apart, so a column of the block will do too. */
+INLINE void set_row_product(double *to, const double *row, int stride, const double *from,
+                            int64_t gap, const int N, int width) {
+    set_multiple(to, row[0], from, width);
+    if (N == 2) add_multiple(to, row[stride], from + gap, width);
+}
+
+/* to -= that. */
+INLINE void subtract_row_product(double *to, const double *row, int stride, const double *from,
+                                 int64_t gap, const int N, int width) {
+    if (N == 2 && width == 1) {
+        /* One link in the chain of sums, which a single lane must wait for. */
+        *to -= row[0] * from[0] + row[stride] * from[gap];
+        return;
+    }
+    for (int b = 0; b < N; b++) add_multiple(to, -row[b * stride], from + b * gap, width);
+}
+
+/* x[row] = pivot * (x[row] - the entries from `first` to before `last` times x), with the identity
+ * for a pivot that is NULL. */
+INLINE void gather_row(const Factors *step, int64_t row, int32_t first, int32_t last,
+                       const double *pivot, double *x, const int N, int width) {
+    const int64_t gap = step->populations * width;
+    double sum[MAX_NODES * BATCH], *own = x + row * width;
+    UNROLLED for (int a = 0; a < N; a++) set_multiple(sum + a * width, 1, own + a * gap, width);
+    for (int64_t e = first; e < last; e++) {
+        const double *block = block_of(step, e, N);
+        const double *from = x + (int64_t)step->columns[e] * width;
+        UNROLLED for (int a = 0; a < N; a++)
+            subtract_row_product(sum + a * width, block + a * N, 1, from, gap, N, width);
+    }
+    UNROLLED for (int a = 0; a < N; a++) {
+        if (pivot) set_row_product(own + a * gap, pivot + a * N, 1, sum, width, N, width);
+        else set_multiple(own + a * gap, 1, sum + a * width, width);
+    }
 }
 
 /* The transpose of `gather_row`. */
-INLINE void scatter_row(const Factors *step, int64_t row, int32_t first, int32_t last, double scale,
-                        double *x, int width) {
-    double own[BATCH];
-    set_multiple(own, scale, x + row * width, width);
-    set_multiple(x + row * width, 1, own, width);
-    for (int32_t e = first; e < last; e++)
-        add_multiple(x + (int64_t)step->columns[e] * width, -step->values[e], own, width);
+INLINE void scatter_row(const Factors *step, int64_t row, int32_t first, int32_t last,
+                        const double *pivot, double *x, const int N, int width) {
+    const int64_t gap = step->populations * width;
+    double solved[MAX_NODES * BATCH], *own = x + row * width;
+    UNROLLED for (int a = 0; a < N; a++) {
+        if (pivot) set_row_product(solved + a * width, pivot + a, N, own, gap, N, width);
+        else set_multiple(solved + a * width, 1, own + a * gap, width);
+    }
+    UNROLLED for (int a = 0; a < N; a++) set_multiple(own + a * gap, 1, solved + a * width, width);
+    for (int64_t e = first; e < last; e++) {
+        const double *block = block_of(step, e, N);
+        double *to = x + (int64_t)step->columns[e] * width;
+        UNROLLED for (int a = 0; a < N; a++)
+            subtract_row_product(to + a * gap, block + a, N, solved, width, N, width);
+    }
+}
+
+INLINE void solve_blocks(const Factors *step, double *u, const int N, int width) {
+    const int32_t *ends = step->ends, *order = step->order;
+    const int64_t positions = step->rows / N;
+    for (int64_t i = 0; i < positions; i++)
+        gather_row(step, order[i], ends[2 * i], ends[2 * i + 1], NULL, u, N, width);
+    for (int64_t i = positions - 1; i >= 0; i--) {
+        const double *pivot = step->pivots + i * N * N;
+        gather_row(step, order[i], ends[2 * i + 1], ends[2 * i + 2], pivot, u, N, width);
+    }
+}
+
+INLINE void solve_transposed_blocks(const Factors *step, double *m, const int N, int width) {
+    const int32_t *ends = step->ends, *order = step->order;
+    const int64_t positions = step->rows / N;
+    for (int64_t i = 0; i < positions; i++) {
+        const double *pivot = step->pivots + i * N * N;
+        scatter_row(step, order[i], ends[2 * i + 1], ends[2 * i + 2], pivot, m, N, width);
+    }
+    for (int64_t i = positions - 1; i >= 0; i--)
+        scatter_row(step, order[i], ends[2 * i], ends[2 * i + 1], NULL, m, N, width);
 }
 
 INLINE void step_backward(const Factors *factors, int64_t n, double *u, int width) {
     const Factors step = step_of(factors, n);
-    const int32_t *ends = step.ends;
-    for (int64_t i = 0; i < step.rows; i++)
-        gather_row(&step, step.order[i], ends[2 * i], ends[2 * i + 1], 1, u, width);
-    for (int64_t i = step.rows - 1; i >= 0; i--)
-        gather_row(&step, step.order[i], ends[2 * i + 1], ends[2 * i + 2], step.pivots[i], u, width);
+    if (step.nodes == 1) solve_blocks(&step, u, 1, width);
+    else solve_blocks(&step, u, 2, width);
 }
 
 /* y -= the matrix of step n times x. */
@@ -78,11 +144,8 @@ INLINE void subtract_product(const Steps *steps, int64_t n, const double *x, dou
 
 INLINE void step_forward(const Sweeps *sweeps, int64_t n, double *m, int width) {
     const Factors step = step_of(sweeps->transposed_fokker_planck, n);
-    const int32_t *ends = step.ends;
-    for (int64_t i = 0; i < step.rows; i++)
-        scatter_row(&step, step.order[i], ends[2 * i + 1], ends[2 * i + 2], step.pivots[i], m, width);
-    for (int64_t i = step.rows - 1; i >= 0; i--)
-        scatter_row(&step, step.order[i], ends[2 * i], ends[2 * i + 1], 1, m, width);
+    if (step.nodes == 1) solve_transposed_blocks(&step, m, 1, width);
+    else solve_transposed_blocks(&step, m, 2, width);
 }
 
 /* Solve in place for fields[point][step][2K]. `u` has room for all steps, and `m` for two. */
