@@ -87,6 +87,9 @@ class Tuning:
     secant_width: float = 2.0
     # The relative accuracy of a linear solve follows the size of the last update, within these.
     linear_accuracy: tuple[float, float] = (1e-3, 1e-2)
+    # At order 2 it is no tighter than this share of what the last update left of the residual,
+    # up to the second number.
+    accuracy_at_limiters: tuple[float, float] = (0.1, 0.03)
     # Near the solution, multigrid keeps its factors while it needs fewer iterations than this.
     iterations_with_old_factors: int = 8
     # An unfinished linear solve has failed if it leaves more than this share of its residual.
@@ -127,8 +130,8 @@ class Tuning:
     plain_multigrid_limits: tuple[int, int] = (40, 20)
     # GMRES stagnates if so many iterations leave more than this share of the residual.
     stagnation: tuple[int, float] = (8, 1 / 3)
-    # Each time, multigrid's smoother takes the next of these dampings, on that grid alone.
-    smoother_dampings: tuple[float, ...] = (0.3, 0.9)
+    # Multigrid's smoother then damps the links from U to M by up to so much more.
+    stiff_damping: float = 0.5
     # Around compiled sweeps: the most inner iterations in each outer one, the most outer ones,
     # and the largest share of its residual that an inner solve may leave.
     inner_limit: int = 500

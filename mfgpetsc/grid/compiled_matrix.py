@@ -56,8 +56,8 @@ class CompiledMatrix:
         self.level.finish_rows()
         self.mat.assemble()
 
-    def factor(self, damping: float = SMOOTHER_DAMPING) -> None:
-        self.level.factor(damping)
+    def factor(self, stiff_damping: float = 0.0) -> None:
+        self.level.factor(SMOOTHER_DAMPING, stiff_damping)
 
     def multiply(self, x: Array, y: Array) -> None:
         """On packed vectors."""

@@ -67,7 +67,7 @@ def _along_axes(matrices: Sequence[Array], values: Array) -> Array:
 
 
 class ConvolutionOperator:
-    """By transforms. The ranks trade their blocks of space for shares of the time steps, and back."""
+    """By transforms. The ranks trade their blocks of space for shares of the steps, and back."""
 
     def __init__(self, name: str, convolution: Convolution, mesh: Mesh, layout: Layout) -> None:
         from scipy import fft  # Late: a local game should not pay for the import.

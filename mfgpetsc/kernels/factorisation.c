@@ -4,6 +4,9 @@
  * point, and is held as the inverted pivots of its own LU.
  */
 
+#include <float.h>
+#include <math.h>
+
 #include "packs.h"
 
 /* c = a b or c -= a b, for 2x2 blocks within matrices whose rows are F long. */
@@ -49,7 +52,16 @@ INLINE void eliminate(const int K, const Lanes *to, const Lanes *pivot, const La
         }
 }
 
-INLINE void factor_packs(const Level *level, const int K, const int64_t nodes, float damping) {
+/* The share of a block's determinant that comes from crowding, and not from the flow. */
+INLINE Lanes stiff_share(Lanes crowding, Lanes flow) {
+    Lanes share;
+    for (int l = 0; l < LANES; l++)
+        share[l] = fabsf(crowding[l]) / (fabsf(crowding[l]) + fabsf(flow[l]) + FLT_MIN);
+    return share;
+}
+
+INLINE void factor_packs(const Level *level, const int K, const int64_t nodes, float damping,
+                         float stiff_damping) {
     const int64_t F = 2 * K, size = F * F, width = K * LINK;
     for (int64_t p = 0; p < level->packs; p++) {
         Lanes *blocks = level->pivots + p * nodes * size;
@@ -64,6 +76,8 @@ INLINE void factor_packs(const Level *level, const int K, const int64_t nodes, f
                 }
                 a[0] -= (1 + damping) * uu;
                 a[F] -= (1 + damping) * mu, a[F + 1] -= (1 + damping) * mm;
+                if (stiff_damping)
+                    a[F] -= stiff_damping * stiff_share(a[1] * mu, a[0] * a[F + 1]) * mu;
             }
         }
         for (int side = 0; side < level->sides; side++) {
@@ -89,5 +103,7 @@ INLINE void factor_packs(const Level *level, const int K, const int64_t nodes, f
 }
 
 /* `damping` adds that share of the links to the diagonal, which keeps the smoother stable where
- * the flow is fast. */
-KERNEL void factor(const Level *level, float damping) { SPECIALISED(factor_packs, level, damping); }
+ * the flow is fast. The links MU take up to `stiff_damping` more, where the crowd is stiff. */
+KERNEL void factor(const Level *level, float damping, float stiff_damping) {
+    SPECIALISED(factor_packs, level, damping, stiff_damping);
+}

@@ -161,8 +161,8 @@ class Level:
     def multiply(self, x: Array, ghosts: Array | None, y: Array) -> None:
         call("multiply_packed", self.c, x, ghosts, y)
 
-    def factor(self, damping: float) -> None:
-        call("factor", self.c, damping)
+    def factor(self, damping: float, stiff_damping: float) -> None:
+        call("factor", self.c, damping, stiff_damping)
 
     def smooth(self, scale: float, b: Array, x: Array) -> None:
         """x = scale · M⁻¹ b, where M is the incomplete factorisation."""

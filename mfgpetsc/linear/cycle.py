@@ -15,7 +15,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.tuning import TUNING
-from ..grid.compiled_matrix import SMOOTHER, SMOOTHER_DAMPING, CompiledMatrix
+from ..grid.compiled_matrix import SMOOTHER, CompiledMatrix
 from ..grid.matrix import StencilMatrix
 from ..grid.system import System
 from ..scheme.stencil import Stencil, space_time, star
@@ -42,7 +42,7 @@ class VCycle:
     def __init__(self, system: System, fine: CompiledMatrix, coarsest: int) -> None:
         self.system = system
         self.fine = fine
-        self.damping = SMOOTHER_DAMPING
+        self.stiff_damping = 0.0
         self.grids = _grids(system, coarsest)
         self.mergings: list[Merging] = []
         for grid in self.grids:
@@ -68,20 +68,20 @@ class VCycle:
 
     def update(self) -> None:
         for merging in self.mergings:
-            merging.fine.factor(self.damping)
+            merging.fine.factor(self.stiff_damping)
             merging.coarsen()
         self.matrix.fill(self.last.stencil(), self.grids[-1].unknowns > 0)
 
-    def damp_more(self) -> None:
-        """From now on, smooth with the next of `TUNING.smoother_dampings`, if there is one.
+    def damp_firmly(self) -> None:
+        """From now on, the smoother damps the links from U to M more where the crowd is stiff.
 
-        Where the flow is fast and the crowd stiff, the smoother may magnify some errors. More
-        damping cures that, but would cost every other game iterations.
+        It may otherwise magnify some errors there. Other games would lose iterations by this, and
+        more damping of the flow itself would let the coarse correction diverge.
         """
-        if greater := [own for own in TUNING.smoother_dampings if own > self.damping]:
-            self.damping = min(greater)
+        if self.stiff_damping < TUNING.stiff_damping:
+            self.stiff_damping = TUNING.stiff_damping
             for merging in self.mergings:
-                merging.fine.factor(self.damping)
+                merging.fine.factor(self.stiff_damping)
 
     def keep_smoothers(self, keep: bool) -> None:
         """They change only in `update`."""

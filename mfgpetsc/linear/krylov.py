@@ -69,12 +69,11 @@ class PackedSpace:
         return z, w
 
     def note(self, residual: float) -> None:
-        """Take the residual of an unfinished solve, and damp the cycle more if it stagnates."""
+        """Take the residual of an unfinished solve, and damp the cycle firmly if it stagnates."""
         span, share = TUNING.stagnation
         self.residuals.append(residual)
         if len(self.residuals) > span and residual > share * self.residuals[-1 - span]:
-            self.cycle.damp_more()
-            self.residuals = [residual]
+            self.cycle.damp_firmly()
 
 
 class PlainSpace:

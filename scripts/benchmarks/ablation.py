@@ -74,6 +74,9 @@ HEURISTICS = {
     ),
     "slow filling of a jam": Heuristic(_with("jammed"), {"rise_in_jam": math.inf}),
     "looser linear solves": Heuristic(ALL, {"linear_accuracy": (1e-3, 1e-3)}),
+    "looser linear solves at order 2": Heuristic(
+        _with("order 2"), {"accuracy_at_limiters": (0.0, 0.0)}
+    ),
     "a stiffer star at order 2": Heuristic(_with("order 2"), {"star_gains": (1.0, 1.0)}),
     "special steps near the solution": Heuristic(ALL, {"small_update": 0.0}),
     "short steps at kinks": Heuristic(ALL, {"short_steps": (1.0,)}),
@@ -100,7 +103,7 @@ HEURISTICS = {
         _with("aiyagari", "huggett"), {"few_points": 0}
     ),
     "easing a nearly linear cost": Heuristic(_with("charging"), {"nearly_linear": math.inf}),
-    "more damping if GMRES stagnates": Heuristic(ALL, {"smoother_dampings": ()}),
+    "more damping if GMRES stagnates": Heuristic(ALL, {"stiff_damping": 0.0}),
     "sweeps if multigrid is slow": Heuristic(_with("sweep"), {"slow_multigrid": 200}),
     **{
         f"falling back to {remedy}": Heuristic(_with(f"back to {remedy}"), remedy=remedy)
