@@ -212,8 +212,17 @@ class Newton:
         if problem.game.couplings:
             loosest = tightest
         wanted = min(max(now.update_size, tightest), loosest)
+        if self._has_limiters:
+            # Their kinks let an update gain only a digit or so, however well it is solved for.
+            residuals = [iterate.residual for iterate in now.outcome.iterates[-2:]]
+            share, most = TUNING.accuracy_at_limiters
+            wanted = max(wanted, min(share * residuals[-1] / (residuals[0] or 1.0), most))
         enough = 0.1 * now.goal.residual / now.outcome.residual
         return max(wanted, enough) if enough <= 0.1 else wanted
+
+    @property
+    def _has_limiters(self) -> bool:
+        return self.system.mesh.order == 2 and self.progress.outcome.state.regime.correction > 0
 
     def _limit_update(self, x: Any, y: Any) -> bool:
         """SNES steps from x to x − y."""
@@ -283,9 +292,8 @@ class Newton:
             return 1.0
         # Far from the solution the residual may rise on a good way, but the updates then shrink.
         # The limiters of order 2 have kinks that hold Newton even there.
-        has_limiters = self.system.mesh.order == 2 and now.outcome.state.regime.correction > 0
         keeps_its_size = now.update_size > now.earlier_sizes[-2] / 2 and not now.damping
-        is_stuck = now.update_size < TUNING.close_update or (has_limiters and keeps_its_size)
+        is_stuck = now.update_size < TUNING.close_update or (self._has_limiters and keeps_its_size)
         is_cycling = is_stuck and residuals[-1] > residuals[-3] / 2
         return TUNING.short_steps[len(residuals) % len(TUNING.short_steps)] if is_cycling else 1.0
 
