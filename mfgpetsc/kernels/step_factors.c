@@ -163,10 +163,10 @@ INLINE int64_t factorise_step(const Steps *steps, int64_t n, double tolerance, i
 }
 
 /* Factorise all steps, with `room` entries for each, which must hold the matrix itself. Where the
- * factors do not fit, `*tolerance` is raised until they do. Without `opposites`, which has each
+ * factors do not fit, the tolerance is raised until they do. Without `opposites`, which has each
  * link's way back or -1, the rows keep their natural order. */
 KERNEL void factorise_steps(const Steps *steps, const int64_t *opposites, int64_t room,
-                            double *tolerance, const Work *work, const Factors *factors) {
+                            double tolerance, const Work *work, const Factors *factors) {
     const int64_t populations = factors->populations;
     const unsigned mode = flush_denormals();
     factors->starts[0] = 0;
@@ -177,9 +177,9 @@ KERNEL void factorise_steps(const Steps *steps, const int64_t *opposites, int64_
             for (int64_t i = 0; i < steps->points * populations; i++)
                 step.order[i] = i / populations * steps->parts + i % populations;
         int64_t used;
-        for (;; *tolerance *= 10) {
-            used = step.nodes == 1 ? factorise_step(steps, n, *tolerance, room, work, &step, 1)
-                                   : factorise_step(steps, n, *tolerance, room, work, &step, 2);
+        for (;; tolerance *= 10) {
+            used = step.nodes == 1 ? factorise_step(steps, n, tolerance, room, work, &step, 1)
+                                   : factorise_step(steps, n, tolerance, room, work, &step, 2);
             if (used >= 0) break;
         }
         factors->starts[n + 1] = factors->starts[n] + used;

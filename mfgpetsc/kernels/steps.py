@@ -62,6 +62,10 @@ class Steps:
         )
         self.c = structure(grid.steps, grid.points, grid.parts, self._first, self._links)
 
+    @property
+    def nbytes(self) -> int:
+        return sum(values.nbytes for values in self.stencil.values())
+
     def opposites(self) -> Array:
         """For each link the number of the one that leads back, or −1."""
         numbers = {entry: number for number, entry in enumerate(self.stencil)}
@@ -101,8 +105,7 @@ class Factors:
     def __init__(self, grid: Grid, link: float) -> None:
         self.grid = grid
         self.rows = rows = grid.points * grid.parts
-        self.least = link * (NEGLIGIBLE_ON_A_LINE if grid.is_line else NEGLIGIBLE)
-        self.tolerance = self.least
+        self.tolerance = link * (NEGLIGIBLE_ON_A_LINE if grid.is_line else NEGLIGIBLE)
         self.positions = grid.points * grid.populations
         self.block = grid.order**2
         self._by_row = (
@@ -137,8 +140,5 @@ class Factors:
             self._entries = np.empty(size, np.int32), np.empty((size, self.block))
         self.c = structure(self.rows, grid.order, grid.populations, *self._by_row, *self._entries)
         opposites = None if grid.is_line else steps.opposites()
-        # The last matrix shows what fits, but this one may have less noise.
-        tolerance = ctypes.c_double(max(self.tolerance / 10, self.least))
-        arguments = room, ctypes.byref(tolerance), structure(*self._work), self.c
+        arguments = room, ctypes.c_double(self.tolerance), structure(*self._work), self.c
         call("factorise_steps", steps.c, opposites, *arguments)
-        self.tolerance = tolerance.value
