@@ -53,13 +53,13 @@ class WholeSweeps:
         hjb = Steps(blocks[U, U, 0], self.grid)
         self.hjb.factorise(hjb)
         self.unsteadiness = hjb.unsteadiness()
-        fokker_planck = self.hjb
+        self.fokker_planck = self.hjb
         transposed = Steps(blocks[M, M, 0], self.grid).transposed()
         if not transposed.is_within(ROUNDING * self.inverse_dt, hjb):
-            fokker_planck = self._own_fokker_planck
-            fokker_planck.factorise(transposed)
-        self._links = [Steps(blocks[key], self.grid) for key in ((M, U, 0), (U, U, 1), (M, M, -1))]
-        self.c = structure(self.hjb.c, fokker_planck.c, *(steps.c for steps in self._links))
+            self.fokker_planck = self._own_fokker_planck
+            self.fokker_planck.factorise(transposed)
+        self.links = [Steps(blocks[key], self.grid) for key in ((M, U, 0), (U, U, 1), (M, M, -1))]
+        self.c = structure(self.hjb.c, self.fokker_planck.c, *(steps.c for steps in self.links))
 
     def solve(self, fields: Array) -> None:
         """In place, on the fields in the order of a PETSc vector."""

@@ -22,7 +22,7 @@ from mfgpetsc.kernels.star import block_entries, link_entries
 from mfgpetsc.linear.cycle import VCycle
 from mfgpetsc.runtime.parallel import MPI
 
-from . import assembly_kernels
+from . import assembly_kernels, sweep_kernels
 from .timing import table
 
 # Populations, time nodes and points.
@@ -130,6 +130,10 @@ def main() -> None:
         title = f"Loops of the scheme on {cells}x{cells} x {steps} steps, order {order}"
         unknowns = 2 * order * steps * cells**2
         table(title, header, _rows(assembly_kernels.loops(order, steps, cells), unknowns, stream))
+    for order, steps, points in sweep_kernels.CASES:
+        title = f"Sweeps on {'x'.join(map(str, points))} x {steps} steps, order {order}"
+        unknowns = 2 * order * steps * math.prod(points)
+        table(title, header, _rows(sweep_kernels.loops(order, steps, points), unknowns, stream))
 
 
 if __name__ == "__main__":
