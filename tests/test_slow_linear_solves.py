@@ -1,10 +1,12 @@
-"""What keeps the linear solves of hard games short, by iteration counts and plain algebra."""
+"""What keeps the linear solves of hard games short, and how they end when cut short."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from games import prepared, random_state, small_game
+from launch import execute
 from mfgpetsc.apps.trafficlight import trafficlight
 
 import mfgpetsc as mfg
@@ -60,3 +62,25 @@ def test_a_matrix_that_overflowed_leaves_the_next_factors_as_they_were():
     factors.factorise(noise(1e30))
     factors.factorise(noise(0.1))
     assert factors.nbytes == before
+
+
+CUT_SHORT = """
+import mfgpetsc as mfg
+from mfgpetsc.apps.congestion import congestion
+from mfgpetsc.linear.krylov import FlexibleGmres
+
+def cut_short(_):
+    raise TimeoutError
+
+FlexibleGmres.__init__ = cut_short
+try:
+    mfg.solve(congestion, {"mfg_n": 20, "mfg_nt": 4, "mfg_preconditioner": "sweep"})
+except Exception as error:
+    kept = error
+    print("cut short")
+"""
+
+
+@needs_kernels
+def test_an_error_that_is_kept_does_not_crash_python_at_its_end():
+    assert "cut short" in execute([sys.executable, "-c", CUT_SHORT]).stdout

@@ -18,7 +18,7 @@ from ..runtime import database
 from ..runtime.aborting import abort
 from ..runtime.installation import require_own_launcher
 from ..runtime.parallel import MPI, Comm, collectively, is_shared
-from ..runtime.petsc import PETSc, hold_communicator
+from ..runtime.petsc import PETSc, hold_communicator, release_objects
 from ..runtime.startup import for_petsc
 from .help import help_text
 from .model import Model, ModelLike
@@ -117,6 +117,8 @@ def _cleaned_up(pipeline: Pipeline) -> Iterator[None]:
         # Destroying is collective, so a rank that has failed alone must not begin it.
         if pipeline.comm.size == 1 or is_shared(error):
             pipeline.destroy()
+            if not isinstance(error, ConvergenceError):
+                release_objects(error, pipeline.comm)
         raise
     pipeline.destroy()
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import functools
+import gc
+import traceback
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,6 +30,25 @@ def hold_communicator(comm: Any) -> None:
         anchor = PETSc.Vec().create(comm)
         anchor.incRef()  # Never freed, not even as Python ends.
         comm.Set_attr(_HELD, True)
+
+
+def release_objects(error: BaseException | None, comm: Any) -> None:
+    """Destroy the PETSc objects that only our frames in this error's traceback hold. Collective.
+
+    PETSc would put that off until it ends, after Python, and then crash on their Python contexts.
+    """
+    package = __name__.partition(".")[0]
+    seen = set()
+    while error and id(error) not in seen:
+        seen.add(id(error))
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if frame.f_globals.get("__name__", "").partition(".")[0] == package:
+                with contextlib.suppress(RuntimeError):  # A frame that is still running.
+                    frame.clear()
+        error = error.__cause__ or error.__context__
+    gc.collect()
+    if hasattr(PETSc, "garbage_cleanup"):
+        PETSc.garbage_cleanup(comm)
 
 
 def for_this_version(options: Mapping[str, object]) -> dict[str, object]:
