@@ -33,8 +33,8 @@ DOUBLE = 8
 
 def loops(order: int, steps: int, cells: tuple[int, ...]) -> Iterator[tuple]:
     """Each loop's name, the bytes that it must move, and a call of it."""
-    options = {"mfg_quiet": True, "mfg_order": order, "mfg_nt": steps}
-    options |= {"mfg_n": ",".join(map(str, cells))}
+    sizes = ",".join(map(str, cells))
+    options = {"mfg_quiet": True, "mfg_order": order, "mfg_nt": steps, "mfg_n": sizes}
     game = congestion(len(cells), beta=0, radius=0)
     pipeline = Pipeline(Model(game), parse_mapping(options), MPI.COMM_SELF)
     try:
