@@ -86,7 +86,7 @@ class LinearChoice:
 
     def leave_out_attraction(self) -> None:
         """Multigrid cannot smooth an indefinite matrix."""
-        if self.name == Linear.MULTIGRID:
+        if self.name in (Linear.MULTIGRID, Linear.STRONG):
             self.name = Linear.MONOTONE
 
     def strengthen(self, system: System) -> bool:
