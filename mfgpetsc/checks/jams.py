@@ -92,6 +92,36 @@ def _can_jam(problem: Problem, mobility: Mobility, crowd: Sequence[str]) -> bool
     return False
 
 
+def density_of_unseen_jam(problem: Problem, agents: Agents) -> float:
+    """About where the crowd starts to jam under an H that is not quadratic in p, or infinity.
+
+    No flux of demand and supply covers such an H. Its effort is H(p) − H(0), and with that held
+    fixed, the flow m H_p has the slope H_p + m (H_pm − H_pp (H_m(p) − H_m(0)) / H_p).
+    """
+    hamiltonian = agents.hamiltonian
+    if not hamiltonian or agents.traits.quadratic:
+        return np.inf
+    densities = _brackets(problem)
+    times = np.full(len(densities), problem.mesh.time.spread(1)[0])
+    at = problem.probe.at(times, problem.mesh.lattice(256))
+    zero = np.zeros_like(at["m"])
+    crowd = _crowds(problem, agents)[0]
+    m = zero + densities[:, None]
+    at |= {name: m if name in crowd else zero + NO_ONE for name in problem.densities}
+    own = [(name,) for name in crowd]
+    mixed = [("p", name) for name in crowd]
+    with np.errstate(all="ignore"):
+        wanted = [("p",), ("p", "p"), *own, *mixed]
+        moving = hamiltonian.derivatives({**at, "p": zero + agents.scales.slope}, wanted)
+        resting = hamiltonian.derivatives({**at, "p": zero}, own)
+        speed = zero + moving.get(("p",), 0.0)
+        effort = sum(moving.get(key, 0.0) - resting.get(key, 0.0) for key in own)
+        slowing = sum(moving.get(key, 0.0) for key in mixed)
+        change = slowing - moving.get(("p", "p"), 0.0) * effort / speed
+        falls = (speed > 0) & (m * change < -(1 + ROUNDING) * speed)
+    return float(m[falls].min(initial=np.inf))
+
+
 def jam_densities(
     problem: Problem, mobility: Mobility, crowd: Sequence[str], times: Array, x: Array
 ) -> JamDensities:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from ..base.arrays import largest
 from ..base.tuning import TUNING
+from ..checks.jams import density_of_unseen_jam
 from ..grid.system import System
+from ..runtime.parallel import collectively, global_largest
 from ..solvers.outcome import Outcome
 from .journal import Journal, Stopped
 
@@ -15,6 +18,7 @@ class Setbacks:
         self.target = target
         self.journal = journal
         self.wasted = 0.0
+        self.jam = ""
 
     def note(self, outcome: Outcome) -> None:
         """Raises `Stopped` once failures have cost too much."""
@@ -22,14 +26,34 @@ class Setbacks:
             return
         iterations = outcome.linear_iterations + TUNING.update_work * outcome.iterations
         self.wasted += iterations * _work_on(outcome.state.system) / _work_on(self.target)
+        self.jam = self.jam or unseen_jam(self.target, self.journal.good)
+        if self.jam:
+            self.journal.warn(self.jam)
         if self.wasted > TUNING.work_before_warning and (cause := rippling_kernel(self.target)):
             self.journal.warn(cause)
         if self.wasted > TUNING.work_before_stopping:
-            raise Stopped(cause=rippling_kernel(self.target))
+            raise Stopped(cause=rippling_kernel(self.target) or self.jam)
 
 
 def _work_on(system: System) -> float:
     return system.mesh.unknowns + TUNING.overhead_unknowns
+
+
+def unseen_jam(system: System, good: Outcome | None) -> str:
+    """A sentence on a jam that the scheme does not look ahead to, in m₀ or in the last solution."""
+    problem = system.problem
+    for k, agents in enumerate(problem.populations):
+        with collectively(system.comm):
+            critical = density_of_unseen_jam(problem, agents)
+        peak = max(largest(system.initial[k]), largest(good.state.m[k]) if good else 0.0)
+        if global_largest(system.comm, peak) > critical:
+            return (
+                f"The crowd jams: its flow falls beyond a density of about {critical:.2g}. The "
+                f"{agents.label('Hamiltonian')} is not quadratic in p, so agents do not see a jam "
+                "ahead of them, and with little noise the solve may stall or overfill it. State "
+                "the speed in a crowd as a bound of `controls`, or use more viscosity."
+            )
+    return ""
 
 
 def rippling_kernel(system: System) -> str:
