@@ -63,7 +63,7 @@ class Linearisation:
         self.name = name
         given = database.current()
         ranks = system.comm.size
-        kind = matrix_kind(name, settings, system.mesh, ranks, given)
+        kind = matrix_kind(name, settings, system.mesh, given)
         if name == Linear.SWEEP and sweeps_are_compiled(settings, system, given):
             kind = "unassembled"
         PETSc.Options().hasName("mat_type")  # Tells PETSc that it has been read.

@@ -68,15 +68,13 @@ def sweeps_are_compiled(settings: Settings, system: System, given: Given) -> boo
     return bool(kernels.library()) and fits and not (is_tuned or mesh.stationary)
 
 
-def matrix_kind(name: Linear, settings: Settings, mesh: Mesh, ranks: int, given: Given) -> str:
+def matrix_kind(name: Linear, settings: Settings, mesh: Mesh, given: Given) -> str:
     """The format of the Jacobian: "aij", "baij", or the compiled kernels' "stencil"."""
     asked = (given.get("mat_type") or "").removeprefix("seq").removeprefix("mpi")
     if name not in MULTIGRIDS or math.prod(mesh.shape) <= coarsest_points(name, settings):
         return "baij" if asked == "baij" else "aij"
     own_smoother = any(key.startswith("mg_levels_") and "pc_" in key for key in given)
     compiled = kernels.library() and not own_smoother
-    if name == Linear.STRONG and general_matrix_is_affordable(mesh, ranks):
-        compiled = False
     return asked or ("stencil" if compiled else "baij")
 
 

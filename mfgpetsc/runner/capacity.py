@@ -34,7 +34,7 @@ def memory_estimate(mesh: Mesh, settings: Settings, ranks: int, machines: int = 
     """Bytes over all ranks, without dense coupling blocks."""
     given = database.current()
     solver = first_linear_solver(settings, mesh, given)
-    kind = matrix_kind(solver, settings, mesh, ranks, given)
+    kind = matrix_kind(solver, settings, mesh, given)
     per_unknown: float = MULTIGRID_BYTES[kind]
     if settings.method == "picard":
         per_unknown = PICARD_BYTES
