@@ -23,6 +23,9 @@ class Tuning:
     easy_updates: int = 4
     growth_after_easy_step: float = 2.0
     growth_after_hard_step: float = 1.2
+    # The first step and those two factors, for a stiff terminal cost among obstacles.
+    first_step_by_walls: float = math.log(3)
+    growths_by_walls: tuple[float, float] = (1.3, 1.0)
     # Steps in the strength of the coupling are taken in log(strength + this).
     coupling_offset: float = 1e-3
 
@@ -71,6 +74,8 @@ class Tuning:
     # The most updates, and the most without a new lowest residual: plain, and damped.
     update_limits: tuple[int, int] = (100, 6)
     damped_update_limits: tuple[int, int] = (200, 60)
+    # With a stiff end, updates that change the density by less than this share only move fronts.
+    settled_density: float = 0.02
     # An iterate whose residual has grown by more than this is no guess for another attempt.
     strayed: float = 3.0
 

@@ -68,6 +68,7 @@ class Progress:
     descent: Descent | None = None
     update_size: float = np.inf
     earlier_sizes: list[float] = field(default_factory=list)
+    density_changes: list[float] = field(default_factory=list)
     secant: float = 0.0
     right_side: float = np.inf
     is_in_ksp: bool = False
@@ -242,6 +243,7 @@ class Newton:
         of_u, of_m = self._relative_sizes(update, fields)
         now.earlier_sizes.append(now.update_size)
         now.update_size = max(of_u, of_m)
+        now.density_changes.append(of_m)
         now.is_in_ksp = False
         if not self.system.problem.quadratic:
             now.secant = TUNING.secant_width * self._steepest_slope(update[ALL_U])
@@ -341,7 +343,7 @@ class Newton:
             outcome.linear_failure = True
         elif not outcome.converged:
             stop = INTERRUPTED if now.interrupt() else ""
-            reason = now.goal.reason_to_give_up(outcome)
+            reason = self._reason_to_give_up()
             outcome.failure = reason or stop
             # Updates from unfinished linear solves cannot show that Newton's method itself fails.
             outcome.has_unfinished_solves = bool(reason) and now.unfinished_solves > 1
@@ -349,6 +351,24 @@ class Newton:
         if outcome.converged:
             return REASON.CONVERGED_FNORM_ABS
         return REASON.DIVERGED_DTOL if outcome.failure else REASON.ITERATING
+
+    def _reason_to_give_up(self) -> str:
+        """With a stiff end, the residual says little once the crowd has settled.
+
+        As a penalty grows, it pays to set out for the target from ever further away. Agents who
+        stand still do not feel a linearised change next to them, so in empty places the edge of
+        that region advances by a cell an update, and the residual stays high until it arrives.
+        """
+        now = self.progress
+        changes = now.density_changes
+        has_settled = min(changes, default=np.inf) < TUNING.settled_density
+        if not (self.system.problem.has_stiff_end and has_settled):
+            return now.goal.reason_to_give_up(now.outcome)
+        # From there on the iterates run away, and their linear solves are the dearest of all.
+        if now.goal.patience and changes[-1] > max(changes[0], TUNING.settled_density):
+            return "the density lost its place"
+        is_advancing = changes[-1] < TUNING.settled_density and now.update_size > NEGLIGIBLE_UPDATE
+        return now.goal.reason_to_give_up(now.outcome, is_advancing=is_advancing)
 
     def _ran_out(self) -> bool:
         """Whether the last linear solve used all its iterations."""

@@ -138,9 +138,11 @@ class Goal:
             return Rule.ROUNDING
         return Rule.UPDATE if update < self.update else Rule.NONE
 
-    def reason_to_give_up(self, outcome: Outcome) -> str:
+    def reason_to_give_up(self, outcome: Outcome, *, is_advancing: bool = False) -> str:
+        """A solve that `is_advancing` has not stalled, whatever its residuals do."""
         first, *later = (iterate.residual for iterate in outcome.iterates)
         shrunk = outcome.residual / HOPELESS_GROWTH
         if shrunk > first and shrunk > scales(outcome.state).max():
             return "the residual blew up"
-        return "stalled" if 0 < self.patience <= since_best(later) else ""
+        is_idle = 0 < self.patience <= since_best(later)
+        return "stalled" if is_idle and not is_advancing else ""

@@ -96,6 +96,9 @@ def tightened_guess(state: State, penalty_divisor: float, value: Array) -> State
         if agents.target:
             penalty = value[k] - agents.barrier(system.targets[k])
             asked = system.targets[k] + penalty * (penalty_divisor / agents.target_stiffness)
+            if penalty_divisor < state.regime.penalty_divisor:
+                # A stiffer penalty only brings M nearer. More comes from a front of U on its way.
+                np.minimum(asked, np.maximum(state.m[k, -1], system.targets[k]), out=asked)
             np.maximum(asked, state.m[k, -1] / 100, out=guess.m[k, -1], where=system.free)
     return guess
 

@@ -143,10 +143,18 @@ def penalty_leg(run: Workspace) -> Leg:
         1.0,
         predictor,
         _newton(run, TUNING.close_update),
-        AdaptiveSteps(TUNING.first_step, run.settings.backtrack, offset=0.0),
+        _penalty_steps(run),
         is_enough=is_enough,
         may_stop_short=has_only_targets,
     )
+
+
+def _penalty_steps(run: Workspace) -> StepRule:
+    """Among walls U goes on sinking with the penalty, and a long step outruns its fronts."""
+    backtrack = run.settings.backtrack
+    if run.problem.obstacle:
+        return AdaptiveSteps(TUNING.first_step_by_walls, backtrack, 0.0, TUNING.growths_by_walls)
+    return AdaptiveSteps(TUNING.first_step, backtrack, offset=0.0)
 
 
 def tolerance_leg(run: Workspace, phase: str) -> Leg:

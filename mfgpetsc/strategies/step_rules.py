@@ -62,12 +62,14 @@ class AdaptiveSteps:
     """Steps that shrink after a failure, and grow again after a success.
 
     They are taken in log(value + offset), or in the value itself if the offset is None.
+    growths: the factors after an easy step and after a hard one, if they are not the usual ones.
     share: the present length, as a multiple of the `first`.
     """
 
     first: float
     backtrack: float
     offset: float | None = None
+    growths: tuple[float, float] | None = None
     share: float = 1.0
     has_just_failed: bool = False
 
@@ -91,8 +93,9 @@ class AdaptiveSteps:
     def after_success(self, iterations: int) -> AdaptiveSteps:
         if self.has_just_failed:
             return replace(self, has_just_failed=False)
-        is_easy = iterations <= TUNING.easy_updates
-        growth = TUNING.growth_after_easy_step if is_easy else TUNING.growth_after_hard_step
+        usual = (TUNING.growth_after_easy_step, TUNING.growth_after_hard_step)
+        after_easy, after_hard = self.growths or usual
+        growth = after_easy if iterations <= TUNING.easy_updates else after_hard
         return replace(self, share=self.share * growth)
 
     def after_failure(self, value: float, failed: float) -> AdaptiveSteps | None:

@@ -97,6 +97,11 @@ HEURISTICS = {
         _with("planning"),
         stand_ins={"strategies.legs.tightened_guess": lambda s, d, _: s.changed(penalty_divisor=d)},
     ),
+    "short steps in a penalty among obstacles": Heuristic(
+        _with("aim target"),
+        {"first_step_by_walls": TUNING.first_step, "growths_by_walls": None},
+    ),
+    "waiting for a front of u": Heuristic(_with("penalty"), {"settled_density": 0.0}),
     "starting near rest": Heuristic(_with("shocked"), {"near_rest": 0.0}),
     "a steady state's Schur complement": Heuristic(_with("shocked"), {"steady_steps": 0.0}),
     "no coarser grids for a small economy": Heuristic(
