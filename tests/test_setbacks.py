@@ -15,7 +15,7 @@ def test_a_crowd_crosses_a_maze_to_a_thin_target():
     game = maze(chambers=4, width=10, seed=407, aim="target", crowding=0.1)
     solution = solve(game, mfg_nt=13, mfg_nu=0.001)
     assert solution.history["linear_iterations"].sum() < 1000
-    assert solution.m[-1][:20, :20].max() < 1e-6
+    assert solution.attributes["target_miss"] < 1e-5
 
 
 def test_a_planner_who_is_not_convex_descends_after_stronger_smoothing():

@@ -362,7 +362,8 @@ class Newton:
         now = self.progress
         changes = now.density_changes
         has_settled = min(changes, default=np.inf) < TUNING.settled_density
-        if not (self.system.problem.has_stiff_end and has_settled):
+        # Limiters can hold Newton at a kink with a settled crowd, and waiting does not help there.
+        if self._has_limiters or not (self.system.problem.has_stiff_end and has_settled):
             return now.goal.reason_to_give_up(now.outcome)
         # From there on the iterates run away, and their linear solves are the dearest of all.
         if now.goal.patience and changes[-1] > max(changes[0], TUNING.settled_density):
