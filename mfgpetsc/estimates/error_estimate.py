@@ -15,7 +15,7 @@ from ..base.arrays import Array, largest
 from ..base.tuning import TUNING
 from ..grid.partition import fits
 from ..grid.system import Residual, State, System
-from ..runtime.parallel import collectively, global_sum
+from ..runtime.parallel import collectively, global_largest, global_sum
 from ..scheme.stencil import ALL_M, ALL_U
 from ..solvers.costs import social_costs_by_duality
 from ..strategies.workspace import Workspace
@@ -24,6 +24,8 @@ from .estimate import LARGEST_GAP, TIME, Estimate, Share
 
 # The cost's derivative is measured on this share of a change, so that M stays positive.
 SHORT = 1e-3
+# A density below this share of its peak is taken for no one.
+EMPTY = 1e-9
 
 
 def estimated(run: Workspace, state: State) -> Estimate:
@@ -46,10 +48,14 @@ def _from_defects(run: Workspace, state: State) -> Estimate:
         state = state.changed(limits_fluxes=False)
     linearisation = run.linearised_at(state)
     costs = social_costs_by_duality(state)
+    peaks = global_largest(system.comm, np.array([largest(m) for m in state.m]), each=True)
+    is_empty = state.m < EMPTY * system.per_population(peaks)
     shares = []
     for defect in defects(run, state):
         rows, closing = defect.residual
         rows *= system.free
+        # No one pays for an error of u where no one is, and its kinks there would drown the rest.
+        np.copyto(rows[ALL_U], 0.0, where=is_empty)
         if not math.isfinite(global_sum(system.comm, rows.sum() + closing.sum())):
             return Estimate(doubt="the game's functions are not finite between the grid points")
         change = linearisation.solve(defect.residual, _accuracy(run), TUNING.estimate_iterations)

@@ -21,7 +21,7 @@ from ..problem.mesh import Mesh
 from ..problem.staircase import fitted_cells
 from ..runtime.parallel import collectively
 from ..solvers.costs import social_costs
-from ..solvers.outcome import Outcome, Rule
+from ..solvers.outcome import Outcome
 from ..strategies.continuation import Position, follow
 from ..strategies.legs import legs_on, tolerance_leg
 from ..strategies.routes import TARGET_GRID
@@ -31,8 +31,6 @@ from .capacity import fits_in_memory
 
 # The game's own cells are halved at first, unless that leaves fewer than these.
 FEWEST_CELLS = 48
-# A solve to the tolerance takes about so many times as long as one that ends early.
-FINISHING = 2.0
 # From the cells and the steps of a grid to the same game on it.
 RunOn: TypeAlias = Callable[[tuple[int, ...], int | None], Workspace]
 
@@ -52,7 +50,7 @@ def first_cells(game: Game, settings: Settings, ranks: int) -> tuple[int, ...]:
 
 @dataclass(frozen=True)
 class _Solved:
-    """A round, with what is needed to go on from it or to finish it."""
+    """A round, with what is needed to go on from it."""
 
     run: Workspace
     outcome: Outcome
@@ -74,8 +72,7 @@ def refined(
         except _OutOfReach as reason:
             shortfall = str(reason)
             break
-    while not _finished(solved[-1]):
-        shortfall = f"the solve on {solved.pop().round.mesh} failed"
+    run.journal.good = solved[-1].outcome
     return _with_error_left(solved), shortfall
 
 
@@ -131,10 +128,9 @@ def _next_round(solved: Sequence[_Solved], run_on: RunOn) -> _Solved:
         run = run_on(cells, None if mesh.stationary else mesh.steps)
     except InputError as error:
         raise _OutOfReach(f"the next grid is refused: {error}") from None
-    run.is_provisional = True
     mesh = _with_placed_steps(run, last.round)
     journal.say(_announcement(solved, mesh))
-    route = legs_on(run, mesh, run.problem.nu, TARGET_GRID)
+    route = [*legs_on(run, mesh, run.problem.nu, TARGET_GRID), tolerance_leg(run, TARGET_GRID)]
     end = follow(route, Position(last.outcome.state), journal)
     if end.is_lost:
         run.release_solvers()
@@ -188,18 +184,6 @@ def _announcement(solved: Sequence[_Solved], mesh: Mesh) -> str:
     error = "an unknown amount" if estimate.doubt else f"{estimate.cost_error:.2g}"
     old = solved[-1].round.mesh
     seconds = solved[-1].run.journal.seconds_on(old) * mesh.unknowns / old.unknowns
-    if solved[-1].outcome.rule == Rule.UPDATE:
-        seconds *= FINISHING
     return (
         f"  the cost may be off by {error}; refining to {mesh}, which should take {seconds:.2g} s"
     )
-
-
-def _finished(last: _Solved) -> bool:
-    """Make it the journal's last good state, and solve to the tolerance if it has ended early."""
-    run = last.run
-    run.journal.good = last.outcome
-    start = Position(last.outcome.state, is_solved=True)
-    end = follow([tolerance_leg(run, TARGET_GRID)], start, run.journal)
-    run.release_solvers()
-    return not end.is_lost

@@ -54,8 +54,6 @@ class Workspace:
         is_chosen = settings.continue_in or problem.game.guess
         is_allowed = settings.fallbacks and Remedy.DESCENT in FALLBACKS[Trouble.ATTRACTION]
         self.may_descend = is_allowed and not is_chosen
-        # Whether a finer grid may follow this game's own, so that its solves can end early too.
-        self.is_provisional = False
         self.setbacks = Setbacks(self.target, journal)
         # An iterate that a signal cut short, to be taken up when its attempt comes again.
         self.unfinished: Source | None = None
@@ -79,7 +77,7 @@ class Workspace:
         own = self.problem.mesh
         mesh = state.system.mesh
         is_own = (mesh.cells, mesh.steps, mesh.order) == (own.cells, own.steps, own.order)
-        return is_own and state.regime == self.regime and not self.is_provisional
+        return is_own and state.regime == self.regime
 
     def adopt(self, state: State) -> None:
         """Take a restart's finished stage as the last good state, so that no failure loses it."""
