@@ -179,22 +179,22 @@ class Tuning:
     # The error estimate.
     # By order, the relative accuracy of its linear solves, and that where the cost is corrected.
     estimate_accuracies: tuple[float, float] = (0.1, 0.05)
-    correction_accuracy: float = 0.01
+    correction_accuracy: float = 0.005
     estimate_iterations: int = 100
     # What multiplies the sum of its shares, and the sum of their sizes, since none is exact.
     margin_of_sum: float = 1.2
     margin_of_sizes: float = 0.45
-    # At order 2, straight lines within the steps show about two thirds of the error in time.
-    gain_in_time: float = 1.5
     # Beyond this relative error, the grid does not resolve a density or a price.
     unresolved: float = 0.5
 
     # Accuracy on request.
-    # What a correction may leave, as a multiple of itself: at the least, and at an unknown order.
-    left_by_correction: tuple[float, float] = (0.5, 2.5)
-    # The same for the correction of the limiters, and for changes of u that cancel in the cost.
-    left_by_limiters: float = 0.05
-    left_by_cancelling: float = 0.1
+    # What a correction may leave, as a multiple of itself: at the very least, until three grids
+    # have shown less, and at an unknown order.
+    left_by_correction: tuple[float, float, float] = (0.2, 0.5, 2.5)
+    # The shares of the limiters' correction, and of changes of u that cancel in the cost, that
+    # count towards its size.
+    left_by_limiters: float = 0.1
+    left_by_cancelling: float = 0.2
     # The least and the greatest factor by which a round refines an axis, or time.
     refinements: tuple[float, float] = (1.3, 2.5)
     # The most rounds, and the most that double everything because the error is unknown.

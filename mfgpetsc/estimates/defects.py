@@ -21,7 +21,6 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.tuning import TUNING
 from ..checks.discontinuities import RESOLUTION
 from ..grid.conserved_masses import conserved_masses, with_conserved_masses
 from ..grid.cubic_transfer import CubicTransfer
@@ -29,7 +28,7 @@ from ..grid.halved_steps import SHORT, halved, joined, with_halved_steps
 from ..grid.system import Residual, State, System
 from ..problem.box import CONSTRAINT
 from ..problem.mesh import Mesh
-from ..problem.staircase import fitted_cells, has_leaping_terminal_cost
+from ..problem.staircase import fitted_cells
 from ..problem.time_grid import TimeGrid
 from ..runtime.parallel import collectively
 from ..scheme.scalars import stationary_keys
@@ -39,7 +38,7 @@ from ..strategies.workspace import Workspace
 from .estimate import LIMITERS, TIME, Origin
 
 # If g leaps, the error falls with the square root of the last step, and halving shows little of it.
-GAIN_AT_A_LEAP = (1 - 2**-3) / (1 - 2**-0.5)
+GAIN_AT_A_LEAP = 1 / (1 - 2**-0.5)
 
 
 @dataclass(frozen=True)
@@ -175,10 +174,9 @@ def _on_halved_steps(run: Workspace, state: State) -> Defect:
         there = halved(state, finer)
         residual, left_over = joined(finer.residual(there), state, finer)
         costs = social_costs_by_duality(there) - social_costs_by_duality(state)
-    with collectively(run.journal.comm):
-        gain = GAIN_AT_A_LEAP if has_leaping_terminal_cost(run.problem) else 1.0
+    gain = GAIN_AT_A_LEAP if run.has_leaping_terminal_cost else 1.0
     costs += state.system.integral(left_over * state.system.initial)
-    return Defect(TIME, residual, costs, gain=gain * TUNING.gain_in_time)
+    return Defect(TIME, residual, costs, gain=gain)
 
 
 def _centred_in_time(run: Workspace, state: State) -> Defect:

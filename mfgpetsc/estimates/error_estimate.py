@@ -68,7 +68,7 @@ def _from_defects(run: Workspace, state: State) -> Estimate:
         if system.mesh.order == 1 and not system.mesh.stationary
         else 0.0
     )
-    estimate = Estimate(shares, least_cost_error=least)
+    estimate = Estimate(shares, least_cost_error=least, is_rough=run.has_leaping_terminal_cost)
     return replace(
         estimate, doubt=_doubt(estimate, state), knows_prices=_knows_prices(estimate, state)
     )

@@ -47,6 +47,7 @@ class Estimate:
     """`doubt` says why the figures cannot be trusted, if they cannot.
 
     least_cost_error: one that no defect shows.
+    is_rough: g leaps, so that the error falls slowly however fast the shares do.
     knows_prices: their figures can be trusted.
     corrected_error: if the costs are to take the shares as a correction, the error that is left.
     """
@@ -54,6 +55,7 @@ class Estimate:
     shares: Sequence[Share] = ()
     doubt: str = ""
     least_cost_error: float = 0.0
+    is_rough: bool = False
     knows_prices: bool = True
     corrected_error: float | None = None
 

@@ -19,6 +19,10 @@ from .estimate import LIMITERS, TIME, Estimate, Origin, Share
 # By order of the scheme, that with which the error of the cost falls at best: in space, in time.
 BEST_ORDERS = {1: (1.0, 1.0), 2: (2.0, 3.0)}
 LOWEST_ORDER = 0.5
+# Over a smaller factor of refinement, an order may be no more than the luck of edges on the grids.
+CONVINCING = 6
+# From this order on, a share is taken to fall as that of a smooth solution does.
+SMOOTH_ORDER = 1.5
 # The factor by which the search for the next grid refines an origin at a time.
 SEARCH_STEP = 1.02
 LARGEST_FACTOR = 1e4
@@ -41,12 +45,25 @@ class Round:
         """Those that a finer grid lowers."""
         return {own.origin: own for own in self.estimate.shares if own.origin != LIMITERS}
 
+    @property
+    def total_size(self) -> float:
+        return sum(map(self.size, self.shares))
+
     def count(self, origin: Origin) -> int:
         return self.mesh.steps if isinstance(origin, str) else self.mesh.cells[origin[0]]
 
     def size(self, origin: Origin) -> float:
+        """That of a share, with what is uncertain in it.
+
+        The limiters' share goes with the last one, which is that of time if there is any. They act
+        where a front crosses several cells in a step.
+        """
         share = self.shares[origin]
-        return max(abs(share.cost), TUNING.left_by_cancelling * share.spread)
+        size = max(abs(share.cost), TUNING.left_by_cancelling * share.spread)
+        if origin == [*self.shares][-1]:
+            limiters = [own.cost for own in self.estimate.shares if own.origin == LIMITERS]
+            size += TUNING.left_by_limiters * abs(sum(limiters))
+        return size
 
 
 @dataclass(frozen=True)
@@ -65,7 +82,8 @@ def trends(rounds: Sequence[Round]) -> dict[Origin, Trend]:
     """By origin, for the last of these rounds, all of which have shares."""
     found = {origin: _trend(rounds, origin) for origin in rounds[-1].shares}
     errors = sum(trend.error for trend in found.values())
-    factor = max(_seen_error(rounds) / errors, 1.0) if errors else 1.0
+    seen = _seen_factor(*rounds[-2:]) * rounds[-1].total_size if len(rounds) > 1 else 0.0
+    factor = max(seen / errors, 1.0) if errors else 1.0
     return {
         origin: Trend(own.error * factor, own.refined_error * factor, own.order)
         for origin, own in found.items()
@@ -73,13 +91,14 @@ def trends(rounds: Sequence[Round]) -> dict[Origin, Trend]:
 
 
 def hopes(rounds: Sequence[Round]) -> dict[Origin, Trend]:
-    """The trends at their best. An order is taken to be low only if three grids have shown it."""
+    """The trends at their best. An order counts as low only if three grids far apart show it."""
     last = rounds[-1]
     found = {}
     for origin in last.shares:
         orders = _orders(rounds, origin)
-        order = max(orders) if len(orders) > 1 else _best_order(last, origin)
-        error = _left(last, order) * last.size(origin)
+        is_shown = len(orders) > 1 and last.count(origin) >= CONVINCING * rounds[0].count(origin)
+        order = max(orders) if is_shown else _best_order(last, origin)
+        error = _left(rounds, order) * last.size(origin)
         found[origin] = Trend(error, error, order)
     return found
 
@@ -105,10 +124,14 @@ def _orders(rounds: Sequence[Round], origin: Origin) -> list[float]:
     return orders
 
 
-def _left(last: Round, order: float) -> float:
+def _left(rounds: Sequence[Round], order: float) -> float:
     """The error as a multiple of the share. At order 1 the cost is not corrected, and keeps it."""
-    least = TUNING.left_by_correction[0]
-    return 1 + least if last.mesh.order == 1 else max(1 / (2**order - 1), least)
+    if rounds[-1].estimate.is_rough:
+        return TUNING.left_by_correction[-1]
+    least = _least_factor(rounds)
+    if rounds[-1].mesh.order == 1:
+        return 1 + least
+    return least if order >= SMOOTH_ORDER else 1 / (2**order - 1)
 
 
 def _trend(rounds: Sequence[Round], origin: Origin) -> Trend:
@@ -116,48 +139,42 @@ def _trend(rounds: Sequence[Round], origin: Origin) -> Trend:
     best = _best_order(last, origin)
     size = last.size(origin)
     if not (coarser := _coarser(rounds, origin)):
-        error = _left(last, best) * size
-        return Trend(max(TUNING.left_by_correction[1] * size, error), error, best)
+        error = _left(rounds, best) * size
+        return Trend(max(TUNING.left_by_correction[-1] * size, error), error, best)
     # A share may be small by luck.
     ratio = last.count(origin) / coarser[-1].count(origin)
     size = max(size, coarser[-1].size(origin) / ratio ** (best + 1))
     order = float(np.mean(_orders(rounds, origin)[-2:]))
-    error = _left(last, order) * size
+    error = _left(rounds, order) * size
     return Trend(error, error, order)
 
 
-def _seen_error(rounds: Sequence[Round]) -> float:
-    """What the corrected cost has still to go, if it moves in step with the sizes of the shares."""
-    if len(rounds) < 2:
-        return 0.0
-    before, last = (sum(map(own.size, own.shares)) for own in rounds[-2:])
-    change = abs(rounds[-1].cost - rounds[-2].cost)
-    return (
-        TUNING.margin_of_sum * change * last / max(before - last, before / 4) if before else change
-    )
+def _seen_factor(before: Round, last: Round) -> float:
+    """What a correction leaves, as a multiple of its size, if the two have fallen in step."""
+    fall = max(before.total_size - last.total_size, before.total_size / 4)
+    return TUNING.margin_of_sum * abs(last.cost - before.cost) / fall if fall else 0.0
+
+
+def _least_factor(rounds: Sequence[Round]) -> float:
+    """Three grids whose corrected costs agree show that less is left than could be assumed."""
+    seen, assumed, _ = TUNING.left_by_correction
+    if len(rounds) < 3:
+        return assumed
+    return min(max(seen, *map(_seen_factor, rounds[-3:-1], rounds[-2:])), assumed)
 
 
 def error_left(rounds: Sequence[Round]) -> float:
-    return sum(trend.error for trend in trends(rounds).values()) + _left_by_limiters(rounds[-1])
+    return sum(trend.error for trend in trends(rounds).values())
 
 
-def _left_by_limiters(last: Round) -> float:
-    shares = [own for own in last.estimate.shares if own.origin == LIMITERS]
-    return TUNING.left_by_limiters * sum(abs(own.cost) for own in shares)
-
-
-def needed_factors(
-    last: Round, found: Mapping[Origin, Trend], allowed: float
-) -> dict[Origin, float]:
+def needed_factors(found: Mapping[Origin, Trend], allowed: float) -> dict[Origin, float]:
     """By how much to refine each origin, so that the error falls to this with the fewest points."""
     errors, refined_errors, orders = np.array([astuple(own) for own in found.values()]).T
     axes = np.array([1 if isinstance(origin, str) else len(origin) for origin in found])
-    # The limiters' error falls along with the others.
-    goal = TUNING.refinement_aim * allowed / (1 + _left_by_limiters(last) / (errors.sum() or 1.0))
     factors = np.ones(len(found))
     while factors.max() < LARGEST_FACTOR:
         left = np.where(factors > 1, refined_errors, errors) / factors**orders
-        if left.sum() <= goal and factors.max() > 1:
+        if left.sum() <= TUNING.refinement_aim * allowed and factors.max() > 1:
             break
         k = np.argmax(left * orders / axes)
         factors[k] = max(factors[k] * SEARCH_STEP, TUNING.refinements[0])
@@ -165,7 +182,8 @@ def needed_factors(
 
 
 def first_stage(factors: dict[Origin, float]) -> dict[Origin, float]:
-    """The first of as few equal rounds as lead to these factors."""
+    """The first of as few rounds as lead to these factors. The later ones refine all they may."""
     smallest, largest = TUNING.refinements
     count = max(math.ceil(math.log(max(factors.values()), largest)), 1)
-    return {k: max(f ** (1 / count), smallest) if f > 1 else 1.0 for k, f in factors.items()}
+    power = 1 - (count - 1) / math.log(max(factors.values()), largest)
+    return {k: max(f**power, smallest) if f > 1 else 1.0 for k, f in factors.items()}

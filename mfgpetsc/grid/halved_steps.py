@@ -1,12 +1,9 @@
 """Carry a state of order 2 to steps of half the length, and a residual back by the transpose.
 
-The state keeps its straight line in each step. A curve through the terminal cost would bring that
-cost's leaps into the last step, where H squares them.
-
-The weights of the equations must be better than straight lines, for which the residual sums to
-zero. Each is the parabola through its three best values in the step. The weights of HJB are like M,
-whose best values are at the start, a third of the way and the end. Those of Fokker-Planck are like
-U, which runs backward, and has them at the start, two thirds of the way and the end.
+In each step M is the parabola through its three best values, which are at the start, a third of the
+way and the end. U runs backward, and has them at the start, two thirds of the way and the end. The
+weights of HJB are like M, and those of Fokker-Planck like U. U itself keeps its straight line. A
+curve through g would bring the leaps of g into the last step, where H squares them.
 """
 
 from __future__ import annotations
@@ -52,6 +49,11 @@ def _combined(matrix: Array, parts: list[Array]) -> list[Array]:
     return [sum(w * part for w, part in zip(row, parts, strict=True)) for row in matrix]  # type: ignore[misc]
 
 
+def _at_new_nodes(out: Array, matrix: Array, knots: list[Array]) -> None:
+    for k, values in enumerate(_combined(matrix, knots)):
+        out[:, k::4] = values
+
+
 def _at_knots(matrix: Array, rows: Array) -> list[Array]:
     return _combined(matrix.T, [rows[:, k::4] for k in range(4)])
 
@@ -62,9 +64,10 @@ def halved(state: State, finer: System) -> State:
     result = State(
         finer, state.regime, zeros(finer.shape), np.zeros((len(state.scalars), finer.shape[1]))
     )
-    for new, old in ((result.values, state.values), (result.scalars, state.scalars)):
-        for k, values in enumerate(_combined(LINE, [old[:, INNER], old[:, LAST]])):
-            new[:, k::4] = values
+    before = np.concatenate([system.initial[:, None], state.m[:, LAST][:, :-1]], axis=1)
+    _at_new_nodes(result.m, OF_M, [before, state.m[:, INNER], state.m[:, LAST]])
+    _at_new_nodes(result.u, LINE, [state.u[:, INNER], state.u[:, LAST]])
+    _at_new_nodes(result.scalars, LINE, [state.scalars[:, INNER], state.scalars[:, LAST]])
     nearest = np.repeat(state.m.T, 2, axis=-2).T
     np.maximum(result.m, LEAST_SHARE * nearest, out=result.m)
     finer.put_data(result.values)

@@ -28,32 +28,39 @@ MOST_LINES = 24
 ON_A_FACE = 1e-4
 # Shifts of edges that cancel in the volume between them still count by this share.
 UNCANCELLED = 0.25
-# The search goes through at least so many counts, or this share more cells.
-FEWEST_COUNTS, SHARE_MORE = 8, 0.125
+# The edge of a cost counts less than that of a wall, since a cell's mean makes up for most of it.
+WEIGHT_OF_COSTS = 0.2
+# The search goes up to half as many cells again, within these numbers of further cells.
+FEWEST_COUNTS, MOST_COUNTS = 8, 200
 # A function of x that may have edges, and the points on whose lines they matter.
 OnPoints: TypeAlias = tuple[Callable[[Array], Array], Array]
 
 
 def fitted_cells(problem: Problem, axis: int, fewest: int) -> int:
-    """These cells if the edges lie on their faces, or else somewhat more that fit them best."""
-    kinds = (_walls, _terminal_costs, _running_functions)
-    places, signs = _edges(problem, axis, [own for kind in kinds for own in kind(problem, axis)])
-    if not places.size:
-        return fewest
+    """These cells if the edges lie on their faces, or else the next ones that fit them well."""
+    walls = _edges(problem, axis, [*_walls(problem, axis)])
+    costs = _edges(
+        problem, axis, [*_terminal_costs(problem, axis), *_running_functions(problem, axis)]
+    )
     box = problem.game.box
 
     def misfit(cells: int) -> float:
         line = Axis.between(box.intervals[axis], cells, box.sides[axis])
-        shifts = line.locate(places) % 1 - 0.5
-        if np.abs(shifts).max() < ON_A_FACE:
-            return 0.0
-        size = abs((signs * shifts).mean()) + UNCANCELLED * np.abs(shifts).mean()
-        return round(size / cells, 9)
+        size = _misfit(line, *walls) + WEIGHT_OF_COSTS * _misfit(line, *costs)
+        return round(size * (cells / fewest) ** (2 * problem.mesh.dim - 1), 9)
 
     if not misfit(fewest):
         return fewest
-    more = max(FEWEST_COUNTS, int(SHARE_MORE * fewest))
+    more = min(max(fewest // 2, FEWEST_COUNTS), MOST_COUNTS)
     return min(range(fewest + 1, fewest + more + 1), key=misfit)
+
+
+def _misfit(line: Axis, places: Array, signs: Array) -> float:
+    """How far these edges lie from the faces, in cells."""
+    shifts = line.locate(places) % 1 - 0.5
+    if np.abs(shifts).max(initial=0.0) < ON_A_FACE:
+        return 0.0
+    return abs((signs * shifts).mean()) + UNCANCELLED * np.abs(shifts).mean()
 
 
 def has_leaping_terminal_cost(problem: Problem) -> bool:

@@ -151,14 +151,14 @@ def _factors(solved: Sequence[_Solved]) -> Mapping[Origin, float]:
         return {tuple(range(mesh.dim)): 2.0, TIME: 2.0}
     rounds = _trusted(solved)
     at_best = hopes(rounds)
-    smallest = _scaled(last, needed_factors(last.round, at_best, _allowed(last)))
+    smallest = _scaled(last, needed_factors(at_best, _allowed(last)))
     if not fits_in_memory(smallest, run.problem.game, run.settings, run.journal.comm):
         slowest = max(at_best.values(), key=lambda trend: trend.error)
         raise _OutOfReach(
             f"the error falls with the order {slowest.order:.1f} at best, and a grid of about "
             f"{smallest} would not fit in the memory"
         )
-    return first_stage(needed_factors(last.round, trends(rounds), _allowed(last)))
+    return first_stage(needed_factors(trends(rounds), _allowed(last)))
 
 
 def _scaled(last: _Solved, factors: Mapping[Origin, float]) -> Mesh:

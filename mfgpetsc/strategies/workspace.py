@@ -16,6 +16,7 @@ from ..linear.methods import factorisation_seconds
 from ..options.settings import Method, Settings
 from ..problem.mesh import Mesh
 from ..problem.problem import Problem
+from ..problem.staircase import has_leaping_terminal_cost
 from ..runtime.parallel import collectively
 from ..scheme.variables import Regime
 from ..solvers.newton import Newton, Safeguard, Variant
@@ -71,6 +72,11 @@ class Workspace:
     def discontinuities(self) -> list[float]:
         with collectively(self.journal.comm):
             return discontinuities(self.problem)
+
+    @functools.cached_property
+    def has_leaping_terminal_cost(self) -> bool:
+        with collectively(self.journal.comm):
+            return has_leaping_terminal_cost(self.problem)
 
     def is_final(self, state: State) -> bool:
         """Whether this is the game itself on its own grid, wherever the time steps lie."""

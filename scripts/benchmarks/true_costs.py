@@ -1,7 +1,7 @@
 """Games of the laws' generator, with the costs and prices of their differential equations.
 
-Those come from two solves of order 2 on grids far finer than the game's own, whose faces lie on the
-edges of the obstacles. The scheme's plain values are used, so no part of the estimate enters.
+Those come from three solves of order 2 on grids far finer than the game's own, fitted to its
+edges. The scheme's plain values are used, so no part of the estimate enters.
 """
 
 from __future__ import annotations
@@ -23,8 +23,8 @@ import mfgpetsc as mfg
 from mfgpetsc.checks.preparing import prepared
 from mfgpetsc.problem.staircase import fitted_cells
 
-# By dimension, the cells and the steps of the coarser of the two grids.
-GRIDS = {1: (320, 24), 2: (40, 10)}
+# By dimension, the cells and the steps of the coarsest of those grids.
+GRIDS = {1: (320, 32), 2: (36, 12)}
 STATIONARY_CELLS = {1: 1000, 2: 80}
 SECONDS = 40.0
 
@@ -67,15 +67,16 @@ def truth_of(recipe: Recipe) -> Truth | None:
     cells, steps = GRIDS[recipe.dim]
     cells = STATIONARY_CELLS[recipe.dim] if recipe.is_stationary else cells
     costs = []
-    for factor in (1, 2):
-        finer = replace(recipe, cells=(factor * cells,) * recipe.dim, steps=factor * steps)
+    for in_space, in_time in [(1, 1), (2, 1)] if recipe.is_stationary else [(1, 1), (1, 2), (2, 2)]:
+        finer = replace(recipe, cells=(in_space * cells,) * recipe.dim, steps=in_time * steps)
         problem = prepared(build(finer), 2)
-        counts = tuple(fitted_cells(problem, k, factor * cells) for k in range(recipe.dim))
+        counts = tuple(fitted_cells(problem, k, count) for k, count in enumerate(finer.cells))
         solution = solved(build(replace(finer, cells=counts)), SECONDS, order=2, estimate=False)
         if not (solution and solution.converged):
             return None
         costs.append(solution.social_cost)
-    # The order lies between 1 and 2, so what is left is a third to all of the last change.
-    change = costs[1] - costs[0]
+    # The orders lie between 1 and 3, so what is left is up to all of each change.
+    changes = np.diff(costs)
     assert solution
-    return Truth(costs[1] + change / 2, abs(change) / 2, mean_prices(solution))
+    cost = costs[-1] + changes.sum() / 2
+    return Truth(float(cost), float(np.abs(changes).sum() / 2), mean_prices(solution))
