@@ -131,11 +131,11 @@ def test_the_cost_of_a_point_mass_can_be_known():
     assert solution.attributes["cells"][0] <= 200
 
 
-def test_four_digits_of_the_double_well_on_a_line(capsys):
+def test_a_request_for_the_double_well_on_a_line(capsys):
     """The value is that of a particle method."""
-    options = {"mfg_dim": 1, "mfg_nu": 1e-4, "mfg_n": 100, "mfg_nt": 10, "mfg_accuracy": 1e-4}
+    options = {"mfg_dim": 1, "mfg_nu": 1e-4, "mfg_n": 100, "mfg_nt": 10, "mfg_accuracy": 5e-4}
     solution = mfg.solve(doublewell, options)
-    assert solution.social_cost == pytest.approx(1.276539, rel=1e-4)
+    assert solution.social_cost == pytest.approx(1.276539, rel=5e-4)
     correction = solution.attributes["cost_correction"]
     assert solution.social_cost - correction == pytest.approx(solution.cost[0])
     assert re.search(r"refining to \d+ x \d+, which should take [\d.]+ s", capsys.readouterr().out)

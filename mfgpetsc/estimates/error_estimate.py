@@ -2,11 +2,20 @@
 
 The solution leaves a defect in each of some better schemes. One loose linear solve with the
 Jacobian in hand turns a defect into the change that it would cause, in all that users read.
+
+| Order | Better in space | Better in time |
+|---|---|---|
+| 1 | the differences of order 2, or twice the points | steps read at their middles |
+| 2 | twice the cells, along each axis in turn | twice the steps |
+
+The limiters of order 2 leave an error that finer grids do not reliably halve. So the better schemes
+of that order do without them, which is one more defect.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +28,10 @@ from ..runtime.parallel import collectively, global_largest, global_sum
 from ..scheme.stencil import ALL_M, ALL_U
 from ..solvers.costs import social_costs_by_duality
 from ..strategies.workspace import Workspace
-from .defects import Defect, defects
-from .estimate import LARGEST_GAP, TIME, Estimate, Share
+from .defects import Defect, less
+from .estimate import LARGEST_GAP, LIMITERS, TIME, Estimate, Share
+from .space_defects import along_axis, in_space_at_order_1
+from .time_defects import centred_in_time, on_halved_steps
 
 # The cost's derivative is measured on this share of a change, so that M stays positive.
 SHORT = 1e-3
@@ -51,7 +62,7 @@ def _from_defects(run: Workspace, state: State) -> Estimate:
     peaks = global_largest(system.comm, np.array([largest(m) for m in state.m]), each=True)
     is_empty = state.m < EMPTY * system.per_population(peaks)
     shares = []
-    for defect in defects(run, state):
+    for defect in _defects(run, state):
         rows, closing = defect.residual
         rows *= system.free
         # No one pays for an error of u where no one is, and its kinks there would drown the rest.
@@ -72,6 +83,25 @@ def _from_defects(run: Workspace, state: State) -> Estimate:
     return replace(
         estimate, doubt=_doubt(estimate, state), knows_prices=_knows_prices(estimate, state)
     )
+
+
+def _defects(run: Workspace, state: State) -> Iterator[Defect]:
+    """One at a time, since each is as large as the solution."""
+    system = state.system
+    if system.mesh.order == 1:
+        yield in_space_at_order_1(run, state)
+        if not system.mesh.stationary:
+            yield centred_in_time(run, state)
+        return
+    own = system.residual(state)
+    # What the solve has left is no error of the grid.
+    unlimited = Defect(LIMITERS, Residual(own.rows.copy("F"), own.closing.copy()))
+    yield less(unlimited, system.residual(state.changed(limits_fluxes=True)))
+    del unlimited
+    for axis in range(system.mesh.dim):
+        yield less(along_axis(run, state, axis), own)
+    if not system.mesh.stationary:
+        yield less(on_halved_steps(run, state), own)
 
 
 def _knows_prices(estimate: Estimate, state: State) -> bool:

@@ -19,7 +19,7 @@ from .box import Exit
 from .expressions import Expression
 from .mesh import Axis, Mesh
 from .problem import Problem
-from .sampling import sampled
+from .sampling import Table, sampled
 
 BISECTIONS = 20
 # A cost is searched on so many lines across each other axis.
@@ -92,7 +92,8 @@ def _terminal_costs(problem: Problem, axis: int) -> Iterator[OnPoints]:
 
     for agents in problem.populations:
         cost = agents.terminal.value
-        if not (mesh.stationary or agents.target or cost.constant is not None):
+        is_formula = cost.constant is None and not isinstance(cost.function, Table)
+        if is_formula and not (mesh.stationary or agents.target):
             yield partial(at_horizon, cost), _points(mesh, axis, MOST_LINES)
 
 

@@ -44,7 +44,9 @@ def baselines() -> None:
 TARGETS = [
     ("doublewell", HEADLINE, 2, 11),
     ("doublewell", f"{HEADLINE} -mfg_accuracy 1e-2", 2, 3),
-    ("doublewell", f"{HEADLINE} -mfg_accuracy 1e-3", 2, 1),
+    ("doublewell", f"{HEADLINE} -mfg_accuracy 1e-3", 2, 3),
+    ("doublewell", f"{HEADLINE} -mfg_accuracy 1e-4", 2, 1),
+    ("doublewell", f"{HEADLINE} -mfg_n 286 -mfg_nt 20", 2, 3),
     ("doublewell", f"{HEADLINE} -mfg_n 200 -mfg_nt 100", 2, 1),
     ("doublewell", "-mfg_dim 3 -mfg_n 64 -mfg_nt 20 -mfg_nu 0.01", 2, 1),
     ("doublewell", "-mfg_stationary -mfg_nu 0.2 -mfg_n 500", 2, 1),

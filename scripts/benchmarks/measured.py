@@ -21,7 +21,7 @@ def main() -> None:
         | {column: int(row[column]) for column in ("iterations", "linear_iterations")}
         for row in solution.history
     ]
-    figures = {"cost": solution.cost[0], "residual": solution.residual, "history": history}
+    figures = {"cost": solution.social_cost, "residual": solution.residual, "history": history}
     if comm.rank == 0:
         print(json.dumps(figures | {"gigabytes": kilobytes * 1024 / 1e9}))
 
