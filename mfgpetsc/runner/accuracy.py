@@ -143,7 +143,6 @@ def _next_round(solved: Sequence[_Solved], run_on: RunOn) -> _Solved:
 def _factors(solved: Sequence[_Solved]) -> Mapping[Origin, float]:
     """Those of the next round. Where the error is unknown, everything is doubled."""
     last = solved[-1]
-    run = last.run
     mesh = last.round.mesh
     if doubt := last.round.estimate.doubt:
         if sum(bool(own.round.estimate.doubt) for own in solved) > TUNING.blind_rounds:
@@ -152,13 +151,20 @@ def _factors(solved: Sequence[_Solved]) -> Mapping[Origin, float]:
     rounds = _trusted(solved)
     at_best = hopes(rounds)
     smallest = _scaled(last, needed_factors(at_best, _allowed(last)))
-    if not fits_in_memory(smallest, run.problem.game, run.settings, run.journal.comm):
+    if not _fits(last.run, smallest):
         slowest = max(at_best.values(), key=lambda trend: trend.error)
         raise _OutOfReach(
             f"the error falls with the order {slowest.order:.1f} at best, and a grid of about "
             f"{smallest} would not fit in the memory"
         )
-    return first_stage(needed_factors(trends(rounds), _allowed(last)))
+    factors = first_stage(needed_factors(trends(rounds), _allowed(last)))
+    if _fits(last.run, _scaled(last, factors)):
+        return factors
+    return first_stage(needed_factors(at_best, _allowed(last)))
+
+
+def _fits(run: Workspace, mesh: Mesh) -> bool:
+    return fits_in_memory(mesh, run.problem.game, run.settings, run.journal.comm)
 
 
 def _scaled(last: _Solved, factors: Mapping[Origin, float]) -> Mesh:
