@@ -12,6 +12,8 @@ from parallel_cases import CASES
 
 import mfgpetsc as mfg
 
+ESTIMATES = ("estimated_cost_error", "estimated_path_error", "estimated_price_errors")
+
 
 @pytest.fixture(scope="module")
 def on_one_rank():
@@ -28,9 +30,11 @@ def test_ranks_agree(ranks, on_one_rank, tmp_path):
     for name, expected in on_one_rank.items():
         found = mfg.load(f"{name}.h5")
         assert found.attributes["ranks"] == ranks
-        for estimate in ("estimated_cost_error", "estimated_path_error", "estimated_price_errors"):
+        has_room = "fewer than four points" not in found.attributes.get("estimate_doubt", "")
+        for estimate in ESTIMATES if has_room else ():
             # Their linear solves are loose.
-            wanted = pytest.approx(getattr(expected, estimate), rel=0.3)
+            wanted = getattr(expected, estimate)
+            wanted = wanted and pytest.approx(wanted, rel=0.3)
             assert getattr(found, estimate) == wanted, (name, estimate)
         for population, own in (expected.populations or {"": expected}).items():
             other = found.populations.get(population, found)

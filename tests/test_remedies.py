@@ -129,14 +129,15 @@ def test_a_finer_grid_that_fails_is_reached_from_a_higher_viscosity(refuse, caps
     assert remedies(capsys) == [DAMPING, "a higher viscosity"]
 
 
-def test_more_steps_at_order_2_are_reached_by_way_of_order_1(refuse, capsys):
-    options = SECOND_ORDER | {"mfg_method": "auto"}
+def test_a_finer_grid_of_order_2_is_reached_by_way_of_order_1(refuse, capsys, tmp_path):
+    options = SECOND_ORDER | {"mfg_method": "auto", "mfg_restart": tmp_path / "coarse.h5"}
+    solve(GAME, **SECOND_ORDER | {"mfg_n": 20, "mfg_nt": 4}).save(tmp_path / "coarse.h5")
     expected = solve(GAME, **options)
     corrections = []
 
     def is_refused(guess, _):
         mesh = guess.system.mesh
-        if (mesh.cells, mesh.steps, mesh.order) == ((20,), 8, 2):
+        if (mesh.cells, mesh.steps, mesh.order) == ((40,), 8, 2):
             corrections.append(guess.regime.correction)
             return min(corrections) == 1
         return False

@@ -50,7 +50,7 @@ def test_a_residual_goes_back_by_the_transpose(boundary, cells):
 
 
 def test_halved_steps_keep_straight_lines_and_the_sums_of_a_residual():
-    game = replace(small_game("wall", "quadratic", "local", (9,)), terminal=0)
+    game = replace(small_game("wall", "quadratic", "local", (9,)), terminal=0, initial=1)
     with prepared(game, mfg_order=2) as run:
         own = run.target
         finer = run.system(with_halved_steps(own.mesh))

@@ -24,6 +24,7 @@ from ..base.arrays import Array, largest
 from ..base.tuning import TUNING
 from ..grid.partition import fits
 from ..grid.system import Residual, State, System
+from ..problem.box import Dirichlet, has_side
 from ..runtime.parallel import collectively, global_largest, global_sum
 from ..scheme.stencil import ALL_M, ALL_U
 from ..solvers.costs import social_costs_by_duality
@@ -113,12 +114,14 @@ def _knows_prices(estimate: Estimate, state: State) -> bool:
 
 def _accuracy(run: Workspace) -> float:
     mesh = run.problem.mesh
-    # No preconditioner includes a convolution, so a loose stationary solve skips its slow modes.
-    if mesh.stationary and run.problem.convolutions:
-        return TUNING.linear_accuracy[0]
+    wanted = [TUNING.estimate_accuracies[mesh.order - 1]]
     if run.settings.accuracy:
-        return TUNING.correction_accuracy
-    return TUNING.estimate_accuracies[mesh.order - 1]
+        wanted.append(TUNING.correction_accuracy)
+    if run.problem.convolutions:
+        # Multigrid does not hold them, so a loose solve skips their slow modes.
+        tightest, loosest = TUNING.linear_accuracy
+        wanted.append(tightest if mesh.stationary else loosest)
+    return min(wanted)
 
 
 def _share_of(defect: Defect, change: State, state: State, costs: Array) -> Share:
@@ -142,13 +145,24 @@ def _share_of(defect: Defect, change: State, state: State, costs: Array) -> Shar
     )
     densities = system.integral(gaps).sum(axis=0) / np.where(masses > 0, masses, 1.0)
     prices = {name: -gain * time.step_means(change.named[name]) for name in system.problem.excess}
-    spread = 0.0
-    if not (system.mesh.stationary or system.problem.has_target):
-        spread = system.integral(np.abs(change.u[:, 0]) * system.initial).sum()
     by_step = _by_step(defect.residual, state) if (defect.origin, time.order) == (TIME, 2) else None
-    return Share(
-        defect.origin, gain * cost_changes, gain * densities, prices, gain * float(spread), by_step
-    )
+    spread = gain * _spread(defect, change, state)
+    return Share(defect.origin, gain * cost_changes, gain * densities, prices, spread, by_step)
+
+
+def _spread(defect: Defect, change: State, state: State) -> float:
+    """The change of the cost if its parts did not cancel, where they do so by rule and not by luck.
+
+    At order 2 they are those of different places. In transport at order 1, the errors of setting
+    out and of arriving cancel, and leave one of second order that the defect does not show.
+    """
+    system = state.system
+    kind = (system.mesh.order, system.problem.has_target)
+    if kind == (1, True) and defect.origin == TIME:
+        return float(_by_step(defect.residual, state).sum() / system.mesh.inverse_dt / 2)
+    if kind == (2, False) and not system.mesh.stationary:
+        return float(system.integral(np.abs(change.u[:, 0]) * system.initial).sum())
+    return 0.0
 
 
 def _by_step(residual: Residual, state: State) -> Array:
@@ -158,7 +172,7 @@ def _by_step(residual: Residual, state: State) -> Array:
         system.integral(residual.rows[rows] * weights).sum(axis=0)
         for rows, weights in ((ALL_U, state.m), (ALL_M, state.u))
     ]
-    return np.abs(np.reshape(sums, (2, -1, 2)).sum(axis=2)).sum(axis=0)
+    return np.abs(np.reshape(sums, (2, system.mesh.steps, -1)).sum(axis=2)).sum(axis=0)
 
 
 def _doubt(estimate: Estimate, state: State) -> str:
@@ -167,6 +181,10 @@ def _doubt(estimate: Estimate, state: State) -> str:
     is_local = any(agents.traits.sees_densities for agents in system.problem.populations)
     if is_local and estimate.density_errors.max() >= LARGEST_GAP:
         return "the grid is too coarse for this solution"
+    has_data = has_side(system.problem.game.box.sides, Dirichlet)
+    if has_data and estimate.density_errors.max() > LARGEST_GAP / 2:
+        # What entrants pay is a product of slopes there, and without noise it grows without bound.
+        return "the grid does not resolve the layer at a Dirichlet side"
     if system.mesh.horizon:
         moved = system.integral(np.abs(state.m[:, 0] - system.initial)).sum()
         if moved > system.mass > 0:

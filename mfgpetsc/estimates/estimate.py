@@ -26,7 +26,7 @@ class Share:
     costs: the change of each population's cost.
     densities: at each time level after the first, the relative 1-norm of that of M.
     prices: that of each price during each step.
-    spread: the change of the cost if changes of u in different places did not cancel.
+    spread: the change of the cost if the parts that make it up did not cancel.
     by_step: for the share of time at order 2, a rough measure of how much each step adds to it.
     """
 

@@ -362,8 +362,12 @@ class Newton:
         now = self.progress
         changes = now.density_changes
         has_settled = min(changes, default=np.inf) < TUNING.settled_density
-        # Limiters can hold Newton at a kink with a settled crowd, and waiting does not help there.
-        if self._has_limiters or not (self.system.problem.has_stiff_end and has_settled):
+        if self._has_limiters:
+            # At a kink, each of the short steps needs its turn.
+            turns = len(TUNING.short_steps) if now.update_size < TUNING.close_update else 0
+            patience = now.goal.patience and now.goal.patience + 2 * turns
+            return replace(now.goal, patience=patience).reason_to_give_up(now.outcome)
+        if not (self.system.problem.has_stiff_end and has_settled):
             return now.goal.reason_to_give_up(now.outcome)
         # From there on the iterates run away, and their linear solves are the dearest of all.
         if now.goal.patience and changes[-1] > max(changes[0], TUNING.settled_density):

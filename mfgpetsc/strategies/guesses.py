@@ -107,11 +107,7 @@ def refined_guess(run: Workspace, source: Source, system: System) -> State:
     """Interpolate, and then relax HJB against that density: interpolated U is poor at kinks."""
     problem = system.problem
     mesh = system.mesh
-    import os
-
-    keeps_order = source.mesh.order == mesh.order and (
-        "VIA" not in os.environ or source.mesh.cells == mesh.cells
-    )
+    keeps_order = source.mesh.order == mesh.order
     correction = source.regime.correction if keeps_order else first_regime(system, 0.0).correction
     costs = source.regime if source.mesh == mesh else first_regime(system, 0.0)
     penalty_divisor = costs.penalty_divisor

@@ -26,7 +26,7 @@ from mfgpetsc.problem.staircase import fitted_cells
 # By dimension, the cells and the steps of the coarsest of those grids.
 GRIDS = {1: (320, 32), 2: (36, 12)}
 STATIONARY_CELLS = {1: 1000, 2: 80}
-SECONDS = 40.0
+SECONDS = 20.0
 
 
 class Truth(NamedTuple):
