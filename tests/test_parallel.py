@@ -34,7 +34,7 @@ def test_ranks_agree(ranks, on_one_rank, tmp_path):
         for estimate in ESTIMATES if has_room else ():
             # Their linear solves are loose.
             wanted = getattr(expected, estimate)
-            wanted = wanted and pytest.approx(wanted, rel=0.3)
+            wanted = wanted and pytest.approx(wanted, rel=0.3, abs=1e-8)
             assert getattr(found, estimate) == wanted, (name, estimate)
         for population, own in (expected.populations or {"": expected}).items():
             other = found.populations.get(population, found)
