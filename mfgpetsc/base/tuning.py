@@ -200,8 +200,8 @@ class Tuning:
     # The most rounds, and the most that double everything because the error is unknown.
     refinement_rounds: int = 12
     blind_rounds: int = 4
-    # The share of the allowed error that the next grid aims for.
-    refinement_aim: float = 0.8
+    # The share of the allowed error that the next grid aims for. A near miss costs a whole round.
+    refinement_aim: float = 0.65
     # The share of the old spacing that is kept when the steps are placed anew.
     kept_spacing: float = 0.15
 

@@ -151,18 +151,18 @@ def _share_of(defect: Defect, change: State, state: State, costs: Array) -> Shar
 
 
 def _spread(defect: Defect, change: State, state: State) -> float:
-    """The change of the cost if its parts did not cancel, where they do so by rule and not by luck.
+    """The change of the cost if its parts did not cancel, as they may not at the next order.
 
-    At order 2 they are those of different places. In transport at order 1, the errors of setting
-    out and of arriving cancel, and leave one of second order that the defect does not show.
+    They are those of different places, which count half at order 1. In transport they are those of
+    setting out and of arriving, whose errors of order 1 cancel by rule.
     """
     system = state.system
-    kind = (system.mesh.order, system.problem.has_target)
-    if kind == (1, True) and defect.origin == TIME:
-        return float(_by_step(defect.residual, state).sum() / system.mesh.inverse_dt / 2)
-    if kind == (2, False) and not system.mesh.stationary:
-        return float(system.integral(np.abs(change.u[:, 0]) * system.initial).sum())
-    return 0.0
+    mesh = system.mesh
+    if system.problem.has_target and (mesh.order, defect.origin) == (1, TIME):
+        return float(_by_step(defect.residual, state).sum() / mesh.inverse_dt / 2)
+    if system.problem.has_target or mesh.stationary:
+        return 0.0
+    return float(system.integral(np.abs(change.u[:, 0]) * system.initial).sum() * mesh.order / 2)
 
 
 def _by_step(residual: Residual, state: State) -> Array:

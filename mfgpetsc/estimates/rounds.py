@@ -21,8 +21,6 @@ BEST_ORDERS = {1: (1.0, 1.0), 2: (2.0, 3.0)}
 LOWEST_ORDER = 0.5
 # Over a smaller factor of refinement, an order may be no more than the luck of edges on the grids.
 CONVINCING = 6
-# From this order on, a share is taken to fall as that of a smooth solution does.
-SMOOTH_ORDER = 1.5
 # The factor by which the search for the next grid refines an origin at a time.
 SEARCH_STEP = 1.02
 LARGEST_FACTOR = 1e4
@@ -70,7 +68,7 @@ class Round:
 class Trend:
     """The error that an origin leaves, and the order with which that falls.
 
-    refined_error: the same as it will count once the origin has been refined and shown its order.
+    refined_error: the same as it will count once the origin is refined, if all goes on so.
     """
 
     error: float
@@ -124,14 +122,21 @@ def _orders(rounds: Sequence[Round], origin: Origin) -> list[float]:
     return orders
 
 
-def _left(rounds: Sequence[Round], order: float) -> float:
-    """The error as a multiple of the share. At order 1 the cost is not corrected, and keeps it."""
+def _left(rounds: Sequence[Round], order: float, pairs: int = 2) -> float:
+    """The error as a multiple of the share. At order 1 the cost is not corrected, and keeps it.
+
+    If the corrected costs of so many last pairs of grids agree, that outweighs any order.
+    """
+    least, assumed, unknown = TUNING.left_by_correction
     if rounds[-1].estimate.is_rough:
-        return TUNING.left_by_correction[-1]
-    least = _least_factor(rounds)
+        return unknown
     if rounds[-1].mesh.order == 1:
-        return 1 + least
-    return least if order >= SMOOTH_ORDER else 1 / (2**order - 1)
+        return 1 + assumed
+    if len(rounds) > pairs:
+        seen = max(map(_seen_factor, rounds[-pairs - 1 : -1], rounds[-pairs:]))
+        if seen < assumed:
+            return max(seen, least)
+    return max(1 / (2**order - 1), assumed)
 
 
 def _trend(rounds: Sequence[Round], origin: Origin) -> Trend:
@@ -145,22 +150,13 @@ def _trend(rounds: Sequence[Round], origin: Origin) -> Trend:
     ratio = last.count(origin) / coarser[-1].count(origin)
     size = max(size, coarser[-1].size(origin) / ratio ** (best + 1))
     order = float(np.mean(_orders(rounds, origin)[-2:]))
-    error = _left(rounds, order) * size
-    return Trend(error, error, order)
+    return Trend(_left(rounds, order) * size, _left(rounds, order, pairs=1) * size, order)
 
 
 def _seen_factor(before: Round, last: Round) -> float:
     """What a correction leaves, as a multiple of its size, if the two have fallen in step."""
     fall = max(before.total_size - last.total_size, before.total_size / 4)
     return TUNING.margin_of_sum * abs(last.cost - before.cost) / fall if fall else 0.0
-
-
-def _least_factor(rounds: Sequence[Round]) -> float:
-    """Three grids whose corrected costs agree show that less is left than could be assumed."""
-    seen, assumed, _ = TUNING.left_by_correction
-    if len(rounds) < 3:
-        return assumed
-    return min(max(seen, *map(_seen_factor, rounds[-3:-1], rounds[-2:])), assumed)
 
 
 def error_left(rounds: Sequence[Round]) -> float:
