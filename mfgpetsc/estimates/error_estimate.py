@@ -153,8 +153,8 @@ def _share_of(defect: Defect, change: State, state: State, costs: Array) -> Shar
 def _spread(defect: Defect, change: State, state: State) -> float:
     """The change of the cost if its parts did not cancel, as they may not at the next order.
 
-    They are those of different places, which count half at order 1. In transport they are those of
-    setting out and of arriving, whose errors of order 1 cancel by rule.
+    They are those of different places. In transport they are those of setting out and of arriving,
+    whose errors of order 1 cancel by rule.
     """
     system = state.system
     mesh = system.mesh
@@ -162,7 +162,7 @@ def _spread(defect: Defect, change: State, state: State) -> float:
         return float(_by_step(defect.residual, state).sum() / mesh.inverse_dt / 2)
     if system.problem.has_target or mesh.stationary:
         return 0.0
-    return float(system.integral(np.abs(change.u[:, 0]) * system.initial).sum() * mesh.order / 2)
+    return float(system.integral(np.abs(change.u[:, 0]) * system.initial).sum())
 
 
 def _by_step(residual: Residual, state: State) -> Array:
