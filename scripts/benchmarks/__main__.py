@@ -104,7 +104,7 @@ def transition() -> None:
 
 def reach() -> None:
     print("\n### Reach\n", flush=True)
-    options = ["--seed", "65", "--limit", "60"]
+    options = ["--seed", "68", "--limit", "60"]
     subprocess.run([sys.executable, "-m", "benchmarks.reach", *options], cwd=SCRIPTS, check=True)
 
 
