@@ -110,7 +110,7 @@ def reach() -> None:
 
 def laws() -> None:
     print("\n### Laws\n", flush=True)
-    options = ["--seed", "13", "--count", "1000", "--jobs", "2"]
+    options = ["--seed", "14", "--count", "1000", "--jobs", "2"]
     subprocess.run([sys.executable, "-m", "laws", *options], cwd=SCRIPTS, check=True)
 
 
