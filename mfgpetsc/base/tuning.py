@@ -180,6 +180,8 @@ class Tuning:
     # By order, the relative accuracy of its linear solves, and that where the cost is corrected.
     estimate_accuracies: tuple[float, float] = (0.1, 0.05)
     correction_accuracy: float = 0.005
+    # That which they aim for with a cost that is linear in v, and the most iterations of each.
+    accuracy_where_agents_mix: float = 1e-6
     estimate_iterations: int = 100
     # What multiplies the sum of its shares, and the sum of their sizes, since none is exact.
     margin_of_sum: float = 1.2

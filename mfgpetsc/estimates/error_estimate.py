@@ -62,6 +62,8 @@ def _from_defects(run: Workspace, state: State) -> Estimate:
     costs = social_costs_by_duality(state)
     peaks = global_largest(system.comm, np.array([largest(m) for m in state.m]), each=True)
     is_empty = state.m < EMPTY * system.per_population(peaks)
+    # The rows of agents who mix are stiff, and hide all others in the residual's norm.
+    aim = TUNING.accuracy_where_agents_mix if run.problem.has_linear_costs else 1.0
     shares = []
     for defect in _defects(run, state):
         rows, closing = defect.residual
@@ -70,7 +72,9 @@ def _from_defects(run: Workspace, state: State) -> Estimate:
         np.copyto(rows[ALL_U], 0.0, where=is_empty)
         if not math.isfinite(global_sum(system.comm, rows.sum() + closing.sum())):
             return Estimate(doubt="the game's functions are not finite between the grid points")
-        change = linearisation.solve(defect.residual, _accuracy(run), TUNING.estimate_iterations)
+        change = linearisation.solve(
+            defect.residual, _accuracy(run), TUNING.estimate_iterations, aim
+        )
         if change is None:
             return Estimate(doubt="its linear solve did not converge")
         shares.append(_share_of(defect, change, state, costs))

@@ -217,15 +217,16 @@ class Linearisation:
             jacobian.weigh(y.array, -1)
             return Residual(*self._parts(y))
 
-    def solve(self, right: Residual, accuracy: float, limit: int) -> State | None:
+    def solve(self, right: Residual, accuracy: float, limit: int, aim: float = 1.0) -> State | None:
         """The change of the unknowns that changes the residual by `right`.
 
         None if the solve falls far short of the relative accuracy within `limit` iterations.
+        If it can, it goes on to the relative accuracy `aim`.
         """
         ksp = self.ksp
         before = ksp.getTolerances()
         ksp.setOperators(*self.matrices)
-        ksp.setTolerances(rtol=accuracy, max_it=limit)
+        ksp.setTolerances(rtol=min(accuracy, aim), max_it=limit)
         with self._vectors(*right) as (b, x), database.defaults(self.options):
             self.jacobian.weigh(b.array)
             ksp.solve(b, x)
